@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -87,6 +88,23 @@ def test_processes_that_compile_at_once_never_get_each_others_code(project, tmp_
     first.write_bytes(codes[1])
     second.write_bytes(codes[0])
     assert value_and_hits(start(project, 0.25)) == "1.5 0"
+
+
+def test_a_caller_holds_its_own_copy_of_a_callee_too_long_for_the_compiler_to_inline(project):
+    long = " + ".join(f"(x + {n}) ** 0.{n}" for n in range(1, 40))
+    (project / "callee.py").write_text(CALLEE.format(factor=long))
+    calls = "import caller; caller.shifted(1.0); print(*caller.shifted.inspect_llvm().values())"
+    code = value_and_hits(start(project, 1.0, before=calls))
+    assert re.search(r"define .*@_ZN6caller7shifted", code)
+    assert not re.search(r"call .*@_ZN6callee5scale", code)
+
+
+def test_a_kernel_notices_nan_though_a_careless_one_called_it_first(project):
+    (project / "callee.py").write_text(CALLEE.format(factor="x != 1"))  # whether x != x
+    caller = project / "caller.py"
+    caller.write_text(caller.read_text().replace("kernel()", "kernel(fastmath=True)"))
+    first = "import caller; caller.shifted(1.0); print(caller.scale(float('nan')))"
+    assert value_and_hits(start(project, 1.0, before=first)).split()[0] == "True"
 
 
 def test_division_by_zero_follows_numpy_unless_asked_otherwise():

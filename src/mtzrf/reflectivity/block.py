@@ -44,12 +44,12 @@ class _Scratch(threading.local):
 scratch = _Scratch()
 
 
-@kernel(forceinline=True)
+@kernel()
 def load(field: Record, j: int) -> complex:
     return complex(field.real_part[j], field.imag_part[j])
 
 
-@kernel(forceinline=True)
+@kernel()
 def store(field: Record, j: int, value: complex) -> None:
     field.real_part[j] = value.real
     field.imag_part[j] = value.imag

@@ -8,7 +8,6 @@ from mtzrf.workflow.kernels import kernel
 
 # Fusing a multiplication with an addition is the only liberty taken: NaN and infinity keep their meaning.
 fused = kernel(fastmath={"contract"})
-inlined = kernel(fastmath={"contract"}, forceinline=True)
 
 # Taylor series, highest power first, each good to 1e-15 over its reduced range.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
@@ -21,7 +20,7 @@ _EXPONENT_SHIFT = 2.0**52 + 1023
 _LARGEST_DECAY = 150.0
 
 
-@inlined
+@fused
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule in x**2, which halves the chain of dependent steps. It takes terms in pairs."""
     total = coefficients[0] * x + coefficients[1]
@@ -30,7 +29,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     return total
 
 
-@inlined
+@fused
 def phasor(turns: float) -> complex:
     """exp(2 pi i turns), as the fourth power of a phasor within 45 degrees of the real axis."""
     x = (turns - np.rint(turns)) * (math.pi / 2)
@@ -40,7 +39,7 @@ def phasor(turns: float) -> complex:
     return complex(cos, sin)
 
 
-@inlined
+@fused
 def decay(x: float) -> tuple[float, float]:
     """exp(-x) and 1 - exp(-x) for x >= 0. The first stops falling at 1e-65, so it is never zero."""
     x = min(x, _LARGEST_DECAY)
@@ -51,7 +50,7 @@ def decay(x: float) -> tuple[float, float]:
     return power + power * expm1, (1 - power) - power * expm1
 
 
-@inlined
+@fused
 def lower_root(z: complex) -> tuple[complex, complex]:
     """The square root in the fourth quadrant of a z on or below the real axis, and its reciprocal."""
     x, y = z.real + 1e-60, abs(z.imag)  # moves only an exact zero, whose root has no reciprocal
@@ -64,7 +63,7 @@ def lower_root(z: complex) -> tuple[complex, complex]:
     return complex(real, -imag), times(complex(real, imag), large * inverse)
 
 
-@inlined
+@fused
 def times(z: complex, factor: complex) -> complex:
     """z * factor. Numba's own product is not fused, and makes a real factor complex first."""
     if isinstance(factor, float):
@@ -72,7 +71,7 @@ def times(z: complex, factor: complex) -> complex:
     return complex(z.real * factor.real - z.imag * factor.imag, z.real * factor.imag + z.imag * factor.real)
 
 
-@inlined
+@fused
 def reciprocal(z: complex) -> complex:
     """1 / z, which is NaN at zero where Numba's own division raises."""
     return times(z.conjugate(), 1 / (z.real * z.real + z.imag * z.imag))

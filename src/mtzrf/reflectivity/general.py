@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.reflectivity.block import Record, load, set_frequencies, store
-from mtzrf.reflectivity.elementary import decay, fused, inlined, lower_root, phasor, reciprocal, times
+from mtzrf.reflectivity.elementary import decay, fused, lower_root, phasor, reciprocal, times
 from mtzrf.reflectivity.propagator import (
     cross,
     magnitude,
@@ -32,7 +32,7 @@ _BLOCK_SIZE = 88  # keeps the working set in the first-level cache
 _LAYERS_PER_NORMALISATION = 4  # four of the smallest factors that `decay` gives do not underflow
 
 
-@inlined
+@fused
 def _slowness(block: Record, j: int, velocity_km_s: float, loss: float) -> complex:
     """The complex slowness of a wave with 1 / Q = ``loss``."""
     return times(load(block.dispersion, j), -loss / velocity_km_s) + 1 / velocity_km_s
@@ -78,7 +78,7 @@ def _set_interface(
         store(block.rigidity, j, rigidity)
 
 
-@inlined
+@fused
 def _rotate(x: complex, y: complex, wave: Record, j: int) -> tuple[complex, complex]:
     return rotate(x, y, load(wave.cos, j), load(wave.q_sin, j), load(wave.sin_over_q, j))
 
@@ -180,7 +180,7 @@ def _start(
         store(block.kh, j, 0j)
 
 
-@inlined
+@fused
 def _surface_motion(block: Record, j: int) -> tuple[complex, complex]:
     """R and Z by Cramer's rule, from a row and minors that have crossed the free surface."""
     size = times(times(load(block.incident, j), block.gain[j]), reciprocal(load(block.kg, j)))

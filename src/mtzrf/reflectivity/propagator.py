@@ -16,10 +16,10 @@ u_z. There the condition reads R / Z = -i g / k.
 """
 
 from mtzrf.reflectivity.block import Record, load, store
-from mtzrf.reflectivity.elementary import fused, inlined, reciprocal, times
+from mtzrf.reflectivity.elementary import fused, reciprocal, times
 
 
-@inlined
+@fused
 def cross(x: complex, y: complex, a: complex, b: complex, p: float) -> tuple[complex, complex]:
     """Carry the pair (f, k) or (h, g) up through an interface.
 
@@ -30,7 +30,7 @@ def cross(x: complex, y: complex, a: complex, b: complex, p: float) -> tuple[com
     return x + times(shared, a), y + times(shared, b)
 
 
-@inlined
+@fused
 def rotate(
     x: complex, y: complex, cos: complex, q_sin: complex, sin_over_q: complex
 ) -> tuple[complex, complex]:
@@ -38,17 +38,17 @@ def rotate(
     return times(x, cos) - times(y, q_sin), times(y, cos) + times(x, sin_over_q)
 
 
-@inlined
+@fused
 def magnitude(field: Record, j: int) -> float:
     return abs(field.real_part[j]) + abs(field.imag_part[j])
 
 
-@inlined
+@fused
 def rescale(field: Record, j: int, factor: float) -> None:
     store(field, j, times(load(field, j), factor))
 
 
-@inlined
+@fused
 def start_row(block: Record, j: int, s_vertical_s_km: complex) -> None:
     """The row that measures the rising S wave of the half-space."""
     store(block.f, j, 0j)
@@ -70,13 +70,13 @@ def normalise_row(block: Record, count: int) -> None:
         block.gain[j] *= size
 
 
-@inlined
+@fused
 def mirrored(value: complex, frequency_hz: float) -> complex:
     """A real signal's spectrum at a frequency of either sign, from its value at the positive one."""
     return value.conjugate() if frequency_hz < 0 else value
 
 
-@inlined
+@fused
 def surface_ratio(block: Record, j: int) -> complex:
     """R / Z from a row that has crossed the free surface."""
     g = load(block.g, j)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.reflectivity.elementary import fused, inlined
+from mtzrf.reflectivity.elementary import fused
 from mtzrf.workflow.vectors import use_widest_vectors
 
 BLOCK = 96  # frequencies at a time; a constant, so that the compiler can tell the parts of the row apart
@@ -28,7 +28,7 @@ _SINE = tuple(np.polyfit(_X**2, np.sin(np.pi * _X) / _X, 3).astype(np.float32))
 _COSINE = tuple(np.polyfit(_X**2, np.cos(np.pi * _X), 4).astype(np.float32))
 
 
-@inlined
+@fused
 def _phasor(turns: float) -> tuple[float, float]:
     """cos φ and sin φ, from the half angle."""
     x = turns - np.rint(turns)
@@ -39,7 +39,7 @@ def _phasor(turns: float) -> tuple[float, float]:
     return _ONE - twice * sin, twice * cos
 
 
-@inlined
+@fused
 def _wave(
     row: NDArray[np.float32], j: int, turn: tuple[float, float], q: float, inverse_q: float
 ) -> tuple[float, float, float]:
@@ -103,7 +103,7 @@ def conversions(
             out[block, 1, j] = (p_imag * s_real - p_real * s_imag) * inverse
 
 
-@inlined
+@fused
 def _climb(
     row: NDArray[np.float32],
     j: int,

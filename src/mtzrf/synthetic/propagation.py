@@ -123,17 +123,17 @@ def _fields(
     return fields / np.sqrt(density * vertical)
 
 
-@kernel(forceinline=True)
+@kernel()
 def _load(block: NDArray[np.float32], row: int, i: int) -> np.complex64:
     return np.complex64(complex(block[2 * row * _BLOCK + i], block[(2 * row + 1) * _BLOCK + i]))
 
 
-@kernel(forceinline=True)
+@kernel()
 def _store(block: NDArray[np.float32], row: int, i: int, value: np.complexfloating) -> None:
     block[2 * row * _BLOCK + i], block[(2 * row + 1) * _BLOCK + i] = value.real, value.imag
 
 
-@kernel(fastmath=True, forceinline=True)
+@kernel(fastmath=True)
 def _rotation(angle: np.complex64) -> tuple[np.complex64, np.complex64]:
     """cos and -i sin of an angle up to about 4, by series for half of it: unlike exp, they vectorise."""
     one, half = np.float32(1), angle * np.float32(0.5)
@@ -145,7 +145,7 @@ def _rotation(angle: np.complex64) -> tuple[np.complex64, np.complex64]:
     return one - np.float32(2) * square * sinc * sinc, np.complex64(-1j) * angle * sinc * cos
 
 
-@kernel(fastmath=True, forceinline=True)
+@kernel(fastmath=True)
 def _descend(
     block: NDArray[np.float32],
     row: int,

@@ -25,8 +25,12 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     Numba's own cache does not notice a change to a kernel that is called from another file. Here the
     key covers every file from which kernels are imported, and imported numbers and arrays whose names
     are in capitals. A kernel must take any other constant from those files or as an argument.
+
+    A result must not depend on what its process ran before. So a kernel is inlined into its callers, which
+    would otherwise run whichever copy was loaded first, each with its own rounding under ``fastmath``. Nor
+    does it inherit ``fastmath`` from the caller that happens to compile it.
     """
-    options = {"nogil": True, "error_model": "numpy"} | options
+    options = {"nogil": True, "error_model": "numpy", "fastmath": False, "forceinline": True} | options
 
     def compile_(function: Function) -> Function:
         folder = _cache_folder(function.__module__)

@@ -63,7 +63,7 @@ def tabulate(
     return Paths(np.column_stack([stations_km[:, :2], first]), times_s, float(top_km), *(1 / steps).tolist())
 
 
-@kernel(forceinline=True)
+@kernel()
 def arrival(
     paths: Paths, channel: int, east_km: float, north_km: float, depth_km: float
 ) -> tuple[float, float, float, float]:
