@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mtzrf.reflectivity.transmission import BLOCK, conversions
+from mtzrf.reflectivity.transmission import BLOCK, conversions, half_space_rows
 
 
 def waves(medium, p):
@@ -13,14 +13,16 @@ def waves(medium, p):
     return np.array(columns).T, np.array([-q, -r, q, r])
 
 
+@pytest.mark.parametrize("pieces", [[slice(None)], [slice(20, None), slice(21)]], ids=["whole", "in two"])
 @pytest.mark.parametrize("seed", range(4))
-def test_conversions_match_a_product_of_whole_matrices(seed):
+def test_conversions_match_a_product_of_whole_matrices(seed, pieces):
     random = np.random.default_rng(seed)
     vs = np.sort(random.uniform(4.6, 6.2, 30))
     layers = np.array([random.uniform(0, 15, 30), 1.8 * vs, vs, 0.7 * vs])
     p, step_hz = random.uniform(0.04, 0.08), 1 / 128
-    found = np.empty((2, 2, BLOCK), dtype=np.float32)
-    conversions(layers, p, np.inf, step_hz, found)
+    found, rows = np.empty((2, 2, BLOCK), dtype=np.float32), half_space_rows(vs[-1], p, 2)
+    for piece in pieces:
+        conversions(layers[:, piece].copy(), p, np.inf, step_hz, rows, found)
 
     frequency_hz = np.arange(2 * BLOCK)[:, None] * step_hz
     row = np.tile([0, 1 + 0j, 0, 0], (2 * BLOCK, 1))

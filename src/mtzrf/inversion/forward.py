@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM, Profile, flat_layers, prem_q
 from mtzrf.inversion.model import Background, profile_of
-from mtzrf.inversion.spectra import PERIOD_S, Q_JUMP_KM, node_spectra
-from mtzrf.reflectivity.transmission import BLOCK, conversions
-from mtzrf.stacking import SHALLOW_KM, STEEPEST_SINE, band_operator, predict, reference_of, response
+from mtzrf.inversion.spectra import PERIOD_S, Q_JUMP_KM, node_spectra, rows_at_lower_join
+from mtzrf.reflectivity.transmission import BLOCK, conversions, half_space_rows
+from mtzrf.stacking import SHALLOW_KM, STEEPEST_SINE, band_operators, predict, reference_of, response
 
 _BANDWIDTH = 1.49  # times the highest corner, where the filter is down to 4%
 _EARLIEST_S = -32.0  # the period starts before the first conversion, to hold the filters' precursors
@@ -29,9 +29,10 @@ class Engine:
     background: Background
     nodes: NDArray[np.float64]
     q_jump: NDArray[np.complex128]
+    deep_rows: NDArray[np.float32]
 
     def __call__(self, model: NDArray[np.float64]) -> NDArray[np.float32]:
-        return node_spectra(model, *self.background, self.nodes, self.q_jump, RADIUS_KM)
+        return node_spectra(model, *self.background, self.nodes, self.q_jump, self.deep_rows, RADIUS_KM)
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,13 @@ class Forward:
         reference, slowness = reference_of(stack), stack["node_slowness_s_km"].values
         blocks = int(np.ceil(_BANDWIDTH * stack["high_hz"].values[-1] * PERIOD_S / BLOCK))
         q_jump = np.array([_q_jump_conversion(reference, p, blocks) for p in slowness])
-        engine = Engine(background, np.column_stack([slowness, STEEPEST_SINE / slowness]), q_jump)
+        nodes = np.column_stack([slowness, STEEPEST_SINE / slowness])
+        engine = Engine(background, nodes, q_jump, rows_at_lower_join(background, nodes, blocks, RADIUS_KM))
         paths = [_to_surface(reference, p, stack["frequency_hz"].values, blocks) for p in slowness]
-        operators = (band_operator(stack, band) for band in range(stack.sizes["high_hz"]))
         matrix = np.array(
             [
-                np.hstack([(operator[:, n] @ path).real for n, path in enumerate(paths)])
-                for operator in operators
+                np.hstack([_real_product(operator[:, n], path) for n, path in enumerate(paths)])
+                for operator in band_operators(stack)
             ]
         )
         return cls(engine, matrix, stack["shallow_prediction"].values).anchored(stack, anchor)
@@ -68,6 +69,11 @@ class Forward:
 
     def __call__(self, model: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.offset + self.matrix @ self.engine(model)
+
+
+def _real_product(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """(a @ b).real, for half the work."""
+    return np.hstack([a.real, a.imag]) @ np.vstack([b.real, -b.imag])
 
 
 def _to_surface(
@@ -138,6 +144,6 @@ def _medium(reference: Profile, depth_km: float) -> NDArray[np.float64]:
 def _small_step(medium: NDArray[np.float64], slowness_s_km: float) -> float:
     """The engine's conversion at a small step in Vs, per unit of d ln Vs."""
     sides = medium[:, None] * [[1, 1], [1, 1], [0.999, 1.001], [1, 1]]
-    size = np.empty((1, 2, BLOCK), dtype=np.float32)
-    conversions(sides, slowness_s_km, STEEPEST_SINE / slowness_s_km, 0.0, size)
+    size, rows = np.empty((1, 2, BLOCK), dtype=np.float32), half_space_rows(sides[2, 1], slowness_s_km, 1)
+    conversions(sides, slowness_s_km, STEEPEST_SINE / slowness_s_km, 0.0, rows, size)
     return float(size[0, 0, 0]) / 0.002

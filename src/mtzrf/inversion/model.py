@@ -42,15 +42,14 @@ class Background(NamedTuple):
 
 @kernel()
 def knots(model: NDArray[np.float64], background: Background) -> NDArray[np.float64]:
-    """Depth, Vp, Vs and density at the nine depths between which the model is linear.
+    """Depth, Vp, Vs and density at the eight depths between which the model is linear.
 
     Vp and density depart from the reference's as Vs does, times their ratios. The comparison is with the
     reference on the same side of each discontinuity, so a model equal to it in Vs is equal in all three.
     """
-    table = np.empty((9, 4))
+    table = np.empty((8, 4))
     for column in range(4):
-        table[0, column] = background.fixed[0, column]
-        table[7, column], table[8, column] = background.fixed[1, column], background.fixed[2, column]
+        table[0, column], table[7, column] = background.fixed[0, column], background.fixed[1, column]
     for k in range(6):
         depth, vs = model[k // 2, k % 2], model[k // 2, 2 + k % 2]
         line = background.lines[(k + 1) // 2]
@@ -108,7 +107,7 @@ def profile_of(model: NDArray[np.float64], background: Background, reference: Pr
         [reference.depth_km, reference.vp_km_s, reference.vs_km_s, reference.density_g_cm3]
     )
     above, below = table[table[:, 0] < SHALLOW_KM], table[table[:, 0] > LOWER_JOIN_KM]
-    return Profile(*np.concatenate([above, knots(model, background)[:-1], below]).T)
+    return Profile(*np.concatenate([above, knots(model, background), below]).T)
 
 
 def starting_model(background: Background, width_km: float = 10.0) -> NDArray[np.float64]:

@@ -49,14 +49,27 @@ def _wave(
     return cos, sin * q, sin * inverse_q
 
 
+def half_space_rows(vs_km_s: float, slowness: float, blocks: int) -> NDArray[np.float32]:
+    """The `rows` of a stack that has nothing below its last medium."""
+    rows = np.zeros((blocks, _HARMONIC), dtype=np.float32)
+    rows[:, _H + BLOCK : _K], rows[:, _K : _K + BLOCK] = math.sqrt(vs_km_s**-2 - slowness**2), 1
+    return rows
+
+
 @fused
 def conversions(
-    layers: NDArray[np.float64], slowness: float, fastest_vp: float, step_hz: float, out: NDArray[np.float32]
+    layers: NDArray[np.float64],
+    slowness: float,
+    fastest_vp: float,
+    step_hz: float,
+    rows: NDArray[np.float32],
+    out: NDArray[np.float32],
 ) -> None:
     """Fill `out` [block, real or imaginary, BLOCK] with the spectrum, at multiples of `step_hz` from zero.
 
-    The rows of `layers` are thickness, Vp, Vs and density. Its first column is the medium above the stack
-    and its last the half-space. Vp is held at or below `fastest_vp`, at which P must still propagate.
+    `layers` is [thickness or Vp or Vs or density, layer], and starts with the medium above the stack. Vp is
+    held at or below `fastest_vp`, at which P must still propagate. `rows` come in as they are at the base of
+    the last layer, and are left as they are above the stack, so that another stack can go on from there.
     """
     use_widest_vectors()
     thickness, vs, density = layers[0], layers[2], layers[3]
@@ -78,21 +91,24 @@ def conversions(
     p = np.float32(slowness)
     row = np.empty(_END, dtype=np.float32)
     for block in range(len(out)):
-        row[:_HARMONIC] = 0
+        for j in range(_HARMONIC):
+            row[j] = rows[block, j]
         for j in range(BLOCK):
-            row[_H + BLOCK + j], row[_K + j], row[_HARMONIC + j] = steps[4, bottom], 1, block * BLOCK + j
+            row[_HARMONIC + j] = block * BLOCK + j
         for n in range(bottom, 0, -1):
-            p_turns, p_q, p_inverse, a = steps[0, n], steps[1, n], steps[2, n], steps[6, n]
-            s_turns, s_q, s_inverse, b = steps[3, n], steps[4, n], steps[5, n], steps[7, n]
+            p_cycles, p_q, p_inverse, a = steps[0, n], steps[1, n], steps[2, n], steps[6, n]
+            s_cycles, s_q, s_inverse, b = steps[3, n], steps[4, n], steps[5, n], steps[7, n]
             p_turn, s_turn = (steps[8, n], steps[9, n]), (steps[10, n], steps[11, n])
             for j in range(_STRIDE):
-                row[_P_PHASE + j], row[_P_PHASE + _SPAN + j] = _phasor(row[_HARMONIC + j] * p_turns)
-                row[_S_PHASE + j], row[_S_PHASE + _SPAN + j] = _phasor(row[_HARMONIC + j] * s_turns)
+                row[_P_PHASE + j], row[_P_PHASE + _SPAN + j] = _phasor(row[_HARMONIC + j] * p_cycles)
+                row[_S_PHASE + j], row[_S_PHASE + _SPAN + j] = _phasor(row[_HARMONIC + j] * s_cycles)
             for j in range(BLOCK):
                 p_wave = _wave(row, _P_PHASE + j, p_turn, p_q, p_inverse)
                 s_wave = _wave(row, _S_PHASE + j, s_turn, s_q, s_inverse)
                 _climb(row, j, p_wave, s_wave, a, b, p)
                 _climb(row, j + BLOCK, p_wave, s_wave, a, b, p)
+        for j in range(_HARMONIC):
+            rows[block, j] = row[j]
         p_q, s_q = steps[1, 0], steps[4, 0]
         for j in range(BLOCK):
             i = j + BLOCK

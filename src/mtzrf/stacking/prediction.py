@@ -5,6 +5,8 @@ moveout is unlike that of conversions; it was stacked record by record beside th
 computed at a few slowness nodes, and one linear operator takes those spectra to the depth samples.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -29,8 +31,7 @@ _OVERSAMPLING = 2  # a period of 614 s, so that no multiple of the 660 wraps rou
 def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
     """The stack [band, depth] that this profile would give. Above 300 km it must be the stack's reference."""
     deep = deep_response(stack, profile)
-    bands = [apply(band_operator(stack, band), deep) for band in range(stack.sizes["high_hz"])]
-    return stack["shallow_prediction"].values + np.array(bands)
+    return stack["shallow_prediction"].values + [apply(operator, deep) for operator in band_operators(stack)]
 
 
 def deep_response(stack: xr.Dataset, profile: Profile, q_factor: float = 1.0) -> NDArray[np.complex128]:
@@ -50,25 +51,37 @@ def apply(operator: NDArray[np.complex128], spectra: NDArray[np.complex128]) -> 
 
 def band_operator(stack: xr.Dataset, band: int) -> NDArray[np.complex128]:
     """The array [depth, node, frequency] that takes R/Z at the nodes to one band of the stack."""
-    return (
-        sampling(stack, band)
-        * stack["operator_scale"].values[band, :, None, None]
-        * as_complex(stack["operator"])
-    )
+    return _filtered(stack, band, sampling(stack) * as_complex(stack["operator"]))
 
 
-def sampling(stack: xr.Dataset, band: int) -> NDArray[np.complex128]:
-    """The part of the operator that is the same for every record: the filter, the scatter and the delays.
+def band_operators(stack: xr.Dataset) -> Iterator[NDArray[np.complex128]]:
+    """`band_operator` for each band in turn."""
+    unfiltered = sampling(stack) * as_complex(stack["operator"])
+    return (_filtered(stack, band, unfiltered) for band in range(stack.sizes["high_hz"]))
+
+
+def _filtered(stack: xr.Dataset, band: int, operator: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    return operator * (stack["operator_scale"].values[band, :, None, None] * band_gains(stack)[band])
+
+
+def band_gains(stack: xr.Dataset) -> NDArray[np.float64]:
+    """The stack's filters [band, frequency]."""
+    return band_filters(stack.attrs["low_hz"], list(stack["high_hz"].values))
+
+
+def sampling(stack: xr.Dataset) -> NDArray[np.complex128]:
+    """The part of the operator that is the same for every record and band: the scatter and the delays.
 
     The data were sampled at exact spherical delays. A flat synthetic gives both legs one slowness, so it is
     sampled at that plane wave's delay, and was interpolated to the converted ray's own slowness.
     """
     nodes, frequency_hz = stack["node_slowness_s_km"].values, stack["frequency_hz"].values
     delay_s = conversion_delay(reference_of(stack), stack["depth_km"].values, nodes).T
-    gains = band_filters(stack.attrs["low_hz"], list(stack["high_hz"].values))[band]
     upper, lower = as_complex(stack["scatter_blur"])
     scatter = upper + toward_660(stack["depth_km"].values)[:, None, None] * (lower - upper)
-    return gains * scatter * np.exp(2j * np.pi * delay_s[..., None] * frequency_hz)
+    # The frequencies are even from zero, and powers take a tenth of the time of as many exponentials.
+    turn = np.exp(2j * np.pi * delay_s * frequency_hz[1])
+    return scatter * np.vander(turn.ravel(), len(frequency_hz), increasing=True).reshape(*turn.shape, -1)
 
 
 def toward_660(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.stacking.prediction import apply, as_complex, sampling
+from mtzrf.stacking.prediction import apply, as_complex, band_gains, sampling
 
 SPLITS = {
     "back azimuth (N-S)": ("southern", "northern"),
@@ -35,7 +35,7 @@ def split_in_halves(records: pd.DataFrame, weight: NDArray[np.float64]) -> NDArr
 
 def variant_changes(stack: xr.Dataset, deep: NDArray[np.complex128]) -> dict[str, NDArray[np.float64]]:
     """For each variant, what it adds to the data less their prediction, for a model whose response is `deep`."""
-    depth_km, common = stack["depth_km"].values, sampling(stack, -1)
+    depth_km, common = stack["depth_km"].values, band_gains(stack)[-1] * sampling(stack)
     to_depths = np.array(
         [np.interp(depth_km, depth_km[COARSE], unit) for unit in np.eye(len(depth_km[COARSE]))]
     )
