@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import Profile
 from mtzrf.receiver import FREQUENCY_HZ
-from mtzrf.stacking.ground.crust import Crust, reference_layers, sediment_of
+from mtzrf.stacking.ground.crust import Crust, Medium, reference_layers, sediment_of
 from mtzrf.stacking.ground.response import in_frame, ratio_of
 from mtzrf.stacking.ground.signature import BIN_SLOWNESS_S_KM, SIGNATURE_FREQUENCIES, Signature
 
@@ -74,9 +74,7 @@ class Fitter:
 
     def __init__(self, reference: Profile) -> None:
         self._usual = reference_layers(reference)
-        self._on_grid = lru_cache(maxsize=4000)(
-            lambda crust, moho: self._ratio(crust, moho, BIN_SLOWNESS_S_KM).astype(np.complex64)
-        )
+        self._mantle: Medium = tuple(self._usual[-1, 1:])
         self._usual_at = lru_cache(maxsize=8)(lambda p: ratio_of(self._usual, np.array(p), _FREQUENCY_HZ))
 
     def misfit(self, signature: Signature, crust: Crust | None) -> float:
@@ -133,7 +131,7 @@ class Fitter:
         self, signature: Signature, start: Crust, grid: Iterable[Given], given: Given, moho: bool
     ) -> Fit:
         crusts = list(dict.fromkeys(start._replace(**{**change, **given}) for change in grid))
-        spectra = np.array([self._on_grid(crust, moho)[signature.bins] for crust in crusts])
+        spectra = np.array([_on_grid(crust, self._mantle, moho)[signature.bins] for crust in crusts])
         change = self._change(signature, spectra, BIN_SLOWNESS_S_KM[signature.bins])
         misfit = (signature.residuals(change.astype(np.complex64)) ** 2).sum(axis=1)
         mean, sd, *_ = np.transpose([PRIORS["thickness_km"], PRIORS["vp_vs"]])
@@ -177,13 +175,8 @@ class Fitter:
 
     def _residuals(self, signature: Signature, crust: Crust, moho: bool) -> NDArray[np.float64]:
         slowness = signature.slowness_s_km
-        return signature.residuals(self._change(signature, self._ratio(crust, moho, slowness), slowness))
-
-    def _ratio(self, crust: Crust, moho: bool, slowness_s_km: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """Without a Moho the crust goes on for ever, which lets a cover be fitted by itself."""
-        layers = crust.layers(tuple(self._usual[-1, 1:]))
-        covers = (crust.ice_km > 0) + (crust.sediment_km > 0)
-        return ratio_of(layers if moho else layers[: covers + 1], slowness_s_km, _FREQUENCY_HZ)
+        ratio = _ratio(crust, self._mantle, moho, slowness)
+        return signature.residuals(self._change(signature, ratio, slowness))
 
     def _change(self, signature: Signature, ratio: NDArray, slowness_s_km: NDArray[np.float64]) -> NDArray:
         usual = self._usual_at(tuple(slowness_s_km))
@@ -192,6 +185,20 @@ class Fitter:
                 in_frame(r, signature.frame_tilt, signature.frame_zero)[0] for r in (ratio, usual)
             )
         return ratio - usual
+
+
+def _ratio(
+    crust: Crust, mantle: Medium, moho: bool, slowness_s_km: NDArray[np.float64]
+) -> NDArray[np.complex128]:
+    """Without a Moho the crust goes on for ever, which lets a cover be fitted by itself."""
+    layers, covers = crust.layers(mantle), (crust.ice_km > 0) + (crust.sediment_km > 0)
+    return ratio_of(layers if moho else layers[: covers + 1], slowness_s_km, _FREQUENCY_HZ)
+
+
+@lru_cache(maxsize=4000)
+def _on_grid(crust: Crust, mantle: Medium, moho: bool) -> NDArray[np.complex64]:
+    """Every station of every array is searched over the same crusts."""
+    return _ratio(crust, mantle, moho, BIN_SLOWNESS_S_KM).astype(np.complex64)
 
 
 def completed(crust: Crust, given: Given) -> Crust:
