@@ -21,6 +21,7 @@ FORMATS = {"<": "little-endian SAC", ">": "big-endian SAC"}
 NO_REFERENCE_TIME = {"nzyear": 1970, "nzjday": 1}
 
 _HEADER_BYTES = 632
+_VERSION = slice(304, 308)
 _UNSET = -12345
 _NUMBERS = {
     "delta": 0, "scale": 3, "b": 5, "o": 7, "stla": 31, "stlo": 32, "stel": 33, "stdp": 34, "evla": 35,
@@ -42,7 +43,7 @@ _DAY_OF_1970 = date(1970, 1, 1).toordinal()
 
 def byte_order(head: bytes) -> str | None:
     """The byte order of a SAC file, told by its version number; None for any other file."""
-    version = head[304:308]
+    version = head[_VERSION]
     if version in (b"\6\0\0\0", b"\7\0\0\0"):
         return "<"
     return ">" if version in (b"\0\0\0\6", b"\0\0\0\7") else None
@@ -60,10 +61,10 @@ def parse(content: bytes | mmap, order: str) -> tuple[dict[str, Any], NDArray[np
         or not 1e-6 < delta_s < 1e6
     ):
         raise UnusableFile("not an evenly sampled time series")
-    if count <= 0 or len(content) < _HEADER_BYTES + 4 * count:
-        raise UnusableFile(f"truncated or damaged: its SAC header promises {count} samples")
     end = _HEADER_BYTES + 4 * count
-    if 7 in content[304:308] and len(content) >= end + _FOOTER_BYTES:
+    if count <= 0 or len(content) < end:
+        raise UnusableFile(f"truncated or damaged: its SAC header promises {count} samples")
+    if 7 in content[_VERSION] and len(content) >= end + _FOOTER_BYTES:
         header |= _exact_times(header, struct.unpack_from(order + "22d", content, end))
     return header, np.frombuffer(content, order + "f4", count, _HEADER_BYTES)
 
