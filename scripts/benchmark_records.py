@@ -6,7 +6,6 @@ Exit status: 0 if the targets are met, 1 if one is missed or the codes disagree,
 """
 
 import argparse
-import os
 import sys
 import tempfile
 import time
@@ -16,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from costs import command_cost
 from numpy.typing import NDArray
 from peers import seispy_name, seispy_stack
 
@@ -119,15 +119,6 @@ def against_seispy(scratch: Path, n_stations: int = 80, n_events: int = 300) -> 
     return 0 if speedup >= TARGET_SPEEDUP else 1
 
 
-def command_cost(*words: object) -> tuple[float, float]:
-    """CPU seconds and peak memory in GB of a command in a process of its own."""
-    arguments = [sys.executable, "-m", "mtzrf", *map(str, words), "--jobs", "1", "--quiet"]
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, arguments, os.environ), 0)
-    if status:
-        sys.exit(f"mtzrf {words[0]} failed.")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1e-9 if sys.platform == "darwin" else 1.024e-6)
-
-
 def scaling(scratch: Path, n_stations: int = 100, events: tuple[int, ...] = (240, 2400)) -> int:
     data, out, each_s, most_gb = scratch / "data", scratch / "out", [], 0.0
     print(f"{'records':>8}{'command':>9}{'CPU s':>9}{'ms/record':>11}{'peak GB':>9}")
@@ -136,7 +127,8 @@ def scaling(scratch: Path, n_stations: int = 100, events: tuple[int, ...] = (240
         count = n_stations * n_events
         each_s.append(0.0)
         for name, *words in (("rf", data, "-o", out), ("stack", out)):
-            time_s, peak_gb = command_cost(name, *words)
+            time_s, peak_mb = command_cost(name, *words)
+            peak_gb = peak_mb / 1e3
             each_s[-1] += time_s / count
             print(f"{count:8}{name:>9}{time_s:9.1f}{1e3 * time_s / count:11.2f}{peak_gb:9.2f}", flush=True)
             most_gb = max(most_gb, peak_gb)

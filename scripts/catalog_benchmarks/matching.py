@@ -1,16 +1,13 @@
 """The matched filter: its time beside ObsPy's `correlation_detector`, and its memory for one day and for ten."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import obspy
 import pandas as pd
+from costs import call_apart
 
 from mtzrf.catalog.matching.api import match
 from mtzrf.catalog.tables import seconds, timestamps
@@ -54,19 +51,14 @@ def memory() -> bool:
         print("Peak memory for 3 templates and 3 channels")
         peaks = []
         for days in (1, 10):
-            # The server's children do not inherit this process's own peak.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-                megabytes, count = pool.submit(peak_megabytes, paths[:days], events, picks).result()
+            count, megabytes = call_apart(count_detections, paths[:days], events, picks)
             print(f"{days:2} days {megabytes:5.0f} MB  {count} detections")
             peaks.append(megabytes)
     return peaks[1] <= MOST_GROWTH * peaks[0]
 
 
-def peak_megabytes(paths: list[Path], events: pd.DataFrame, picks: pd.DataFrame) -> tuple[float, int]:
-    count = len(match(paths, events, picks).events)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    ), count
+def count_detections(paths: list[Path], events: pd.DataFrame, picks: pd.DataFrame) -> int:
+    return len(match(paths, events, picks).events)
 
 
 def swarm(

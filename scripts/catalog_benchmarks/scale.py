@@ -7,14 +7,11 @@ Left out: picking, association and the correlation of waveforms, whose results a
 """
 
 import logging
-import multiprocessing
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+from costs import call_apart
 
 from mtzrf.catalog.formats.differential import times_table
 from mtzrf.catalog.formats.models import read_model
@@ -145,7 +142,6 @@ def measure(count):
     moved = relocated["cluster"].notna().to_numpy()
     cluster = relocated["cluster"][moved].to_numpy(int)
     stated_m = 1000 * relocated[["relative_error_horizontal_km", "relative_error_depth_km"]].median()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "events": f"{len(ids):,}",
         "differential times": f"{len(times):,}",
@@ -153,7 +149,6 @@ def measure(count):
         "clusters of 40 or more": int(np.sum(np.bincount(cluster) >= 40)),
         "locating, CPU s": round(locate_s, 1),
         "relocating, CPU s": round(relocate_s, 1),
-        "peak memory, GB": round(peak * (1e-9 if sys.platform == "darwin" else 1.024e-6), 2),
         "median error when located (across, down), m": median_errors_m(
             (local_km(located) - true_km)[moved], cluster
         ),
@@ -172,9 +167,8 @@ def measure_warm(count):
 def main() -> bool:
     results = []
     for count in SIZES:
-        # A spawned process would start from the peak of this one; the server's children do not.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-            results.append(pool.submit(measure_warm, count).result())
+        result, peak_mb = call_apart(measure_warm, count)
+        results.append(result | {"peak memory, GB": round(peak_mb / 1e3, 2)})
     print(pd.DataFrame(results).T.to_string(header=False))
     small_s, large_s = (result["locating, CPU s"] + result["relocating, CPU s"] for result in results)
     exponent, peak_gb = np.log(large_s / small_s) / np.log(SIZES[1] / SIZES[0]), results[1]["peak memory, GB"]

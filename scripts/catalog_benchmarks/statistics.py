@@ -3,14 +3,13 @@
 The direct ETAS sum gives one value of the likelihood, where a fit needs a hundred or more with their gradients.
 """
 
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from costs import command_cost
 
 from mtzrf.catalog.statistics.etas import Sequence, fit_etas
 from mtzrf.catalog.statistics.likelihood import NAMES, with_errors
@@ -19,24 +18,6 @@ from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 N_EVENTS, N_CATALOGS = 38_000, 200
 MOST_MB, LEAST_COVERAGE = 1000, 0.9
-
-# On Linux a child's ru_maxrss starts from its parent's size, which would count earlier benchmarks.
-COMMAND = """
-import atexit, re, resource, sys, time
-from pathlib import Path
-
-def report():
-    status = Path("/proc/self/status")
-    if status.exists():
-        peak_mb = int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) / 1e3
-    else:
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(time.process_time(), peak_mb)
-
-atexit.register(report)
-from mtzrf.cli import main
-main()
-"""
 
 
 def as_sequence(events: pd.DataFrame, duration: float | None = None) -> Sequence:
@@ -102,20 +83,7 @@ def main() -> bool:
     )
     with tempfile.TemporaryDirectory() as folder:
         events.to_csv(path := Path(folder, "events.csv"), index=False)
-        command = [
-            sys.executable,
-            "-c",
-            COMMAND,
-            "catalog",
-            "stats",
-            path,
-            "-o",
-            f"{folder}/out",
-            "-q",
-            "-j",
-            "1",
-        ]
-        total_s, peak_mb = map(float, subprocess.check_output(command, text=True).split())
+        total_s, peak_mb = command_cost("catalog", "stats", path, "-o", Path(folder, "out"))
     print(f"The whole command, with figures: {total_s:.1f} s and {peak_mb:.0f} MB (at most {MOST_MB})")
     agree = abs(direct - fit.log_likelihood) < 1e-3 and not n_wrong
     return bool(
