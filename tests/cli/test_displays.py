@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 from rich.console import Console
+from rich.text import Text
 
 from mtzrf.cli.displays import LogLines
 from mtzrf.cli.screen import Screen
@@ -51,3 +52,13 @@ def test_a_terminal_gets_a_bar_and_its_cursor_back_even_from_unfinished_work(mon
     assert "[b]{Sampling}" in text
     assert "2 of 4, round 3" in text
     assert 0 <= text.rfind(HIDE_CURSOR) < text.rfind(SHOW_CURSOR)
+
+
+@pytest.mark.parametrize(("ranks", "coloured"), [(None, True), ("2", False)])
+def test_the_false_terminal_of_open_mpi_gets_no_escape_codes(monkeypatch, capsys, ranks, coloured):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    if ranks:
+        monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", ranks)
+    Screen(quiet=False).say(Text("Array SY", style="italic"))
+    assert ("\x1b" in capsys.readouterr().out) == coloured

@@ -1,6 +1,7 @@
 """The terminal: results on standard output; progress, warnings and errors on standard error."""
 
 import logging
+import os
 from contextlib import ExitStack
 from typing import Self
 
@@ -22,8 +23,11 @@ class Screen(logging.Handler):
     def __init__(self, *, quiet: bool) -> None:
         super().__init__(logging.WARNING if quiet else logging.INFO)
         self._quiet = quiet
+        # Open MPI gives its ranks a pseudo-terminal, even when their output goes on to a job's log.
+        terminal = False if "OMPI_COMM_WORLD_SIZE" in os.environ else None
         self._out, self._err = (
-            Console(stderr=stderr, markup=False, emoji=False, highlight=False) for stderr in (False, True)
+            Console(stderr=stderr, force_terminal=terminal, markup=False, emoji=False, highlight=False)
+            for stderr in (False, True)
         )
         self._exits = ExitStack()
 
