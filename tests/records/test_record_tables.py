@@ -31,6 +31,15 @@ def test_events_whose_times_are_in_doubt_are_refused(tmp_path, time, reason):
         scanned(tmp_path, f"date,lat,lon\n{time},1,2\n")
 
 
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [("time,lat,lon", "events"), ("#Network | Station | Latitude | Longitude", "stations")],
+)
+def test_a_header_alone_is_called_an_empty_table(tmp_path, header, kind):
+    with pytest.raises(UnusableFile, match=f"a table of {kind} with no usable rows"):
+        scanned(tmp_path, f"{header}\n")
+
+
 def test_stations_with_channels_and_dates(tmp_path):
     text = (
         "net,sta,lat,lon,elev,chan,azimuth,dip,start date,end date\n"
@@ -61,6 +70,7 @@ def test_what_cannot_be_used_of_a_station_table_is_said(tmp_path):
         b"array,latitude,longitude,n_stations\nXA,1,2,3\n",
         b"time_s,stack\n0,1\n",
         b"# Data\nIt gives the time latitude and longitude of events.\nThere are 30 of 40 in all, and more.\n",
+        b"We list the time, latitude and longitude of each event.\n",
         b"Columns:\ntime, latitude, longitude\nare in UTC, degrees, degrees\n",
         b"#Network|Station|Location|Channel|Latitude|Longitude|Scale\nXA|A||BHZ|1|2|6e8\n",
         bytes(range(256)) + b"lat",

@@ -87,6 +87,8 @@ def scan_table(path: str, kind: TableKind, found: Findings) -> None:
         table = read_table(path, _COLUMNS[kind], skip_bad_rows=True, notify=notify)
     except InputError as error:
         raise UnusableFile(f"unreadable table of {kind}: {str(error).removeprefix(f'{path}: ')}") from error
+    if table.empty:
+        raise UnusableFile(f"a table of {kind} with no usable rows")
     if kind == "events":
         found.events += _events(table, notify)
     else:
@@ -100,7 +102,8 @@ def _has_rows_of_places(lines: list[str], header: Header) -> bool:
     positions = [header.sources(column)[0].position for column in (LATITUDE, LONGITUDE)]
     below = [cells or [] for _, cells in rows(lines, header)]
     places = sum(all(n < len(cells) and _DEGREES.fullmatch(cells[n]) for n in positions) for cells in below)
-    return places > 0 and 2 * places >= len(below)
+    # With no rows to go by, only a separator tells a header from a sentence.
+    return 2 * places >= len(below) if below else header.separator != " "
 
 
 def _events(table: pd.DataFrame, notify: Callable[[str], None]) -> Iterator[Event]:
