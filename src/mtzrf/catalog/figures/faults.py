@@ -49,7 +49,17 @@ def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
         ax.plot(xs, ys, color=DATA, linewidth=1)
         if len(faults) <= _MOST_LABELS:
             label = f"{fault.cluster}: {fault.strike_deg:.0f}°"
-            ax.annotate(label, (xs[1], ys[1]), (3, 3), textcoords="offset points", size=8, parse_math=False)
+            top = np.argmax(ys)
+            ax.annotate(
+                label,
+                (xs[top], ys[top]),
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                size=8,
+                parse_math=False,
+            )
+    ax.margins(0.08)  # room for the labels
     ax.set(xlabel=f"km east of {frame.longitude:.3f}°", ylabel=f"km north of {frame.latitude:.3f}°")
     ax.set_aspect("equal", "datalim")
     return ax
