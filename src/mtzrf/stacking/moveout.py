@@ -47,11 +47,11 @@ def _resample(traces: NDArray[np.float32], position: NDArray[np.float64]) -> NDA
             k = int(position[record, j])
             x = position[record, j] - k
             a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
+            left, middle, right = c * d * e * f / 120, a * b * e * f / 12, a * b * c * d / 120
+            weights = -b * left, 5 * a * left, -d * middle, c * middle, -5 * f * right, e * right
             for band in range(traces.shape[1]):
-                y = traces[record, band]
-                result[record, band, j] = (
-                    c * d * e * f * (b * y[k - 2] / -120 + a * y[k - 1] / 24)
-                    + a * b * e * f * (d * y[k] / -12 + c * y[k + 1] / 12)
-                    + a * b * c * d * (f * y[k + 2] / -24 + e * y[k + 3] / 120)
-                )
+                total = 0.0
+                for tap in range(6):
+                    total += weights[tap] * traces[record, band, k - 2 + tap]
+                result[record, band, j] = total
     return result
