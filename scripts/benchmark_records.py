@@ -26,6 +26,7 @@ from mtzrf.study.settings import load_settings
 from mtzrf.study.stages import from_records
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 from mtzrf.workflow.cores import one_thread
+from mtzrf.workflow.garbage import rare_collections
 from mtzrf.workflow.parallel import Workers
 
 TARGET_SPEEDUP = 8
@@ -69,7 +70,8 @@ def write_archive(folder: Path, n_stations: int, n_events: int, rate_hz: float) 
 
 def our_stack(data: Path, out: Path) -> None:
     """All that `mtzrf rf` and `mtzrf stack` do, figures included, into an empty folder."""
-    from_records(Run(Folder(out), load_settings([data]), Workers()), "stack")
+    with rare_collections():  # as in every command
+        from_records(Run(Folder(out), load_settings([data]), Workers()), "stack")
 
 
 def cpu_seconds(call: Callable[[], object]) -> float:

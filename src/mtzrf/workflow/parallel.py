@@ -13,6 +13,7 @@ import cloudpickle
 from mtzrf.errors import InputError
 from mtzrf.workflow import mpi
 from mtzrf.workflow.cores import available_cores, one_thread
+from mtzrf.workflow.garbage import rare_collections
 from mtzrf.workflow.processes import ProcessPool
 from mtzrf.workflow.progress import progress
 from mtzrf.workflow.tasks import Failure, Outcome, Reply, Task, Unit, Value, WorkError, dumps, outcome_of, run
@@ -112,6 +113,7 @@ def _import(module: str) -> None:
     import_module(module)
 
 
+@rare_collections()
 def lead(main: Callable[[Workers], int], jobs: int | None) -> int:
     """Call ``main`` once, with the workers that this command was given, and return its exit status.
 

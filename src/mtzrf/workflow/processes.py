@@ -15,6 +15,7 @@ from queue import LifoQueue, SimpleQueue
 from typing import IO, cast
 
 from mtzrf.workflow.cores import ONE_THREAD_ENVIRONMENT
+from mtzrf.workflow.garbage import rare_collections
 from mtzrf.workflow.tasks import Failure, Reply, Task, run_for_leader
 
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -109,6 +110,7 @@ class _Child:
         return cast(IO[bytes], process.stdin), replies
 
 
+@rare_collections()
 def serve() -> None:
     """A child's life: answer tasks until the parent closes the pipe or dies."""
     incoming, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
