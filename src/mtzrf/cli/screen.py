@@ -1,7 +1,6 @@
 """The terminal: results on standard output; progress, warnings and errors on standard error."""
 
 import logging
-import os
 from contextlib import ExitStack
 from typing import Self
 
@@ -9,6 +8,7 @@ from rich.console import Console, RenderableType
 from rich.text import Text
 
 from mtzrf.cli.displays import Bars, LogLines
+from mtzrf.workflow.mpi import launcher_fakes_terminal
 from mtzrf.workflow.progress import showing
 
 
@@ -23,8 +23,7 @@ class Screen(logging.Handler):
     def __init__(self, *, quiet: bool) -> None:
         super().__init__(logging.WARNING if quiet else logging.INFO)
         self._quiet = quiet
-        # Open MPI gives its ranks a pseudo-terminal, even when their output goes on to a job's log.
-        terminal = False if "OMPI_COMM_WORLD_SIZE" in os.environ else None
+        terminal = False if launcher_fakes_terminal() else None
         self._out, self._err = (
             Console(stderr=stderr, force_terminal=terminal, markup=False, emoji=False, highlight=False)
             for stderr in (False, True)

@@ -50,6 +50,11 @@ def launched_world() -> "Intracomm | None":
     )
 
 
+def launcher_fakes_terminal() -> bool:
+    """Open MPI gives its ranks a pseudo-terminal, even when their output goes on to a job's log."""
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
+
+
 def _would_abort(variable: str, vendor: str, build: str) -> bool:
     """Whether this is an MPICH built without PMIx under a PMIx launcher, such as Open MPI's."""
     under_pmix = "PMIX_RANK" in os.environ and variable != "PMI_SIZE"
