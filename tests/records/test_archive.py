@@ -263,6 +263,14 @@ def test_a_missing_part_is_explained_in_one_line(lab, removed, message):
     assert "\n" not in str(error.value)
 
 
+def test_a_stray_file_does_not_hide_why_there_are_no_events(lab):
+    for path in lab.install().write().glob("*events"):
+        path.write_text("time,lat,lon\n")
+    (lab.folder / "0-notes.txt").write_text("Collected in 2011.\n")
+    with pytest.raises(InputError, match=r"no events.*0-notes.*a table of events with no usable rows"):
+        index_files(lab.folder)
+
+
 def test_a_path_is_never_a_pattern(lab):
     with pytest.raises(InputError, match="no such file"):
         index_files(lab.install().write() / "*")

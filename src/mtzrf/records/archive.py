@@ -151,8 +151,8 @@ def _forget_false_origins(pieces: Table, catalog: list[Event]) -> dict[str, str]
 def _require_all_parts(
     source: str, pieces: Table, found: Findings, history: SensorHistory, has_header_events: bool
 ) -> None:
-    lines = notices.about_files(found.skipped)
-    aside = f" ({lines[0]})" if lines else ""
+    lines = notices.about_files(found.skipped)[:3]  # the commonest reason may be only a stray README
+    aside = f" ({'; '.join(lines)})" if lines else ""
     if not len(pieces):
         raise InputError(
             f"{source}: no raw waveforms found{aside}; give three-component miniSEED or SAC records, or "
