@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 # One event makes thousands of small objects. By default they outlive several collections, count as old,
 # and so bring on full ones: a twentieth of the time from records to stack. The older generations follow
-# sooner than by default, so that dead figures are still freed.
+# after fewer young collections than by default, so that dead figures are still freed.
 _THRESHOLDS = (20_000, 3, 3)
 
 
