@@ -2,9 +2,16 @@ import gc
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 COSTLY_FIXTURES = ("noisy_posterior", "finished", "catalog_demo")
+
+# The same examples on every run, and no test that depends on the clock.
+settings.register_profile(
+    "mtzrf", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("mtzrf")
 
 
 def pytest_collection_finish():

@@ -16,6 +16,7 @@ import pytest
 from mtzrf.arrays.polygons import read_polygons
 from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
+from mtzrf.formats.table_times import parse_times
 from mtzrf.records import cut, index_files
 from mtzrf.records.download.centre import Fault, _retry_after_s
 from mtzrf.records.download.ledger import Ledger
@@ -23,7 +24,6 @@ from mtzrf.records.download.listing import read_listing
 from mtzrf.records.events import Event, event_names
 from mtzrf.records.formats import scan_files
 from mtzrf.stacking.ground.table import read_crusts
-from mtzrf.storage.table_times import parse_times
 from mtzrf.study.results import read_results
 from mtzrf.study.settings import StudySettings
 from mtzrf.workflow.settings import parse_settings, read_toml, to_toml
@@ -221,7 +221,8 @@ from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.formats import scan_files
-from mtzrf.storage import Column, read_table
+from mtzrf.formats.columns import Column
+from mtzrf.formats.tables import read_table
 from mtzrf.workflow.settings import read_toml
 
 in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import norm, truncnorm
 
 from mtzrf.inversion import findings
-from mtzrf.inversion.convergence import Convergence
 from mtzrf.inversion.settings import PriorSettings
+from mtzrf.sampling.convergence import Convergence
 
 
 def test_the_bayes_factor_matches_the_ratio_of_evidences():

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import halfnorm, norm
 
-from mtzrf.inversion import metropolis
-from mtzrf.inversion.convergence import Convergence
 from mtzrf.inversion.ensemble import sample_ensemble
-from mtzrf.inversion.metropolis import Target, anneal, sample, uniform, walk_singly
-from mtzrf.inversion.mixture import Mixture
+from mtzrf.sampling import metropolis
+from mtzrf.sampling.convergence import Convergence
+from mtzrf.sampling.metropolis import Target, anneal, sample, uniform, walk_singly
+from mtzrf.sampling.mixture import Mixture
 
 BOUNDS = np.array([[-10.0, 10.0], [0.0, 8.0], [-30.0, 30.0]])
 MODES = ((0.7, -4.0, 0.8), (0.3, 5.0, 0.2))

@@ -6,8 +6,8 @@ import xarray as xr
 
 import mtzrf
 from mtzrf.inversion.cautions import about_the_depths
+from mtzrf.inversion.rock import summarize_nothing
 from mtzrf.mineral_physics import olivine_fraction
-from mtzrf.mineral_physics.summary import summarize_nothing
 
 DRY, WET, THICKNESS = "temperature_anomaly_dry_k", "temperature_anomaly_wet_k", "temperature_from_thickness_k"
 ROCKS = {f"{rock}_{case}_pct" for rock in ("olivine", "basalt") for case in ("dry", "wet")}

@@ -27,7 +27,7 @@ rounds._do_job = do_job
 """
 
 STALL_AFTER_THE_FIRST_KEPT_ROUND = """
-from mtzrf.inversion.state import State
+from mtzrf.sampling.state import State
 import time
 after = State.after
 State.after = lambda self, draws, *, keep: time.sleep(200) if self.kept else after(self, draws, keep=keep)

@@ -11,8 +11,8 @@ from mtzrf.arrays.polygons import read_polygons
 from mtzrf.arrays.settings import ArraySettings
 from mtzrf.earth.slabs import slab_depth_km
 from mtzrf.errors import InputError
-from mtzrf.storage import Column, read_table
-from mtzrf.storage.columns import NETWORK, STATION
+from mtzrf.formats.columns import NETWORK, STATION, Column
+from mtzrf.formats.tables import read_table
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.storage.geojson import Shape, read_shapes
+from mtzrf.formats.geojson import Shape, read_shapes
 
 _NAME_KEYS = ("array", "name", "title", "label", "id")
 

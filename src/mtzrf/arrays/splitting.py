@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from mtzrf.arrays.cuts import best_cut, sum_by
 from mtzrf.arrays.geometry import aperture_km
 from mtzrf.arrays.settings import ArraySettings
-from mtzrf.stacking.moveout import DEPTH_KM
-from mtzrf.stacking.trial import Traces
+from mtzrf.migration.moveout import DEPTH_KM
+from mtzrf.migration.trial import Traces
 from mtzrf.workflow.fingerprint import generator
 
 COMPARED = (DEPTH_KM >= 350) & (DEPTH_KM <= 600)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
-from mtzrf.storage.columns import LATITUDE, LONGITUDE
+from mtzrf.formats.columns import LATITUDE, LONGITUDE
 
 Floats = NDArray[np.float64]
 

@@ -11,7 +11,7 @@ from mtzrf.drawing.grids import Grid, read_grids
 from mtzrf.drawing.lines import read_lines
 from mtzrf.drawing.settings import MapSettings
 from mtzrf.errors import InputError
-from mtzrf.storage.columns import key
+from mtzrf.formats.columns import key
 
 
 @dataclass(frozen=True)

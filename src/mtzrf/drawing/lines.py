@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.storage.geojson import Shape, read_shapes
+from mtzrf.formats.geojson import Shape, read_shapes
 
 
 def read_lines(path: Path) -> list[NDArray[np.float64]]:

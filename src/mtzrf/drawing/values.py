@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.errors import InputError
-from mtzrf.storage import Column, read_table
-from mtzrf.storage.table_numbers import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats.columns import Column
+from mtzrf.formats.table_numbers import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats.tables import read_table
 
 _NUMERAL = re.compile(r"[-+−–]?[\d.,]*\d[.]?([ed][-+]?\d+)?")
 _UNITS = {"km": "km", "m": "m", "s": "s", "k": "K", "pct": "%"}

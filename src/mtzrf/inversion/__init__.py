@@ -6,8 +6,8 @@ from mtzrf.inversion.model import DISCONTINUITIES
 from mtzrf.inversion.probability import LogProbability
 from mtzrf.inversion.recovery import RECOVERY_WIDTHS_KM, recovery_case
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.inversion.state import State
 from mtzrf.inversion.summary import WARNING_SEPARATOR, budget_table, summarize, summarize_nothing
+from mtzrf.sampling.state import State
 
 __all__ = [
     "DISCONTINUITIES",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.inversion.metropolis import Draws, Target
+from mtzrf.sampling.metropolis import Draws, Target
 
 
 def sample_ensemble(

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.inversion.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
 from mtzrf.inversion.model import DISCONTINUITIES
 from mtzrf.inversion.settings import PriorSettings
+from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
 from mtzrf.stacking import FEWEST_GROUPS
 
 Quantities = Mapping[str, NDArray[np.float64]]

@@ -12,7 +12,7 @@ from mtzrf.inversion.probability import LogProbability
 from mtzrf.inversion.rounds import run_rounds
 from mtzrf.inversion.schedules import Schedule, schedule_for
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.inversion.state import State
+from mtzrf.sampling.state import State
 from mtzrf.workflow.fingerprint import generator
 from mtzrf.workflow.parallel import Failure, Workers
 

@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 from mtzrf.inversion import cautions, findings
 from mtzrf.inversion.arrivals import unexplained_arrivals
 from mtzrf.inversion.budget import error_budget, systematic_sd
-from mtzrf.inversion.convergence import Convergence
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import CorrelatedLikelihood
 from mtzrf.inversion.linearised import Linearised
-from mtzrf.inversion.metropolis import SWEEP, Draws
 from mtzrf.inversion.model import DISCONTINUITIES, describe, knots
 from mtzrf.inversion.prior import EarthLikePrior
 from mtzrf.inversion.probability import fitted_depths
 from mtzrf.inversion.schedules import Schedule, ThesisWalk, acceptance
-from mtzrf.inversion.state import State
+from mtzrf.sampling.convergence import Convergence
+from mtzrf.sampling.metropolis import SWEEP, Draws
+from mtzrf.sampling.state import State
 from mtzrf.stacking import reference_of
 
 INTERVAL = (0.05, 0.95)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.inversion.metropolis import uniform
 from mtzrf.inversion.model import DISCONTINUITIES, Background, contrast_pct, knots
 from mtzrf.inversion.settings import PriorSettings
+from mtzrf.sampling.metropolis import uniform
 from mtzrf.workflow.kernels import kernel
 
 _LARGEST_CONTRAST_PCT = 20.0

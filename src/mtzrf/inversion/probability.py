@@ -10,10 +10,10 @@ from mtzrf.earth import Profile
 from mtzrf.errors import InputError
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import CorrelatedLikelihood, ThesisLikelihood
-from mtzrf.inversion.metropolis import Target, anneal
 from mtzrf.inversion.model import Background, describe, profile_of, starting_model
 from mtzrf.inversion.prior import EarthLikePrior, FlatPrior, Prior
 from mtzrf.inversion.settings import InversionSettings
+from mtzrf.sampling.metropolis import Target, anneal
 from mtzrf.stacking import reference_of
 
 

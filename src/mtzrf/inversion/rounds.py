@@ -5,9 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
-from mtzrf.inversion.metropolis import Draws
 from mtzrf.inversion.schedules import Job, Schedule
-from mtzrf.inversion.state import State
+from mtzrf.sampling.metropolis import Draws
+from mtzrf.sampling.state import State
 from mtzrf.workflow.fingerprint import generator
 from mtzrf.workflow.parallel import Failure, Workers
 from mtzrf.workflow.progress import progress

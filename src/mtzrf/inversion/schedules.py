@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.inversion.convergence import Convergence
 from mtzrf.inversion.ensemble import sample_ensemble
-from mtzrf.inversion.metropolis import SWEEP, Draws, Target, anneal, sample, walk_singly
-from mtzrf.inversion.mixture import Mixture
 from mtzrf.inversion.model import starting_model
 from mtzrf.inversion.probability import LogProbability
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.inversion.state import State
+from mtzrf.sampling.convergence import Convergence
+from mtzrf.sampling.metropolis import SWEEP, Draws, Target, anneal, sample, walk_singly
+from mtzrf.sampling.mixture import Mixture
+from mtzrf.sampling.state import State
 
 Job = Callable[[np.random.Generator], Draws]
 

@@ -8,11 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from mtzrf.errors import InputError
-from mtzrf.records.events import Event
-from mtzrf.records.pieces import Findings, UnusableFile
-from mtzrf.records.sensors import Channel, Epoch, Sensor, place
-from mtzrf.storage import Column, read_table
-from mtzrf.storage.columns import (
+from mtzrf.formats.columns import (
     DEGREES,
     DEPTH,
     ELEVATION,
@@ -22,9 +18,14 @@ from mtzrf.storage.columns import (
     NETWORK,
     STATION,
     TIME,
+    Column,
     key,
 )
-from mtzrf.storage.table_layout import Header, find_header, rows
+from mtzrf.formats.table_layout import Header, find_header, rows
+from mtzrf.formats.tables import read_table
+from mtzrf.records.events import Event
+from mtzrf.records.pieces import Findings, UnusableFile
+from mtzrf.records.sensors import Channel, Epoch, Sensor, place
 from mtzrf.workflow.text import decode
 
 TableKind = Literal["events", "stations"]

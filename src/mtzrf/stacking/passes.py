@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.earth import Profile, converted_rays
+from mtzrf.migration.moveout import DEPTH_KM, Moveout
 from mtzrf.receiver import TRANSFORM_LENGTH
 from mtzrf.stacking.blocks import DESCRIPTION, Block, Blocks, mask_at
 from mtzrf.stacking.ground import Ground
 from mtzrf.stacking.interference import unmasked
-from mtzrf.stacking.moveout import DEPTH_KM, Moveout
 from mtzrf.stacking.paths import Correction, piercing_point
 from mtzrf.stacking.prediction import toward_660
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from mtzrf.earth import Profile, conversion_delay, flat_layers
+from mtzrf.migration.bands import band_filters
 from mtzrf.receiver import FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.records import SAMPLE_INTERVAL_S
 from mtzrf.reflectivity import spectral_ratio
-from mtzrf.stacking.bands import band_filters
 
 SHALLOW_KM = 300.0
 BOTTOM_KM = 900.0

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM, azimuth_deg, centre, distance_deg
-from mtzrf.stacking.moveout import DEPTH_KM
+from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.stacking.noise import FEWEST_GROUPS, group_sums, row_blocks
 from mtzrf.stacking.passes import Survey
 from mtzrf.stacking.whitening import attenuated, whiten

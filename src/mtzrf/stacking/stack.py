@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import Profile, centre, read_tomography, reference_profile
 from mtzrf.errors import InputError
+from mtzrf.migration.bands import band_filters
+from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.receiver import FREQUENCY_HZ, TRANSFORM_LENGTH
-from mtzrf.stacking.bands import band_filters
 from mtzrf.stacking.blocks import Blocks, Pieces
 from mtzrf.stacking.ground import SIGNATURE_FREQUENCIES, Ground, assign_crusts, read_crusts
-from mtzrf.stacking.moveout import DEPTH_KM
 from mtzrf.stacking.nodes import gauss_nodes, slowness_histogram
 from mtzrf.stacking.noise import FEWEST_GROUPS, bootstrap, covariance
 from mtzrf.stacking.passes import Passes, Survey

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.stacking.moveout import DEPTH_KM
+from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.stacking.nodes import lagrange_weights
 from mtzrf.stacking.passes import Passes, Traced
 from mtzrf.stacking.slant import DISTANCE_DEG

@@ -13,8 +13,8 @@ import xarray as xr
 from mtzrf.arrays import one_array
 from mtzrf.errors import InputError
 from mtzrf.inversion import InversionSettings, LogProbability, invert_stacks
+from mtzrf.inversion.rock import summarize as summarize_tree
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.mineral_physics.summary import summarize as summarize_tree
 from mtzrf.receiver import ReceiverSettings, from_batch
 from mtzrf.receiver.orientation import reorient
 from mtzrf.records import Batch, RecordSettings, index_files, index_objects

@@ -14,10 +14,10 @@ from mtzrf.arrays import ArraySettings, Assembly, assemble, split_by_trials, sta
 from mtzrf.arrays.given import with_given
 from mtzrf.arrays.splitting import COMPARED, Trial
 from mtzrf.errors import InputError
+from mtzrf.migration.moveout import DEPTH_KM
+from mtzrf.migration.trial import trial_settings, trial_traces
 from mtzrf.records.notices import some
 from mtzrf.stacking import STACKED
-from mtzrf.stacking.moveout import DEPTH_KM
-from mtzrf.stacking.trial import trial_settings, trial_traces
 from mtzrf.storage import read_tree, stored_fingerprint, write_dataset, write_table
 from mtzrf.study.folder import ASSEMBLY_FIGURES, Folder, clear_array, remove
 from mtzrf.study.functions import Index, Selection, read_pieces, select

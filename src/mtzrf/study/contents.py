@@ -13,10 +13,11 @@ from mtzrf.errors import InputError
 from mtzrf.figures.quantities import QUANTITIES
 from mtzrf.figures.report.page import ArrayPart, Page
 from mtzrf.figures.report.tables import estimates_table, flags, plain_table, summary_table
+from mtzrf.formats.columns import Column
+from mtzrf.formats.tables import MAX_TABLE_BYTES, read_table
 from mtzrf.inversion import WARNING_SEPARATOR
 from mtzrf.mineral_physics import CAVEATS
-from mtzrf.storage import Column, read_dataset, read_table
-from mtzrf.storage.table_reader import MAX_TABLE_BYTES
+from mtzrf.storage import read_dataset
 from mtzrf.study.comparison import captions as comparison_captions
 from mtzrf.study.folder import Folder
 from mtzrf.study.maps import Maps, skipped_note

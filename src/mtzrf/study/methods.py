@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from mtzrf import __version__
-from mtzrf.inversion.convergence import LARGEST_RHAT, SMALLEST_ESS
 from mtzrf.inversion.findings import FEWEST_RECORDS, STRONG_EVIDENCE
 from mtzrf.mineral_physics import CITATIONS
+from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS
 from mtzrf.study.settings import StudySettings
 
 _DECONVOLUTIONS = {

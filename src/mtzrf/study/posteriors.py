@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mtzrf.inversion import State, budget_table, invert_stacks
-from mtzrf.mineral_physics.summary import summarize, summarize_nothing
+from mtzrf.inversion.rock import summarize, summarize_nothing
 from mtzrf.storage import read_current, read_dataset, read_tree, write_dataset, write_table
 from mtzrf.study.folder import POSTERIOR_FIGURES, Folder, clear_inversion, remove
 from mtzrf.study.run import Run

@@ -8,8 +8,7 @@ import pandas as pd
 from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
 from mtzrf.figures.quantities import ERROR_ENDS, QUANTITIES, VERDICTS
-from mtzrf.storage import Column
-from mtzrf.storage.columns import LATITUDE, LONGITUDE, key
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
 
 logger = logging.getLogger(__name__)
 

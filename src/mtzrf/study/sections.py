@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.earth import converted_rays, reference_profile
+from mtzrf.migration.bands import band_filters
 from mtzrf.receiver import LAG_S, TRANSFORM_LENGTH, to_lags, to_spectrum
-from mtzrf.stacking.bands import band_filters
 
 VARIABLES = ("radial", "blur", "distance_deg", "back_azimuth_deg")
 

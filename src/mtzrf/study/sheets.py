@@ -14,8 +14,8 @@ from mtzrf.drawing.settings import MapSettings
 from mtzrf.earth import azimuth_deg, centre, destination, distance_deg
 from mtzrf.errors import InputError
 from mtzrf.figures.quantities import ABOUT_ZERO, ERROR_ENDS, QUANTITIES, USUAL_MAPS, Quantity, doubts
+from mtzrf.formats.columns import key
 from mtzrf.storage import read_dataset
-from mtzrf.storage.columns import key
 from mtzrf.study.stacks import STACK
 
 if TYPE_CHECKING:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.tables import seconds, timestamps
-from mtzrf.storage import Column
-from mtzrf.storage.columns import key
-from mtzrf.storage.table_times import parse_times
+from mtzrf.formats.columns import Column, key
+from mtzrf.formats.table_times import parse_times
 
 DAY_S = 86_400.0
 

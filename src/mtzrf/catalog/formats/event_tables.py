@@ -12,8 +12,8 @@ from mtzrf.catalog.formats.counted_time import read_with_times
 from mtzrf.catalog.formats.headed import Headed, is_systematic
 from mtzrf.catalog.formats.names import event_ids
 from mtzrf.catalog.formats.reading import Reading
-from mtzrf.storage import Column, columns
-from mtzrf.storage.columns import LATITUDE, LONGITUDE, key
+from mtzrf.formats import columns
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
 
 _ANY = (-math.inf, math.inf)
 # No ground is higher than 9 km.

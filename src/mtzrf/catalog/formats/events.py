@@ -14,8 +14,8 @@ from mtzrf.catalog.formats.picks import read_picks, tidy_picks
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import EVENTS
+from mtzrf.formats.columns import LATITUDE
 from mtzrf.records.notices import some
-from mtzrf.storage.columns import LATITUDE
 
 _SAME_EVENT = ["time", "latitude", "longitude", "depth_km", "magnitude"]
 

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import Column
+from mtzrf.formats.table_layout import Header, find_header, rows
+from mtzrf.formats.table_numbers import MISSING, Fault, Faults, decimal_marks, parse_numbers
+from mtzrf.formats.table_times import join_parts, parse_times
+from mtzrf.formats.tables import read_table
 from mtzrf.records.notices import some
-from mtzrf.storage import Column, read_table
-from mtzrf.storage.table_layout import Header, find_header, rows
-from mtzrf.storage.table_numbers import MISSING, Fault, Faults, decimal_marks, parse_numbers
-from mtzrf.storage.table_times import join_parts, parse_times
 
 _SAMPLED_ROWS = 200
 _NAMES_THINGS = re.compile(r"(?i)(^|_)(id|code|name|station|network|location|channel)$")

@@ -10,8 +10,7 @@ from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.model_files import model_of_program, model_without_header
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.storage import Column
-from mtzrf.storage.columns import KILOMETRES
+from mtzrf.formats.columns import KILOMETRES, Column
 
 MODEL = ("depth_km", "vp_km_s", "vs_km_s", "vp_bottom_km_s", "vs_bottom_km_s", "density_g_cm3", "qp", "qs")
 

@@ -4,8 +4,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading, Source
-from mtzrf.storage import Column
-from mtzrf.storage.columns import STATION
+from mtzrf.formats.columns import STATION, Column
 
 _COLUMNS = (
     Column("start", ("start_time", "begin", "begin_time", "from", "since", "outage_start"), "time"),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.tables import seconds, timestamps
-from mtzrf.storage import Column
+from mtzrf.formats.columns import Column
 
 _RECORD = Column("record", ("station_id", "station", "fname", "file_name"), "text")
 _START = Column("t0", ("begin_time",), "time")

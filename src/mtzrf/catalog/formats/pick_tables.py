@@ -9,7 +9,8 @@ from mtzrf.catalog.formats.counted_time import read_with_times
 from mtzrf.catalog.formats.event_tables import ID_NAMES
 from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.names import event_ids
-from mtzrf.storage import Column, columns
+from mtzrf.formats import columns
+from mtzrf.formats.columns import Column
 
 STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "trace_id", "seed_id"))
 PHASE = Column("phase", ("phase_type", "phase_hint", "phase_name", "pha", "phs", "type"), "text")

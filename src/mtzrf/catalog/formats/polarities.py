@@ -17,9 +17,8 @@ from mtzrf.catalog.formats.pick_tables import PHASE, STATION, TIME
 from mtzrf.catalog.formats.picks import tidy_picks
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.storage import Column
-from mtzrf.storage.columns import DEGREES, KILOMETRES, NETWORK
-from mtzrf.storage.table_numbers import MISSING
+from mtzrf.formats.columns import DEGREES, KILOMETRES, NETWORK, Column
+from mtzrf.formats.table_numbers import MISSING
 
 _ANGLE = {**DEGREES, "rad": 180 / math.pi, "radians": 180 / math.pi}
 

@@ -12,7 +12,7 @@ import numpy as np
 from mtzrf.catalog.formats.listing import Listing
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.formats.xml_stream import elements, number
-from mtzrf.storage.table_times import parse_times
+from mtzrf.formats.table_times import parse_times
 from mtzrf.workflow.text import decode
 
 OWN_PREFIX = "smi:local/mtzrf/event/"

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from mtzrf.catalog.formats.obspy_objects import as_xml, obspy_kind
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.errors import InputError
-from mtzrf.storage.table_reader import MAX_TABLE_BYTES
+from mtzrf.formats.tables import MAX_TABLE_BYTES
 from mtzrf.workflow.text import decode
 
 if TYPE_CHECKING:

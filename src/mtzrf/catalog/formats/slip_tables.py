@@ -17,8 +17,7 @@ from mtzrf.catalog.formats.slip_text import checked
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.stress.static.model import SlipModel, on_map
 from mtzrf.catalog.stress.static.scaling import sized
-from mtzrf.storage import Column
-from mtzrf.storage.columns import DEGREES, DEPTH, KILOMETRES, LATITUDE, LONGITUDE, MAGNITUDE
+from mtzrf.formats.columns import DEGREES, DEPTH, KILOMETRES, LATITUDE, LONGITUDE, MAGNITUDE, Column
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _ANGLES = (

@@ -12,9 +12,9 @@ from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.formats.station_lists import stations_of_list
 from mtzrf.catalog.formats.station_xml import stations_of_xml
 from mtzrf.catalog.tables import STATIONS
+from mtzrf.formats import columns
+from mtzrf.formats.columns import LATITUDE, LONGITUDE
 from mtzrf.records.notices import some
-from mtzrf.storage import columns
-from mtzrf.storage.columns import LATITUDE, LONGITUDE
 
 _STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "id"))
 _ELEVATION = columns.ELEVATION.optional()

@@ -22,8 +22,9 @@ from mtzrf.catalog.formats.wells_layout import (
 )
 from mtzrf.catalog.formats.wells_positions import checked_positions
 from mtzrf.catalog.formats.wells_sheets import Sheet, sheets
-from mtzrf.storage import Column, columns
-from mtzrf.storage.table_numbers import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats import columns
+from mtzrf.formats.columns import Column
+from mtzrf.formats.table_numbers import MISSING, decimal_marks, parse_numbers
 
 Floats = NDArray[np.float64]
 

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.wells_months import MONTH_NAMES, parse_months
 from mtzrf.catalog.formats.wells_sheets import Sheet
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import Column, key
 from mtzrf.records.notices import some
-from mtzrf.storage import Column
-from mtzrf.storage.columns import key
 
 BARRELS = dict.fromkeys(("bbl", "bbls", "barrel", "barrels"), 1.0) | {"m3": 1 / 0.158987294928, "gal": 1 / 42}
 """The barrel is that of the oil trade: 42 US gallons."""

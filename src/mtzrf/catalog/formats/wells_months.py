@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mtzrf.errors import InputError
-from mtzrf.storage.table_times import parse_times
+from mtzrf.formats.table_times import parse_times
 
 _NAMES = "january february march april may june july august september october november december"
 MONTH_NAMES = {name[:n]: month for month, name in enumerate(_NAMES.split(), 1) for n in (3, 4, 9)}

@@ -11,9 +11,9 @@ from typing import Any
 from mtzrf.catalog.formats.headed import Headed, as_text
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
-from mtzrf.storage import Column
-from mtzrf.storage.table_layout import Header, find_header, rows
-from mtzrf.storage.table_reader import MAX_TABLE_BYTES
+from mtzrf.formats.columns import Column
+from mtzrf.formats.table_layout import Header, find_header, rows
+from mtzrf.formats.tables import MAX_TABLE_BYTES
 
 MAX_CELLS = 50_000_000
 

@@ -9,8 +9,9 @@ import pandas as pd
 from mtzrf.catalog.location.arrivals import Arrivals, Floats
 from mtzrf.catalog.tables import at_listed_stations
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import Column
+from mtzrf.formats.tables import read_table
 from mtzrf.records.notices import some
-from mtzrf.storage import Column, read_table
 
 logger = logging.getLogger(__name__)
 

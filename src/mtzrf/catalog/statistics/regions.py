@@ -6,8 +6,8 @@ import shapely
 
 from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading, Source
-from mtzrf.storage import Column, safe_name
-from mtzrf.storage.columns import LATITUDE, LONGITUDE
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column
+from mtzrf.storage import safe_name
 
 _COLUMNS = (
     Column("region", ("name", "subregion", "zone", "area", "polygon"), "text", required=False),

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft
 
+from mtzrf.migration.bands import band_filters
 from mtzrf.receiver import FREQUENCY_HZ
-from mtzrf.stacking.bands import band_filters
 from mtzrf.stacking.blocks import Block, mask_at
 from mtzrf.stacking.ground.response import Ground
 

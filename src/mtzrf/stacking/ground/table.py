@@ -9,8 +9,8 @@ import pandas as pd
 
 from mtzrf.earth import distance_deg
 from mtzrf.errors import InputError
-from mtzrf.storage import Column, read_table
-from mtzrf.storage.columns import KILOMETRES, LATITUDE, LONGITUDE, NETWORK, STATION
+from mtzrf.formats.columns import KILOMETRES, LATITUDE, LONGITUDE, NETWORK, STATION, Column
+from mtzrf.formats.tables import read_table
 
 logger = logging.getLogger(__name__)
 

@@ -13,8 +13,9 @@ from mtzrf.catalog.stress.waves.tensors import coulomb
 from mtzrf.catalog.tables import seconds
 from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import Column
+from mtzrf.formats.tables import read_table
 from mtzrf.records.continuous import Waveforms
-from mtzrf.storage import Column, read_table
 
 CORRELATIONS = ("love_correlation", "rayleigh_correlation", "correlation")
 

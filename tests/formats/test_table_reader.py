@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from mtzrf import InputError
-from mtzrf.storage import Column, read_table, table_reader, write_table
-from mtzrf.storage.columns import DEPTH, ELEVATION, LATITUDE, LONGITUDE, MAGNITUDE, STATION, TIME
+from mtzrf.formats import tables as table_reader
+from mtzrf.formats.columns import DEPTH, ELEVATION, LATITUDE, LONGITUDE, MAGNITUDE, STATION, TIME, Column
+from mtzrf.formats.tables import read_table
+from mtzrf.storage import write_table
 
 EVENTS = (TIME, LATITUDE, LONGITUDE, DEPTH.optional(), MAGNITUDE.optional())
 HEADER = "time,latitude,longitude,depth_km,magnitude\n"

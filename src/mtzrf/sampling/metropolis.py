@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.inversion.mixture import Density, Mixture
+from mtzrf.sampling.mixture import Density, Mixture
 
 SWEEP = 10
 """Steps between kept draws."""

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.storage.table_layout import has_calendar
-from mtzrf.storage.table_numbers import MISSING, Fault, Faults
+from mtzrf.formats.table_layout import has_calendar
+from mtzrf.formats.table_numbers import MISSING, Fault, Faults
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)

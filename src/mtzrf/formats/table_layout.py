@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from mtzrf.storage.columns import Column, key
+from mtzrf.formats.columns import Column, key
 
 HEADER_WITHIN_LINES = 500
 

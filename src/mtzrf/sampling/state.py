@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.inversion.metropolis import Draws
+from mtzrf.sampling.metropolis import Draws
 
 
 @dataclass(frozen=True)

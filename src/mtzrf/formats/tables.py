@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.storage.columns import Column, key
-from mtzrf.storage.table_layout import HEADER_WITHIN_LINES, Header, Source, find_header, rows
-from mtzrf.storage.table_numbers import Fault, Faults, decimal_marks, parse_numbers
-from mtzrf.storage.table_times import join_parts, parse_times
+from mtzrf.formats.columns import Column, key
+from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Source, find_header, rows
+from mtzrf.formats.table_numbers import Fault, Faults, decimal_marks, parse_numbers
+from mtzrf.formats.table_times import join_parts, parse_times
 from mtzrf.storage.tables import without_apostrophe
 from mtzrf.workflow.text import read_text
 

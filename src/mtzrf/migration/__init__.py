@@ -1,0 +1,1 @@
+"""Receiver functions to depth traces, with their weights and piercing points."""

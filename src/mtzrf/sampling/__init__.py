@@ -1,0 +1,1 @@
+"""Samplers and their convergence, for any density. Nothing here knows seismology."""
