@@ -94,7 +94,7 @@ def one_core() -> int:
     forward = Forward.of(stack, default.prior.background, default.anchor)
     fast = [forward.shortfall(stack, model)[:, window] / noise for model in posterior_models(posterior, 40)]
     clean = synthetic_stack(n_stations=2, n_events=160, noise=0.001)
-    with mock.patch("mtzrf.stacking.nodes._NODE_COUNT", 8):
+    with mock.patch("mtzrf.stacking.sums._NODE_COUNT", 8):
         finer = synthetic_stack(n_stations=2, n_events=160, noise=0.001)
     nodes = (predict(clean, TRUTH) - predict(finer, TRUTH))[:, window] / noise
     whole = (clean["amplitude"].values - predict(clean, TRUTH))[:, window] / noise

@@ -14,6 +14,7 @@ import obspy
 import pytest
 
 from mtzrf.arrays.polygons import read_polygons
+from mtzrf.crust.table import read_crusts
 from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
 from mtzrf.formats.table_times import parse_times
@@ -23,7 +24,6 @@ from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.listing import read_listing
 from mtzrf.records.events import Event, event_names
 from mtzrf.records.formats import scan_files
-from mtzrf.stacking.ground.table import read_crusts
 from mtzrf.study.results import read_results
 from mtzrf.study.settings import StudySettings
 from mtzrf.workflow.settings import parse_settings, read_toml, to_toml

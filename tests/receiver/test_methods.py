@@ -8,11 +8,10 @@ import xarray as xr
 from mtzrf.errors import InputError
 from mtzrf.receiver import FREQUENCY_HZ, LAG_S, TRANSFORM_LENGTH, ReceiverSettings, from_gather, to_spectrum
 from mtzrf.receiver.deconvolution import windowed
-from mtzrf.receiver.free_surface import Frame
+from mtzrf.receiver.frames import Frame, in_frame
 from mtzrf.receiver.methods import deconvolve
 from mtzrf.receiver.multichannel import minimum_phase
 from mtzrf.records import TIME_S, Gather
-from mtzrf.stacking.ground.response import in_frame
 from mtzrf.study.multichannel import second_pass
 from mtzrf.workflow.parallel import Workers
 

@@ -10,8 +10,8 @@ import mtzrf
 from mtzrf.earth import destination
 from mtzrf.errors import InputError
 from mtzrf.receiver import FREQUENCY_HZ, LAG_S, to_lags, to_spectrum
+from mtzrf.receiver.frames import in_frame
 from mtzrf.records import index_files
-from mtzrf.stacking.ground.response import in_frame
 from mtzrf.synthetic import make_study
 
 ORIGIN = obspy.UTCDateTime("2012-03-04T05:06:07.5")

@@ -9,7 +9,7 @@ from obspy import Stream
 
 import mtzrf
 from mtzrf.inversion import budget_table
-from mtzrf.stacking import apply, band_operator, deep_response, predict
+from mtzrf.stacking.prediction import apply, band_operator, deep_response, predict
 from mtzrf.synthetic import Crust, Discontinuity, Lid, ice, make_study, mantle, sediment, write_tomography
 
 SHORT = {"chains": 2, "min_steps": 3000, "max_steps": 3000}

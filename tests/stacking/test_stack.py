@@ -4,10 +4,9 @@ import xarray as xr
 
 import mtzrf
 from mtzrf.earth import Profile, converted_rays, reference_profile
-from mtzrf.migration.bands import band_filters
-from mtzrf.receiver import FREQUENCY_HZ, to_lags
+from mtzrf.receiver import FREQUENCY_HZ, band_filters, to_lags
 from mtzrf.stacking import predict
-from mtzrf.stacking.nodes import gauss_nodes, lagrange_weights, slowness_histogram
+from mtzrf.stacking.sums import gauss_nodes, lagrange_weights, slowness_histogram
 from mtzrf.synthetic import Discontinuity, mantle
 
 FITTED = {"depth_km": slice(310, 750)}

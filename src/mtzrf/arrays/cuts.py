@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from mtzrf.earth import RADIUS_KM, azimuth_deg, centre, destination, distance_deg
+from mtzrf.receiver.blocks import group_sums
 
 _DRAWS = 199
 _AZIMUTHS_DEG = np.arange(0.0, 180.0, 5.0)
@@ -43,7 +43,11 @@ def best_cut(
     lines = _Lines(stations, station, weight, fewest_records)
     if not lines.allowed.any():
         return None
-    sums = sum_by(station, len(stations), residuals)
+
+    def by_station(factor: NDArray[np.float32] | int = 1) -> NDArray[np.float32]:
+        return group_sums(residuals, station, len(stations), factor).astype(np.float32)
+
+    sums = by_station()
     gains = lines.gains(sums)
     right, *line = lines.best(gains)
 
@@ -60,17 +64,9 @@ def best_cut(
     )
 
     # Neighbours share an event's noise, and in a rolling array they also share their events.
-    by_event = (sum_by(station, len(stations), residuals, s[event]) for s in _signs(random, event.max() + 1))
+    by_event = (by_station(signs[event]) for signs in _signs(random, event.max() + 1))
     event_wins = sum(lines.gains(drawn).max() >= gains.max() for drawn in by_event)
     return Cut(right, line[0], line[1], line[2], (1 + max(station_wins, event_wins)) / (1 + _DRAWS))
-
-
-def sum_by(
-    group: NDArray[np.intp], count: int, rows: NDArray[np.floating], factor: NDArray[Any] | int = 1
-) -> NDArray[np.float32]:
-    """The sum of the rows, each times its factor, in each of `count` groups."""
-    members = csr_array((factor * np.ones(len(group)), (group, np.arange(len(group)))), (count, len(group)))
-    return (members @ rows).astype(np.float32)
 
 
 def _signs(random: np.random.Generator, count: int) -> NDArray[np.float32]:

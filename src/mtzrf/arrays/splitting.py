@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.arrays.cuts import best_cut, sum_by
+from mtzrf.arrays.cuts import best_cut
 from mtzrf.arrays.geometry import aperture_km
 from mtzrf.arrays.settings import ArraySettings
 from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.migration.trial import Traces
+from mtzrf.receiver.blocks import group_sums
 from mtzrf.workflow.fingerprint import generator
 
 COMPARED = (DEPTH_KM >= 350) & (DEPTH_KM <= 600)
@@ -102,7 +103,9 @@ def _compare(
     stacks, errors = [], []
     for side in (~right, right):
         stacks.append(mean := _mean(weighted[side], total[side]))
-        residuals = sum_by(event[side], event.max() + 1, weighted[side] - total[side] * mean)
+        residuals = group_sums(weighted[side] - total[side] * mean, event[side], event.max() + 1).astype(
+            np.float32
+        )
         errors.append(residuals / np.maximum(total[side].sum(axis=0), 1e-30))
     power = np.square(stacks).sum(axis=1) + 1e-30
     noise = np.square(errors).sum(axis=(1, 2))

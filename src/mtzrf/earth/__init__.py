@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, centre, destination, distance_deg
 from mtzrf.earth.layers import Layers, flat_layers
 from mtzrf.earth.profile import Profile
-from mtzrf.earth.rays import conversion_delay, converted_rays, direct_p
+from mtzrf.earth.rays import STEEPEST_SINE, conversion_delay, converted_rays, direct_p
 from mtzrf.earth.reference import ReferenceName, prem_q, reference_profile
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "RADIUS_KM",
+    "STEEPEST_SINE",
     "Layers",
     "Profile",
     "ReferenceName",

@@ -16,6 +16,10 @@ from mtzrf.earth.profile import Profile
 from mtzrf.earth.reference import ReferenceName, reference_profile
 from mtzrf.workflow.kernels import kernel
 
+# Near 30° P turns at about 750 km. A plane wave from below would have to tunnel through what lies deeper,
+# which the real ray never does, so Vp is held where the sine of the ray's angle would pass this.
+STEEPEST_SINE = 0.99
+
 _SHELL_KM = 5.0
 _SLOWNESS_COUNT = 600
 _NEAREST_DEG = 28.0  # nearer than this, the first P is refracted within the transition zone

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from mtzrf.inversion.linearised import Linearised
-from mtzrf.stacking import attenuated, band_operator
+from mtzrf.stacking.prediction import attenuated, band_operator
 
 _SIGNIFICANT_SD = 4.0  # among some 45 independent depths, noise reaches it once in 300 stacks
 _LEAST_SIZE = 0.15  # of the stack's highest peak

@@ -8,20 +8,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from mtzrf.crust import SHALLOW_KM
 from mtzrf.inversion.linearised import QUANTITIES, Linearised
 from mtzrf.inversion.model import Background, profile_of
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.stacking import (
-    SHALLOW_KM,
-    SPLITS,
-    USUAL_CRUST,
+from mtzrf.migration import toward_660
+from mtzrf.stacking.prediction import (
     apply,
     band_operator,
     deep_response,
     reference_of,
-    toward_660,
-    variant_changes,
 )
+from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
 
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
 

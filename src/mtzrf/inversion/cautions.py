@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from mtzrf.crust import ILL_FITTING
 from mtzrf.inversion.budget import DISAGREEMENT_SD
-from mtzrf.stacking import ILL_FITTING, crust_table
+from mtzrf.stacking import crust_table
 
 _TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
 _FEW, _MANY = 0.1, 0.25  # shares of the stack's weight

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mtzrf.inversion.model import DISCONTINUITIES
 from mtzrf.inversion.settings import PriorSettings
 from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
-from mtzrf.stacking import FEWEST_GROUPS
+from mtzrf.stacking.noise import FEWEST_GROUPS
 
 Quantities = Mapping[str, NDArray[np.float64]]
 

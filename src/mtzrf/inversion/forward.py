@@ -12,11 +12,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM, Profile, flat_layers, prem_q
+from mtzrf.crust import SHALLOW_KM
+from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, flat_layers, prem_q
 from mtzrf.inversion.model import Background, profile_of
 from mtzrf.inversion.spectra import PERIOD_S, Q_JUMP_KM, node_spectra, rows_at_lower_join
+from mtzrf.receiver.predicted import predicted_ratio
 from mtzrf.reflectivity.transmission import BLOCK, conversions, half_space_rows
-from mtzrf.stacking import SHALLOW_KM, STEEPEST_SINE, band_operators, predict, reference_of, response
+from mtzrf.stacking.prediction import band_operators, predict, reference_of
 
 _BANDWIDTH = 1.49  # times the highest corner, where the filter is down to 4%
 _EARLIEST_S = -32.0  # the period starts before the first conversion, to hold the filters' precursors
@@ -120,7 +122,7 @@ def _transfer(reference: Profile, slowness_s_km: float, frequency_count: int) ->
     for factor in (1.001, 0.999):
         stepped = Profile(*np.column_stack([table, table[:, -1] * [1, 1, factor, 1]]))
         # The step's first free-surface multiple comes some 95 s after P, and is no part of the transfer.
-        sides.append(response(stepped, slowness, frequency_count, step_km=1.0, until_s=76.0)[0])
+        sides.append(predicted_ratio(stepped, slowness, frequency_count, step_km=1.0, until_s=76.0)[0])
     return (sides[0] - sides[1]) / (0.002 * _small_step(_medium(reference, SHALLOW_KM), slowness_s_km))
 
 

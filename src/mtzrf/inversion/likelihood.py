@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mtzrf.errors import InputError
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.spectra import squared_misfit
-from mtzrf.stacking import whiten
+from mtzrf.stacking.noise import whiten
 
 THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mtzrf.crust import SHALLOW_KM
 from mtzrf.earth import Profile
-from mtzrf.stacking import BOTTOM_KM, SHALLOW_KM
+from mtzrf.migration import BOTTOM_KM
 from mtzrf.workflow.kernels import kernel
 
 DISCONTINUITIES = (410, 520, 660)

@@ -10,7 +10,7 @@ from mtzrf.receiver import TRANSFORM_LENGTH
 from mtzrf.records import SAMPLE_INTERVAL_S
 from mtzrf.workflow.kernels import kernel
 
-DEPTH_KM = np.arange(250.0, 801.0, 2.0)
+DEPTH_KM = np.arange(250.0, 801.0, 2.0)  # a step is about 0.2 s, as the records' is
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Moveout:
 
     delay_s: NDArray[np.float64]
     """[record, depth]"""
-    blur: NDArray[np.float32]
+    averaging_kernel: NDArray[np.float32]
     """[record, frequency]"""
     broadest: NDArray[np.float32]
     """The filter in which the direct P is measured."""
@@ -30,12 +30,17 @@ class Moveout:
         return _resample(traces.astype(np.float32, copy=False), self.delay_s / SAMPLE_INTERVAL_S)
 
     def without_direct_p(self, spectra: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        """It is 15 times the size of P410s, so the side lobes that the blur gives it would be much of the noise."""
-        height = self.blur @ self.broadest
-        return (
-            spectra
-            - (spectra.real @ self.broadest / np.where(height > 0, height, np.inf))[:, None] * self.blur
-        )
+        """It is 15 times the size of P410s, so the side lobes of its averaging kernel would be much of the noise."""
+        height = self.averaging_kernel @ self.broadest
+        direct_p = spectra.real @ self.broadest / np.where(height > 0, height, np.inf)
+        return spectra - direct_p[:, None] * self.averaging_kernel
+
+
+def toward_660(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:
+    """0 where the 410's scatter of delays holds, and 1 where the 660's does."""
+    return np.interp(
+        depth_km, [445, 615], [0, 1]
+    )  # the deepest 410 and the shallowest 660 of the thesis's bounds
 
 
 @kernel()

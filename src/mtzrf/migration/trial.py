@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.stacking.blocks import Pieces
-from mtzrf.stacking.settings import StackSettings
-from mtzrf.stacking.stack import prepare
-from mtzrf.stacking.weights import weigh
+from mtzrf.migration.settings import StackSettings
+from mtzrf.migration.traces import Migration
+from mtzrf.migration.weights import weigh
+from mtzrf.receiver.blocks import Pieces
 
 
 class Traces(NamedTuple):
@@ -32,11 +31,11 @@ def trial_settings(settings: StackSettings) -> StackSettings:
 
 
 def trial_traces(pieces: Pieces, settings: StackSettings) -> Traces:
-    """The broadest band of each usable record, without its shallow part, in one pass of the stack's."""
+    """The broadest band of each usable record, without its shallow part, as the stack would weigh it."""
     settings = trial_settings(settings)
-    survey = prepare(pieces, settings, judge=False)[0].survey()
-    station, event = (survey.records[name].to_numpy(str) for name in ("station", "event"))
-    weight = weigh(survey.traces, survey.mask, pd.factorize(event)[0], settings)
+    depth = Migration.of(pieces, settings, judge_crusts=False).depth_traces()
+    weight = weigh(depth, settings)
     used = weight > 0
-    factor = weight[used, None].astype(np.float32) * survey.mask[used]
-    return Traces(station[used], event[used], factor * survey.traces[used], factor * survey.mask[used])
+    station, event = (depth.records[name].to_numpy(str)[used] for name in ("station", "event"))
+    factor = weight[used, None].astype(np.float32) * depth.mask[used]
+    return Traces(station, event, weighted=factor * depth.traces[used], total=factor * depth.mask[used])

@@ -1,36 +1,100 @@
-"""Spectral division, with an account of what it does to amplitudes."""
+"""What every deconvolution shares: its windows, the noise before P, and an account of what it does to amplitudes."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 
-from mtzrf.receiver.sampling import FREQUENCY_HZ, TRANSFORM_LENGTH, to_lags
-from mtzrf.receiver.settings import ReceiverSettings
-from mtzrf.receiver.windows import NOISE_END_S, taper
+from mtzrf.receiver.spectra import FREQUENCY_HZ, TRANSFORM_LENGTH, row_blocks, to_lags
 from mtzrf.records import SAMPLE_INTERVAL_S, TIME_S
 from mtzrf.workflow.kernels import kernel
 
-MASK_LAG_S = np.arange(0.0, 151.0, 2.0)
+NOISE_END_S = -7.0  # real P can come this much before its predicted time
+CACHED_RECORDS = 16  # at a time, so that temporary arrays stay in the cache and need no new pages
+MASK_LAG_S = np.arange(0.0, 151.0, 2.0)  # the mask is as smooth as the window's fall
+# From 1.5 to 2.2 Hz, short of the records' Nyquist frequency.
 ROLL_OFF = np.sin(np.pi / 2 * np.clip((2.2 - FREQUENCY_HZ) / 0.7, 0, 1)) ** 2
+NOISE_SMOOTHING_HZ = 0.035  # a few independent values of a minute of noise, and finer than the microseism
 
-_WINDOW_START_S = -13.0
-_WINDOW_FALL_S = 15.0
+_PADDED_LENGTH = 2048  # so that a filter's tail does not wrap round
+_WINDOW_START_S = -13.0  # so that it has risen by the earliest P
+_WINDOW_FALL_S = 15.0  # gentle beside the periods of a conversion
 _NOISE_SAMPLES = np.count_nonzero(TIME_S <= NOISE_END_S)
-_NOISE_SMOOTHING_HZ = 0.035
-_DIRECT_P_POWER = 0.2  # the square of a typical R/Z: how much of the vertical's noise the division passes on
+# The frequencies at which the mask is measured: those that a deep conversion keeps.
 _CONVERSION_BAND = np.exp(-((FREQUENCY_HZ / 0.35) ** 2)) * (FREQUENCY_HZ > 0.03)
 
 
+def taper(start_s: ArrayLike, end_s: ArrayLike, rise_s: ArrayLike, fall_s: ArrayLike) -> NDArray[np.float64]:
+    """Windows on `TIME_S`, one per record, that rise from their start and fall to their end as sin²."""
+    shapes = np.broadcast(start_s, end_s, rise_s, fall_s)
+    return np.array([_taper(*shape) for shape in shapes]).reshape(*shapes.shape, len(TIME_S))
+
+
+@lru_cache(maxsize=256)  # most records are whole, and share their windows
+def _taper(start_s: float, end_s: float, rise_s: float, fall_s: float) -> NDArray[np.float64]:
+    ramp = np.clip(np.minimum((TIME_S - start_s) / rise_s, (end_s - TIME_S) / fall_s), 0, 1)
+    return np.sin(np.pi / 2 * ramp.astype(np.float32)).astype(np.float64) ** 2
+
+
+def causal_filter(traces: NDArray[np.float64], low_hz: float, high_hz: float = np.inf) -> NDArray[np.float64]:
+    """A two-pole Butterworth band-pass. It is causal, so that no signal leaks into the noise before P."""
+    spectra = rfft(traces, _PADDED_LENGTH)
+    spectra *= _response(low_hz, high_hz)
+    return irfft(spectra)[..., : len(TIME_S)]
+
+
+@cache
+def _response(low_hz: float, high_hz: float) -> NDArray[np.complex128]:
+    s = 1j * np.fft.rfftfreq(_PADDED_LENGTH, SAMPLE_INTERVAL_S)
+    low, high = s / low_hz, s * (1 / high_hz)
+    return low**2 / (1 + np.sqrt(2) * low + low**2) / (1 + np.sqrt(2) * high + high**2)
+
+
+def without_drift(
+    zrt: NDArray[np.float64], start_s: NDArray[np.float64], end_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Records without their longest periods, which would leak through any window. R/Z does not change."""
+    valid = (start_s[:, None] <= TIME_S) & (end_s[:, None] >= TIME_S)
+    before_p = valid & (TIME_S <= NOISE_END_S)
+    level = zrt @ (before_p / before_p.sum(axis=1, keepdims=True))[..., None]
+    window, result = taper(start_s, end_s, 4.0, 1.0), np.empty(zrt.shape)
+    for rows in row_blocks(len(zrt), CACHED_RECORDS):
+        result[rows] = causal_filter((zrt[rows] - level[rows]) * window[rows, None], low_hz=0.02)
+    return result
+
+
+def signal_to_noise(vertical: NDArray[np.float64], start_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """RMS from 2 s before P to 20 s after it, over the RMS of up to a minute before, at 0.05 to 1 Hz.
+
+    Only the vertical is tested. Choosing records by their radial would favour those that noise has made
+    large, and so bias the contrast.
+    """
+    power = np.empty(vertical.shape)
+    for rows in row_blocks(len(vertical), CACHED_RECORDS):
+        power[rows] = causal_filter(vertical[rows], 0.05, 1.0) ** 2
+    before = (np.maximum(start_s + 2, -67)[:, None] <= TIME_S) & (TIME_S <= NOISE_END_S)
+    signal = power[:, (TIME_S >= -2) & (TIME_S <= 20)].mean(axis=1)
+    noise = (power * before).sum(axis=1) / before.sum(axis=1)
+    return np.sqrt(signal / np.maximum(noise, 1e-12 * signal + np.finfo(float).tiny))
+
+
 class Deconvolved(NamedTuple):
-    """A spike of height h at lag τ in the true R/Z appears in `radial` as h × mask(τ) × the blur's pulse."""
+    """A spike of height h at lag τ in the true R/Z appears in `radial` as h × mask(τ) × the averaging kernel."""
 
     radial: NDArray[np.float32]
     transverse: NDArray[np.float32]
-    blur: NDArray[np.float32]
+    averaging_kernel: NDArray[np.float32]
+    """Its spectrum, which is real."""
     mask: NDArray[np.float32]
+
+    def variables(self) -> dict[str, tuple[tuple[str, str], NDArray[np.float32]]]:
+        """As a dataset holds them, in which the averaging kernel is called `blur`."""
+        axes = {"radial": "lag_s", "transverse": "lag_s", "blur": "frequency_hz", "mask": "mask_lag_s"}
+        parts = zip(axes.items(), self, strict=True)
+        return {name: (("record", axis), part.astype(np.float32)) for (name, axis), part in parts}
 
 
 class Windowed(NamedTuple):
@@ -67,41 +131,13 @@ def windowed(
     return Windowed(window, samples, rfft(samples, TRANSFORM_LENGTH), noise, NOISE_END_S - start_s)
 
 
-def damped_power(records: Windowed, settings: ReceiverSettings) -> NDArray[np.float64]:
-    """|Z|² + D, where the damping D is made of the noise before P and of the scattered coda."""
-    own, noise = power(records.spectra[:, 0]), records.noise
-    damping = settings.damping * (noise[:, 1:3].mean(axis=1) + _DIRECT_P_POWER * noise[:, 0])
-    damping += settings.coda_damping * smooth(own, 0.05) + 1e-12 * own.max(axis=1, keepdims=True)
-    return own + damping
-
-
-def damped(records: Windowed, settings: ReceiverSettings) -> Inverse:
-    """Z* / (|Z|² + D)."""
-    vertical, divisor = records.spectra[:, 0], damped_power(records, settings)
-    # The noise is itself an estimate from k independent values, and is in D too: taking k / (k + 1) of it
-    # there removes the bias.
-    independent = _NOISE_SMOOTHING_HZ * records.noise_duration_s[:, None]
-    own = power(vertical)
-    damping = divisor - own
-    damping -= settings.damping * _DIRECT_P_POWER * records.noise[:, 0] / (independent + 1)
-    return Inverse(vertical.conj() * (ROLL_OFF / divisor), ROLL_OFF * damping / (own + damping) ** 2)
-
-
-def water_level(records: Windowed, settings: ReceiverSettings) -> Inverse:
-    """Z* / max(|Z|², level)."""
-    vertical = records.spectra[:, 0]
-    own = power(vertical)
-    level = settings.water_level * own.max(axis=1, keepdims=True)
-    return Inverse(vertical.conj() * (ROLL_OFF / np.maximum(own, level)), ROLL_OFF * (own < level) / level)
-
-
 def filtered(records: Windowed, inverse: Inverse) -> Deconvolved:
     """The horizontals through the filter, and what that does to a spike."""
     # Records need double precision for their range, but their ratios are of order one.
     ratios = (records.spectra[:, 1:3] * inverse.filter[:, None]).astype(np.complex64)
     radial, transverse = to_lags(ratios).swapaxes(0, 1)
-    blur = (records.spectra[:, 0] * inverse.filter).real - records.noise[:, 0] * inverse.noise_gain
-    return Deconvolved(radial, transverse, blur.astype(np.float32), share_inside_window(records, inverse))
+    spike = (records.spectra[:, 0] * inverse.filter).real - records.noise[:, 0] * inverse.noise_gain
+    return Deconvolved(radial, transverse, spike.astype(np.float32), share_inside_window(records, inverse))
 
 
 def _noise_power(zrt: NDArray[np.float64], start_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -109,7 +145,7 @@ def _noise_power(zrt: NDArray[np.float64], start_s: NDArray[np.float64]) -> NDAr
     edge_s = (NOISE_END_S - start_s) / 4
     window = taper(start_s, NOISE_END_S, edge_s, edge_s)
     spectra = rfft(zrt[..., :_NOISE_SAMPLES] * window[:, None, :_NOISE_SAMPLES], TRANSFORM_LENGTH)
-    return smooth(power(spectra), _NOISE_SMOOTHING_HZ) / (window**2).sum(axis=1)[:, None, None]
+    return smooth(power(spectra), NOISE_SMOOTHING_HZ) / (window**2).sum(axis=1)[:, None, None]
 
 
 def power(spectra: NDArray[np.complex128]) -> NDArray[np.float64]:

@@ -5,13 +5,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.receiver.deconvolution import MASK_LAG_S, Deconvolved
+from mtzrf.receiver.deconvolution import MASK_LAG_S, Deconvolved, signal_to_noise, without_drift
 from mtzrf.receiver.importing import convert
 from mtzrf.receiver.methods import CAVEATS, deconvolve
 from mtzrf.receiver.multichannel import with_records
-from mtzrf.receiver.sampling import FREQUENCY_HZ, LAG_S
 from mtzrf.receiver.settings import ReceiverSettings
-from mtzrf.receiver.windows import signal_to_noise, without_drift
+from mtzrf.receiver.spectra import FREQUENCY_HZ, LAG_S
 from mtzrf.records import Batch, Gather, Row, Station, UnusableRecord, cut, record_table
 
 _LOWEST_LAND_M = -450.0  # the shore of the Dead Sea is at -430 m
@@ -90,8 +89,9 @@ def _from_ready_made(event: str, stations: list[Station]) -> tuple[xr.Dataset | 
     left_out = pd.DataFrame(rejected, columns=["station", "event", "reason"], dtype=str)
     if not kept:
         return None, left_out
-    radial, transverse, blur, mask, ratio, caveat, tilt, zero, *_ = map(np.array, zip(*kept, strict=True))
-    result = Deconvolved(radial, transverse, blur, mask)
+    result = Deconvolved(*map(np.array, zip(*(one.deconvolved for one in kept), strict=True)))
+    ratio, caveat = np.array([one.signal_to_noise for one in kept]), np.array([one.caveat for one in kept])
+    tilt, zero = np.transpose([one.frame for one in kept])
     functions = _dataset(result, ratio, caveat, record_table(event, rows))
     return functions.assign(frame_tilt=("record", tilt), frame_zero=("record", zero)), left_out
 
@@ -101,10 +101,7 @@ def _dataset(
 ) -> xr.Dataset:
     return xr.Dataset(
         {
-            "radial": (("record", "lag_s"), result.radial.astype(np.float32)),
-            "transverse": (("record", "lag_s"), result.transverse.astype(np.float32)),
-            "blur": (("record", "frequency_hz"), result.blur.astype(np.float32)),
-            "mask": (("record", "mask_lag_s"), result.mask.astype(np.float32)),
+            **result.variables(),
             "signal_to_noise": ("record", ratio),
             "caveat": ("record", caveat),  # why its amplitudes may not be true
             # From Q or SV, the radial is zero + (R/Z - zero) (1 + tilt zero) / (1 + tilt R/Z).

@@ -17,21 +17,19 @@ from scipy.fft import irfft, rfft
 
 from mtzrf.earth import distance_deg
 from mtzrf.receiver.deconvolution import (
-    Deconvolved,
+    CACHED_RECORDS,
     Inverse,
     Windowed,
-    damped,
-    damped_power,
     filtered,
     power,
     smooth,
     windowed,
 )
-from mtzrf.receiver.free_surface import Frame, nulling_vs_km_s
+from mtzrf.receiver.frames import Frame, nulling_vs_km_s
+from mtzrf.receiver.methods import CODA_SMOOTHING_HZ, damped, damped_power
 from mtzrf.receiver.orientation import reorient
-from mtzrf.receiver.sampling import FREQUENCY_HZ, TRANSFORM_LENGTH, to_lags
 from mtzrf.receiver.settings import ReceiverSettings
-from mtzrf.receiver.windows import blocks
+from mtzrf.receiver.spectra import FREQUENCY_HZ, TRANSFORM_LENGTH, row_blocks, to_lags
 from mtzrf.records import SAMPLE_INTERVAL_S, TIME_S
 
 Floats = NDArray[np.float64]
@@ -40,11 +38,12 @@ Channel = tuple[str, int]
 
 VELOCITY_VARIABLES = ("station", "surface_vs_km_s")
 
-_BIN_S_KM = 0.01
-_SAME_SOURCE_DEG = 3.0
+_BIN_S_KM = 0.01  # four bins over the usual distances, in each of which the response hardly changes
+_SAME_SOURCE_DEG = 3.0  # stations this near see the source from nearly one direction
 _QUEFRENCY_S = np.abs(np.fft.fftfreq(TRANSFORM_LENGTH)) * TRANSFORM_LENGTH * SAMPLE_INTERVAL_S
 # Gain, instrument and attenuation are smooth in frequency and differ from record to record: each keeps its own.
 _FINE = np.sin(np.pi / 2 * np.clip(_QUEFRENCY_S / 2 - 1, 0, 1)) ** 2
+# Folds a cepstrum's negative half onto its positive one.
 _FOLD = 1 + np.sign(np.fft.fftfreq(TRANSFORM_LENGTH)) * (_QUEFRENCY_S.max() > _QUEFRENCY_S)
 
 
@@ -119,18 +118,20 @@ def separate(event: Event, responses: Mapping[Channel, Floats], settings: Receiv
         "frame_zero": gather.frame.zero,
         "surface_vs_km_s": gather.surface_vs_km_s,
     }
-    values = {name: piece[name].values.copy() for name in (*Deconvolved._fields, *described)}
+    values = {
+        name: piece[name].values.copy() for name in ("radial", "transverse", "blur", "mask", *described)
+    }
     for name, numbers in described.items():
         values[name][gather.rows] = numbers
-    for rows, records in zip(blocks(len(residual)), gather.blocks, strict=True):
+    for rows, records in zip(row_blocks(len(residual), CACHED_RECORDS), gather.blocks, strict=True):
         # The all-pass K(|P|) / P, over K(source × response), is 1 / P times K of what the two leave of |P|.
         single, left = damped(records, settings), minimum_phase(residual[rows])
         inverse = Inverse(single.filter * left, single.noise_gain * left.real)
         result = filtered(records, inverse)
         # Noise that P and SV share passes the filter as a pulse at zero lag.
         shared = (records.noise[:, 3] - records.noise[:, 0] - records.noise[:, 1]) / 2 * inverse.noise_gain
-        radial = result.radial + to_lags(gather.frame.zero[rows, None] * result.blur - shared)
-        for name, part in result._replace(radial=radial.astype(np.float32))._asdict().items():
+        radial = result.radial + to_lags(gather.frame.zero[rows, None] * result.averaging_kernel - shared)
+        for name, (_, part) in result._replace(radial=radial.astype(np.float32)).variables().items():
             values[name][gather.rows[rows]] = part
     variables = {name: (piece[name].dims, array) for name, array in values.items()}
     return piece.assign(variables).assign_attrs(frame="PSV")
@@ -167,11 +168,11 @@ def _gather(event: Event, settings: ReceiverSettings) -> _Gather:
 
     parts = []
     logs, clarity = np.empty((2, len(rows), len(FREQUENCY_HZ)))
-    for block in blocks(len(rows)):
+    for block in row_blocks(len(rows), CACHED_RECORDS):
         records = windowed(psv[block], start_s[block], end_s[block], settings.window_end_s)
         divisor = damped_power(records, settings)
         logs[block] = rfft(irfft(np.log(divisor) / 2) * _FINE).real
-        clarity[block] = smooth(power(records.spectra[:, 0]) / divisor, 0.05) ** 2
+        clarity[block] = smooth(power(records.spectra[:, 0]) / divisor, CODA_SMOOTHING_HZ) ** 2
         parts.append(records)
 
     near = distance_deg(latitude[:, None], longitude[:, None], latitude, longitude) < _SAME_SOURCE_DEG
@@ -180,4 +181,4 @@ def _gather(event: Event, settings: ReceiverSettings) -> _Gather:
     source = others @ (clarity * logs) / np.where(support > 0, support, np.inf)
     channels = list(zip(station.tolist(), (slowness // _BIN_S_KM).astype(int).tolist(), strict=True))
     weight = clarity * support / (clarity + support + 1e-12)
-    return _Gather(rows, channels, vs_km_s, frame, parts, logs - source, weight)
+    return _Gather(rows, channels, vs_km_s, frame, blocks=parts, excess=logs - source, weight=weight)

@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.receiver.sampling import LAG_S
+from mtzrf.receiver.spectra import LAG_S
 
 Floats = NDArray[np.float64]
 
-LEAST_TURN_DEG = 10.0
+LEAST_TURN_DEG = 10.0  # sound stations in southern Africa reach 9.6°, and such a turn costs only 1.5%
 
 # Windows at direct P, and at lags that give its noise. On sediment direct P is faint, so their tail takes in
 # the conversion at its base, which is large and points the same way.
@@ -27,13 +27,13 @@ _WINDOWS = np.where(_AFTER_S < 0, _WINDOWS, 0.4 * _WINDOWS + 0.6 * np.exp(-0.5 *
 
 _SCATTER_DEG = 3.0  # what real structure adds to one record, and to each harmonic of back azimuth
 _CLEAR_DEG = 20.0  # noise alone seldom gives a smaller error
-_SIGMAS = 4.0
+_SIGMAS = 4.0  # noise gives that once in 16,000 records
 _OUTLIER_COST = _SIGMAS**2 / 2
 _CHANGE_COST = 2.2 * _OUTLIER_COST  # so that two odd records never make a period of their own
-_FEWEST_RECORDS = 3
-_TELLING_DEG = 30.0
-_STRAY_DEG = 45.0
-_TRIAL_DEG = np.arange(-180.0, 180.0, 2.0)
+_FEWEST_RECORDS = 3  # two could agree by chance
+_TELLING_DEG = 30.0  # more than dip or anisotropy deflects P
+_STRAY_DEG = 45.0  # beyond this, more of P is on the transverse than on the radial
+_TRIAL_DEG = np.arange(-180.0, 180.0, 2.0)  # finer than any record's error
 
 
 class Period(NamedTuple):

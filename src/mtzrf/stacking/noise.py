@@ -1,23 +1,26 @@
-"""The errors of a stack: by bootstrap for its error band, and as a covariance for the likelihood."""
+"""The noise of a stack: by bootstrap for its error band, as a covariance for the likelihood, and whitened."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+
+from mtzrf.receiver.blocks import group_sums
+from mtzrf.receiver.spectra import row_blocks
 
 FEWEST_GROUPS = 5  # the scatter among fewer events or stations says too little
+MOSTLY_MASKED = 0.05  # where less of the weight than this is clear of other phases, they show through
 
 _FREQUENCY_HZ = np.arange(0.0, 2.4, 1 / 150) + 1 / 300  # a period over twice the stack's length in time
+_REACH = 1.1  # times the highest corner, where the filter is down to a third
 
 
 def bootstrap(
-    sums: NDArray[np.float64], totals: NDArray[np.float64], resamples: int, random: np.random.Generator
+    sums: NDArray[np.float64], totals: NDArray[np.float64], draws: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """By how much Σ sums / Σ totals changes when the groups, on the first axis, are resampled."""
-    count, total = len(sums), totals.sum(axis=0)
+    """By how much Σ sums / Σ totals changes when each group, on the first axis, is drawn [resample, group] times."""
+    total = totals.sum(axis=0)
     residuals = sums - totals * sums.sum(axis=0) / np.where(total > 0, total, np.inf)
-    draws = random.multinomial(count, np.full(count, 1 / count), resamples).astype(float)
     drawn_total = np.tensordot(draws, totals, 1)
     return np.tensordot(draws, residuals, 1) / np.where(drawn_total > 0, drawn_total, np.inf)
 
@@ -61,16 +64,6 @@ def covariance(
     return scale * ((waves * 2 * power * np.diff(_FREQUENCY_HZ)[0]) @ waves.conj().T).real
 
 
-def row_blocks(count: int) -> list[slice]:
-    """Some records at a time, to bound the temporary arrays."""
-    return [slice(start, start + 4096) for start in range(0, count, 4096)]
-
-
-def group_sums(rows: NDArray[np.floating], group: NDArray[np.intp], count: int) -> NDArray[np.float64]:
-    """The sum of the rows in each of `count` groups."""
-    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (count, len(group))) @ rows
-
-
 def _products(errors: NDArray[np.float64], share: NDArray[np.float64]) -> NDArray[np.float64]:
     """Σ e eᵀ, corrected for each row's pull on the mean from which it was measured."""
     scaled = errors / np.sqrt(np.maximum(1 - share[:, None], 0.01))
@@ -86,3 +79,22 @@ def _spectrum(
     sines = np.sin(np.pi * np.outer(np.arange(1, tapers + 1), delay_s - delay_s[0]) / span_s)
     tapered = products * (sines.T @ sines) * 2 / (span_s * tapers)
     return np.maximum(((waves @ tapered) * waves.conj()).real.sum(axis=1), 1e-30)
+
+
+def whiten(
+    delay_s: NDArray[np.float64],
+    covariance: NDArray[np.float64],
+    high_hz: float,
+    trend_degree: int,
+    least_sd: float = 0.0,
+) -> NDArray[np.float64]:
+    """Rows that give uncorrelated numbers of unit variance. They span the cosines that the filter passes, less a
+    polynomial trend."""
+    position = (delay_s - delay_s[0]) / (delay_s[-1] - delay_s[0])
+    highest = round(2 * _REACH * high_hz * (delay_s[-1] - delay_s[0]))
+    trend = np.polynomial.legendre.legvander(2 * position - 1, trend_degree)
+    cosines = np.cos(np.pi * np.outer(position, np.arange(trend_degree + 1, highest + 1)))
+    basis = np.linalg.qr(np.hstack([trend, cosines]))[0][:, trend_degree + 1 :]
+    variance, axes = np.linalg.eigh(basis.T @ covariance @ basis)
+    least = max(1e-4 * np.median(variance), least_sd**2, np.finfo(float).tiny)
+    return (basis @ axes / np.sqrt(np.maximum(variance, least))).T

@@ -10,22 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.fft import irfft, rfft
 
-from mtzrf.earth import Profile, conversion_delay, flat_layers
-from mtzrf.migration.bands import band_filters
-from mtzrf.receiver import FREQUENCY_HZ, TRANSFORM_LENGTH
-from mtzrf.records import SAMPLE_INTERVAL_S
-from mtzrf.reflectivity import spectral_ratio
+from mtzrf.crust import SHALLOW_KM
+from mtzrf.earth import Profile, conversion_delay
+from mtzrf.migration import BOTTOM_KM, toward_660
+from mtzrf.receiver import band_filters
+from mtzrf.receiver.predicted import predicted_ratio
 
-SHALLOW_KM = 300.0
-BOTTOM_KM = 900.0
-# Near 30° P turns at about 750 km. A plane wave from below would have to tunnel through what lies deeper,
-# which the real ray never does, so Vp is held where the sine of the ray's angle would pass this.
-STEEPEST_SINE = 0.99
+OPERATOR_AXES = ("node_slowness_s_km", "frequency_hz", "part")  # after the depth
 
-_FLAT_UPPER_MANTLE_KM = 708.0  # 670 km, flattened
-_OVERSAMPLING = 2  # a period of 614 s, so that no multiple of the 660 wraps round
+_EXCESS_T_STAR = 0.011  # seconds of t* that a conversion gains for each second of its delay, by PREM's Q
 
 
 def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
@@ -38,7 +32,7 @@ def deep_response(stack: xr.Dataset, profile: Profile, q_factor: float = 1.0) ->
     """What lies below `SHALLOW_KM` adds this to R/Z [node, frequency]. `q_factor` multiplies the upper mantle's Q."""
     nodes, count = stack["node_slowness_s_km"].values, stack.sizes["frequency_hz"]
     whole, shallow = (
-        response(profile.down_to(depth_km), nodes, count, step_km=1.0, q_factor=q_factor)
+        predicted_ratio(profile.down_to(depth_km), nodes, count, step_km=1.0, q_factor=q_factor)
         for depth_km in (BOTTOM_KM, SHALLOW_KM)
     )
     return whole - shallow
@@ -51,12 +45,12 @@ def apply(operator: NDArray[np.complex128], spectra: NDArray[np.complex128]) -> 
 
 def band_operator(stack: xr.Dataset, band: int) -> NDArray[np.complex128]:
     """The array [depth, node, frequency] that takes R/Z at the nodes to one band of the stack."""
-    return _filtered(stack, band, sampling(stack) * as_complex(stack["operator"]))
+    return _filtered(stack, band, depth_sampling(stack) * as_complex(stack["operator"]))
 
 
 def band_operators(stack: xr.Dataset) -> Iterator[NDArray[np.complex128]]:
     """`band_operator` for each band in turn."""
-    unfiltered = sampling(stack) * as_complex(stack["operator"])
+    unfiltered = depth_sampling(stack) * as_complex(stack["operator"])
     return (_filtered(stack, band, unfiltered) for band in range(stack.sizes["high_hz"]))
 
 
@@ -69,7 +63,7 @@ def band_gains(stack: xr.Dataset) -> NDArray[np.float64]:
     return band_filters(stack.attrs["low_hz"], list(stack["high_hz"].values))
 
 
-def sampling(stack: xr.Dataset) -> NDArray[np.complex128]:
+def depth_sampling(stack: xr.Dataset) -> NDArray[np.complex128]:
     """The part of the operator that is the same for every record and band: the scatter and the delays.
 
     The data were sampled at exact spherical delays. A flat synthetic gives both legs one slowness, so it is
@@ -84,9 +78,12 @@ def sampling(stack: xr.Dataset) -> NDArray[np.complex128]:
     return scatter * np.vander(turn.ravel(), len(frequency_hz), increasing=True).reshape(*turn.shape, -1)
 
 
-def toward_660(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:
-    """0 where the 410's scatter of delays holds, and 1 where the 660's does."""
-    return np.interp(depth_km, [445, 615], [0, 1])
+def attenuated(
+    frequency_hz: NDArray[np.floating], delay_s: NDArray[np.float64] | float
+) -> NDArray[np.complex128]:
+    """Roughly what attenuation does to a conversion with this delay."""
+    dispersion = 2j * np.log(np.where(frequency_hz > 0, frequency_hz, 1))
+    return np.exp(-frequency_hz * (np.pi - dispersion) * _EXCESS_T_STAR * delay_s)
 
 
 def as_complex(stored: xr.DataArray) -> NDArray[np.complex64]:
@@ -103,39 +100,3 @@ def reference_of(stack: xr.Dataset) -> Profile:
     """The profile that turned this stack's delays into depths."""
     names = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3")
     return Profile(*(stack[f"reference_{name}"].values for name in names))
-
-
-def response(
-    profile: Profile,
-    slowness_s_km: NDArray[np.float64],
-    frequency_count: int,
-    *,
-    step_km: float = 3.0,
-    until_s: float = 110.0,
-    q_factor: float = 1.0,
-) -> NDArray[np.complex128]:
-    """R/Z [slowness, frequency] of a profile, with Q, at the first of `FREQUENCY_HZ`.
-
-    Arrivals later than `until_s` are removed. They are the transition zone's free-surface multiples, which
-    come after the deepest conversion and would wrap round onto it.
-    """
-    layers = flat_layers(profile, step_km)
-    factor = np.where(layers.thickness_km.cumsum() < _FLAT_UPPER_MANTLE_KM, q_factor, 1)
-    frequency_hz = np.arange(_OVERSAMPLING * frequency_count) * FREQUENCY_HZ[1] / _OVERSAMPLING
-    ratios = [
-        spectral_ratio(
-            layers.thickness_km,
-            np.minimum(layers.vp_km_s, STEEPEST_SINE / slowness),
-            layers.vs_km_s,
-            layers.density_g_cm3,
-            slowness,
-            frequency_hz,
-            qp=layers.qp * factor,
-            qs=layers.qs * factor,
-        )
-        for slowness in slowness_s_km
-    ]
-    length = _OVERSAMPLING * TRANSFORM_LENGTH
-    time_s = np.fft.fftfreq(length) * length * SAMPLE_INTERVAL_S
-    window = np.sin(np.pi / 2 * np.clip(np.minimum(time_s + 60, until_s + 8 - time_s) / 8, 0, 1)) ** 2
-    return rfft(irfft(ratios, length) * window)[:, ::_OVERSAMPLING][:, :frequency_count]

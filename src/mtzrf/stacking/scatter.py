@@ -2,11 +2,10 @@
 
 Records are summed into sub-stacks, each of which is taken to hold one and the same pulse, late by a normal
 deviate, plus noise. The deviates are integrated out, since picking them would line up the noise. A sub-stack
-whose delay is then well known is moved by it; what the others blur goes into the prediction.
+whose delay is then well known is moved by it; what the others broaden goes into the prediction.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +13,28 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM, azimuth_deg, centre, distance_deg
-from mtzrf.migration.moveout import DEPTH_KM
-from mtzrf.stacking.noise import FEWEST_GROUPS, group_sums, row_blocks
-from mtzrf.stacking.passes import Survey
-from mtzrf.stacking.whitening import attenuated, whiten
+from mtzrf.migration import DEPTH_KM, DepthTraces
+from mtzrf.receiver import BROADEST, FREQUENCY_HZ
+from mtzrf.receiver.blocks import group_sums
+from mtzrf.receiver.spectra import row_blocks
+from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, whiten
+from mtzrf.stacking.prediction import attenuated
+from mtzrf.stacking.sums import Sums
 
-SEARCHED_KM = {410: (375.0, 445.0), 660: (615.0, 705.0)}
+SEARCHED_KM = {410: (375.0, 445.0), 660: (615.0, 705.0)}  # the bounds of Glasgow (2022), Table 4.1
 
-_HALF_WINDOW_S = 8.0
-_SCATTER_S = np.concatenate([np.arange(0, 0.5, 0.04), np.arange(0.5, 1.7, 0.06)])
-_WIDTH_S = np.sqrt(np.linspace(0, 6.0**2, 73))
-_SHIFT_S = np.arange(-80, 81) * 0.05
+_HALF_WINDOW_S = 8.0  # holds the widest pulse at the largest shift
+_SCATTER_S = np.concatenate([np.arange(0, 0.5, 0.04), np.arange(0.5, 1.7, 0.06)])  # to 16 km of relief
+_WIDTH_S = np.sqrt(np.linspace(0, 6.0**2, 73))  # to 60 km, and even in the square, by which a pulse changes
+_SHIFT_S = np.arange(-80, 81) * 0.05  # to 2.4 times the largest scatter
 _EVERY = 4  # of the frequencies; the period is still 77 s
-_CELL_KM = 100.0
-_MOST_GROUPS = 1500
-_LEAST_SIGNAL = 4.0  # standard deviations, in the whole stack
-_WELL_KNOWN_S = 0.3
+_CELL_KM = 100.0  # about a Fresnel zone, within which relief is not seen
+_MOST_GROUPS = 1500  # bounds the time and the memory
+_LEAST_SIGNAL = 4.0  # standard deviations, in the whole stack; a weaker pulse may be noise
+_WELL_KNOWN_S = 0.3  # an error that broadens a pulse as little as 10 km of width does
 # The gain in log likelihood that shows scatter. Groups differ in pulse and noise too, which gives a little for each.
 _SIGNIFICANT, _PER_GROUP = 3.0, 0.04
-_LEAST_UNMASKED = 0.05
-_DEGREES = 4.0
+_DEGREES = 4.0  # of Student's distribution: the usual choice for a robust fit
 
 
 class Scatter(NamedTuple):
@@ -42,7 +43,7 @@ class Scatter(NamedTuple):
     sd_s: float = 0.0
     limit_s: float = np.nan
     """The 95% upper limit on the standard deviation of any further scatter; NaN if nothing can be said."""
-    blur: NDArray[np.complex128] | float = 1.0
+    broadening: NDArray[np.complex128] | float = 1.0
     """The spectrum by which what remains of the scatter, after `static_s`, multiplies a conversion."""
     covariance: NDArray[np.float64] | float = 0.0
     """What the error of that adds to the stack's."""
@@ -60,30 +61,31 @@ class _SubStacks(NamedTuple):
     """For each record, its sub-stack; or -1."""
 
 
-@dataclass(frozen=True)
-class Broadest:
+class BroadestBand:
     """The deep part of the stack's broadest band, and the spectrum [depth, frequency] of a spike in it."""
 
-    amplitude: NDArray[np.float64]
-    covariance: NDArray[np.float64]
-    delay_s: NDArray[np.float64]
-    spike: NDArray[np.complex128]
-    frequency_hz: NDArray
-    high_hz: float
-    unmasked_share: NDArray[np.float64]
+    def __init__(
+        self, sums: Sums, covariance: NDArray[np.float64], gains: NDArray[np.float32], high_hz: float
+    ) -> None:
+        self.amplitude, self.covariance = sums.deep[BROADEST], covariance
+        self.delay_s, self.unmasked_share = sums.delay_s, sums.unmasked_share
+        self.spike = sums.operator.sum(axis=1) * gains * sums.scale[BROADEST, :, None]
+        self.frequency_hz, self.high_hz = FREQUENCY_HZ[: len(gains)], high_hz
 
 
-def estimate_scatter(name: int, survey: Survey, weight: NDArray[np.float64], stack: Broadest) -> Scatter:
+def estimate_scatter(
+    name: int, depth: DepthTraces, weight: NDArray[np.float64], stack: BroadestBand
+) -> Scatter:
     """For the 410 or the 660."""
     top_km, bottom_km = SEARCHED_KM[name]
     smooth = np.convolve(stack.amplitude, np.hanning(13), "same")
     peak = int(np.argmax(np.where((top_km <= DEPTH_KM) & (bottom_km >= DEPTH_KM), smooth, -np.inf)))
     pulse = _Pulse(stack, peak)
-    if pulse.signal < _LEAST_SIGNAL or stack.unmasked_share[pulse.window].min() < _LEAST_UNMASKED:
+    if pulse.signal < _LEAST_SIGNAL or stack.unmasked_share[pulse.window].min() < MOSTLY_MASKED:
         return Scatter()
     trials = [
-        _sub_stacks(survey, weight, group, pulse.window, stack.amplitude)
-        for group in _groupings(name, survey.records)
+        _sub_stacks(depth, weight, group, pulse.window, stack.amplitude)
+        for group in _groupings(name, depth.records)
         if np.count_nonzero(np.bincount(group, weight)) >= FEWEST_GROUPS
     ]
     if not trials:
@@ -106,9 +108,9 @@ def estimate_scatter(name: int, survey: Survey, weight: NDArray[np.float64], sta
 
 
 class _Pulse:
-    """For each scatter, the ramp whose blurred conversion fits the stack best."""
+    """For each scatter, the ramp whose broadened conversion fits the stack best."""
 
-    def __init__(self, stack: Broadest, peak: int) -> None:
+    def __init__(self, stack: BroadestBand, peak: int) -> None:
         self._time_s = stack.delay_s - stack.delay_s[peak]
         self.window = np.abs(self._time_s) < _HALF_WINDOW_S
         covariance = stack.covariance[np.ix_(self.window, self.window)]
@@ -121,22 +123,21 @@ class _Pulse:
 
         data = self._rows @ stack.amplitude[self.window]
         ramps = spike * np.sinc(np.outer(_WIDTH_S, self._hz))
-        # The delay is that of the best unblurred ramp: blur is symmetric, and does not move it.
+        # The delay is that of the best unbroadened ramp: broadening is symmetric, and does not move it.
         near = self._shifts[np.abs(_SHIFT_S) < 1.5]
         matches = self._match((ramps[::6, None] * near).reshape(-1, len(self._hz)), data)[0]
         self.signal = matches.max()
         self._ramps = ramps = ramps * near[matches.argmax() % len(near)]
         self._spectra = []
         for scatter_s in _SCATTER_S:
-            match, size = self._match(ramps * self._blur(scatter_s), data)
+            match, size = self._match(ramps * self._broadening(scatter_s), data)
             self._spectra.append(size[match.argmax()] * ramps[match.argmax()])
 
     def log_likelihood(self, groups: _SubStacks) -> NDArray[np.float64]:
         """Of each of `_SCATTER_S`."""
         data = groups.traces @ self._rows.T
-        every = (
-            1 if len(data) <= 100 else 2 if len(data) <= 400 else 4
-        )  # many groups see each delay less sharply
+        # Many groups see each delay less sharply.
+        every = 1 if len(data) <= 100 else 2 if len(data) <= 400 else 4
         misfit = np.array([self._misfit(data, spectrum, every) for spectrum in self._spectra])
         misfit /= groups.variance[:, None]
         prior = _normal(0.0, _SCATTER_S[:, None, None], every)
@@ -178,22 +179,25 @@ class _Pulse:
         variance = chance @ offset_s**2 - static_s**2
         moved = variance < min(_WELL_KNOWN_S, sd_s / 2) ** 2
         left = groups.share * ~moved
-        blur = (left @ chance + missing) @ np.exp(-2j * np.pi * np.outer(offset_s, self._all_hz))
+        broadening = (left @ chance + missing) @ np.exp(-2j * np.pi * np.outer(offset_s, self._all_hz))
         # A static's error blurs the pulse by its variance, and the noise that it lines up sharpens it by twice that.
-        blur += groups.share[moved] @ (1 + 2 * np.outer(variance[moved], (np.pi * self._all_hz) ** 2))
+        broadening += groups.share[moved] @ (1 + 2 * np.outer(variance[moved], (np.pi * self._all_hz) ** 2))
         near = np.abs(self._time_s) < 20
         pulses = (self._shifts * spectrum @ self._waves).real * near
         expected = left[:, None] * chance @ pulses
         covariance = pulses.T * (left**2 @ chance) @ pulses - expected.T @ expected
         # Where the delays are not known, neither is the variance that they were drawn from.
-        slope = (-2 * (np.pi * self._hz) ** 2 * self._blur(sd_s) * spectrum @ self._waves).real * near
+        slope = (-2 * (np.pi * self._hz) ** 2 * self._broadening(sd_s) * spectrum @ self._waves).real * near
         unknown = (
             np.cov(_SCATTER_S**2, aweights=scatter_chance, ddof=0) * (1 - groups.share[moved].sum()) ** 2
         )
         covariance += unknown * np.outer(slope, slope)
         by_record_s = np.append(static_s * moved, 0)[groups.row]
         return Scatter(
-            float(np.sqrt(delays @ offset_s**2)), blur=blur, covariance=covariance, static_s=by_record_s
+            float(np.sqrt(delays @ offset_s**2)),
+            broadening=broadening,
+            covariance=covariance,
+            static_s=by_record_s,
         )
 
     def _misfit(
@@ -203,7 +207,7 @@ class _Pulse:
         pulses = (self._shifts[::every] * spectrum @ self._whitened).real
         return (data**2).sum(axis=1)[:, None] - 2 * data @ pulses.T + (pulses**2).sum(axis=1)
 
-    def _blur(self, scatter_s: float) -> NDArray[np.float64]:
+    def _broadening(self, scatter_s: float) -> NDArray[np.float64]:
         return np.exp(-2 * (np.pi * scatter_s * self._hz) ** 2)
 
     def _match(
@@ -252,7 +256,7 @@ def _groupings(name: int, records: pd.DataFrame) -> Iterator[NDArray[np.intp]]:
 
 
 def _sub_stacks(
-    survey: Survey,
+    depth: DepthTraces,
     weight: NDArray[np.float64],
     group: NDArray[np.intp],
     window: NDArray[np.bool_],
@@ -264,9 +268,9 @@ def _sub_stacks(
     row[heaviest] = np.arange(len(heaviest))
     sums, totals = np.zeros((2, len(heaviest) + 1, len(DEPTH_KM)))
     for rows in row_blocks(len(group)):
-        factor = weight[rows, None] * survey.mask[rows]
-        sums += group_sums(factor * survey.traces[rows], row[group[rows]], len(sums))
-        totals += group_sums(factor * survey.mask[rows], row[group[rows]], len(sums))
+        factor = weight[rows, None] * depth.mask[rows]
+        sums += group_sums(factor * depth.traces[rows], row[group[rows]], len(sums))
+        totals += group_sums(factor * depth.mask[rows], row[group[rows]], len(sums))
     # A group is only as good as its most heavily masked depth.
     strength = totals[:, window].min(axis=1)
     chosen = np.flatnonzero(strength[:-1])

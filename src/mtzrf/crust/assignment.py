@@ -6,28 +6,48 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from mtzrf.crust.fitting import (
+    PRIORS,
+    Fit,
+    Fitter,
+    Given,
+    StationStack,
+    completed,
+    is_noise,
+    noise_scale,
+    station_sums,
+)
+from mtzrf.crust.response import Crust, CrustalResponse, like_reference
+from mtzrf.crust.table import read_crusts
 from mtzrf.earth import Profile, distance_deg
-from mtzrf.stacking.blocks import Block
-from mtzrf.stacking.ground.crust import Crust, like_reference
-from mtzrf.stacking.ground.fitting import PRIORS, Fit, Fitter, Given, completed, is_noise, noise_scale
-from mtzrf.stacking.ground.response import Ground
-from mtzrf.stacking.ground.signature import Signature, station_sums
-from mtzrf.stacking.ground.table import read_crusts
-from mtzrf.stacking.settings import CrustSettings
+from mtzrf.receiver.blocks import Block
+from mtzrf.workflow.settings import File, Settings
 
 logger = logging.getLogger(__name__)
 
 ILL_FITTING = "ill-fitting"
 
 _COST_OF_A_FIELD = 3.0  # in χ²; about halfway between the information criteria of Akaike and of Schwarz
-_NEIGHBOURS = 3
+_NEIGHBOURS = 3  # whose crusts are tried first, which saves most searches in a dense array
 _MOST_UNEXPLAINED = {False: 0.08, True: 0.025}  # as R/Z; under a cover that rings, less is already harmful
-_MUCH_BETTER = 1.5
+_MUCH_BETTER = 1.5  # a ratio of misfits beyond what a few more free fields give by chance
+
+
+class CrustSettings(Settings):
+    """The crust under the stations."""
+
+    table: File = Field(
+        "", description="A table of crusts, by station or by position, relative to this file."
+    )
+    estimate: bool = Field(
+        True, description="Estimate from the receiver functions whatever the table leaves open."
+    )
 
 
 def assign_crusts(
-    blocks: Iterable[Block], reference: Profile, usual: Ground, settings: CrustSettings, judge: bool
+    blocks: Iterable[Block], reference: Profile, usual: CrustalResponse, settings: CrustSettings, judge: bool
 ) -> tuple[dict[str, Crust], pd.DataFrame]:
     """The crust of each station that does not keep the reference's, and a table that describes them all."""
     sums, places = station_sums(blocks, usual)
@@ -52,25 +72,25 @@ def assign_crusts(
         given = dict(items)
         shared = completed(Crust(), given) if given else None
         if settings.estimate:
-            pooled = Signature.of(np.sum([sums[name] for name in names], axis=0))
+            pooled = StationStack.of(np.sum([sums[name] for name in names], axis=0))
             shared = _best(fitter, pooled, [shared], given)
         fitted: dict[Crust, tuple[float, float]] = {}
         for name in names:
-            signature, crust = Signature.of(sums[name]), shared
+            stack, crust = StationStack.of(sums[name]), shared
             if settings.estimate and len(names) > 1:
                 nearest = np.argsort(
                     distance_deg(*places[name][:2], *np.reshape([*fitted.values()], (-1, 2)).T)
                 )
                 neighbours = [list(fitted)[n] for n in nearest[:_NEIGHBOURS]]
-                crust = _best(fitter, signature, [shared, *neighbours], given)
+                crust = _best(fitter, stack, [shared, *neighbours], given)
             if crust:
                 crusts[name] = crust
                 if crust != shared:
                     fitted.setdefault(crust, places[name][:2])
-            misfit = fitter.misfit(signature, crust)
-            unexplained, imposed = signature.unexplained(misfit), given or not settings.estimate
+            misfit = fitter.misfit(stack, crust)
+            unexplained, imposed = stack.unexplained(misfit), given or not settings.estimate
             ill_fitting = unexplained > _MOST_UNEXPLAINED[bool(crust and crust.rings)] or (
-                judge and imposed and _is_refuted(fitter, signature, crust, given, misfit)
+                judge and imposed and _is_refuted(fitter, stack, crust, given, misfit)
             )
             rows.append(
                 {
@@ -91,30 +111,30 @@ def assign_crusts(
     return crusts, table
 
 
-def _best(fitter: Fitter, signature: Signature, known: list[Crust | None], given: Given) -> Crust | None:
+def _best(fitter: Fitter, stack: StationStack, known: list[Crust | None], given: Given) -> Crust | None:
     """One of the known crusts, unless a new one explains enough more to pay for its fields."""
-    misfits = [fitter.misfit(signature, crust) for crust in known]
+    misfits = [fitter.misfit(stack, crust) for crust in known]
     crust, misfit = known[int(np.argmin(misfits))], min(misfits)
-    if is_noise(misfit, signature):
+    if is_noise(misfit, stack):
         return crust
-    fits: list[Fit] = fitter.fits(signature, given)
-    scale = noise_scale(min(fit.misfit for fit in fits), signature)
+    fits: list[Fit] = fitter.fits(stack, given)
+    scale = noise_scale(min(fit.misfit for fit in fits), stack)
     cost, own = min((fit.misfit / scale + _COST_OF_A_FIELD * fit.free, fit.crust) for fit in fits)
     return own if cost < misfit / scale else crust
 
 
 def _is_refuted(
-    fitter: Fitter, signature: Signature, crust: Crust | None, given: Given, misfit: float
+    fitter: Fitter, stack: StationStack, crust: Crust | None, given: Given, misfit: float
 ) -> bool:
     """Whether a free estimate fits far better than a crust that was imposed, where either is of a kind that matters."""
     mean, sd, *_ = PRIORS["vp_km_s"]
     if crust and crust.is_thick and "vp_km_s" not in given and abs(crust.vp_km_s - mean) > 2 * sd:
         return True  # the fit has hidden a wrong thickness in the velocity
-    if is_noise(misfit, signature):
+    if is_noise(misfit, stack):
         return False
-    free = min(fitter.fits(signature, {}), key=lambda fit: fit.misfit)
+    free = min(fitter.fits(stack, {}), key=lambda fit: fit.misfit)
     matters = any(one.rings or one.is_thick for one in (crust, free.crust) if one)
-    return matters and misfit > _MUCH_BETTER * max(free.misfit, signature.independent)
+    return matters and misfit > _MUCH_BETTER * max(free.misfit, stack.independent)
 
 
 def _doubt(crust: Crust | None, given: Given) -> str:

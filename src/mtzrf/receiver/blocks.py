@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from mtzrf.errors import InputError
-from mtzrf.receiver import to_spectrum
 from mtzrf.receiver.deconvolution import MASK_LAG_S
+from mtzrf.receiver.spectra import to_spectrum
 
 Pieces = Callable[[], Iterable[xr.Dataset]]
 Block = dict[str, NDArray]
-"""The variables of some receiver functions, with `radial` and `transverse` as spectra."""
+"""The variables of some receiver functions, with `radial` and `transverse` as spectra.
+
+`blur` is the spectrum of the averaging kernel."""
 
 DESCRIPTION = (
     "station",
@@ -37,7 +40,7 @@ _DEFAULTS = {"caveat": "", "frame_tilt": 0.0, "frame_zero": 0.0}
 STACKED = (*_NEEDED, *_DEFAULTS)
 """The variables that a stack reads."""
 
-_SIZE = 128
+_SIZE = 128  # records: enough to spread Python's cost, and few enough for the cache
 _MOST_KEPT = 256  # blocks, or about 250 MB
 
 
@@ -98,3 +101,11 @@ def mask_at(block: Block, lag_s: NDArray[np.float64]) -> NDArray[np.float64]:
     index = position.astype(np.intp)
     before, after = (np.take_along_axis(block["mask"], index + step, axis=1) for step in (0, 1))
     return before + (position - index) * (after - before)
+
+
+def group_sums(
+    rows: NDArray[np.floating], group: NDArray[np.intp], count: int, factor: NDArray | int = 1
+) -> NDArray[np.float64]:
+    """The sum of the rows, each times its factor, in each of `count` groups."""
+    members = (group, np.arange(len(group)))
+    return csr_array((factor * np.ones(len(group)), members), (count, len(group))) @ rows

@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 _LAYOUT = "a crust takes one row, with columns such as thickness_km, sediment_km and ice_km"
 _SPEED = {"kms": 1.0, "kmps": 1.0, "ms": 1e-3, "mps": 1e-3}
 _DENSITY = {"gcm3": 1.0, "gcc": 1.0, "kgm3": 1e-3}
+# Lower than in any sediment, and so a mistaken unit.
 _LEAST_OF_SEDIMENT = {
     "sediment_vp_km_s": 1,
     "sediment_vs_km_s": 0.1,
@@ -30,6 +31,7 @@ def _column(name: str, aliases: str, limits: tuple[float, float], units: Mapping
     return Column(name, tuple(aliases.split()), required=False, limits=limits, units=units)
 
 
+# The limits are wider than the Earth's crusts, and narrow enough to catch a mistaken unit.
 _PROPERTIES = (
     _column("thickness_km", "thickness crust crust_thickness crustal_thickness h", (3, 100), KILOMETRES),
     _column("moho_km", "moho moho_depth", (3, 100), KILOMETRES),

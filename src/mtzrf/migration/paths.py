@@ -1,19 +1,24 @@
-"""Where each record's rays run, and what a 3-D model adds to their delays."""
+"""Where each record's rays run, what a 3-D model adds to their delays, and which other phases cross them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM, Profile, Tomography, destination
-from mtzrf.stacking.blocks import Block
-from mtzrf.stacking.prediction import STEEPEST_SINE
+from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, Tomography, destination
+from mtzrf.earth.phases import LATER_PHASES, later_delays
+from mtzrf.receiver.blocks import Block
 
-_EDGES_KM = np.arange(0.0, 801.0, 10.0)
+_EDGES_KM = np.arange(0.0, 801.0, 10.0)  # of shells that are finer than any tomography
 _MIDDLE_KM = (_EDGES_KM[:-1] + _EDGES_KM[1:]) / 2
 _STRETCH = RADIUS_KM / (RADIUS_KM - _MIDDLE_KM)
 _FLAT_KM = np.diff(_EDGES_KM) * _STRETCH
 _P, _S = 0, 1
+
+_BEFORE_S, _TAPER_S = 2.5, 2.5  # a little over the half-width of a pulse in the broadest band
+# PP comes in several branches, with a long coda. The others are followed by their conversion at the Moho.
+_AFTER_S = np.array([{"PP": 60.0}.get(phase, 4.5) for phase in LATER_PHASES])
+_FLOOR = 0.003  # so that a depth which every record masks still has a stack
 
 
 def piercing_point(
@@ -68,3 +73,18 @@ def _toward_source(block: Block, offset_km: NDArray[np.float64]) -> NDArray[np.f
         block[name][:, None] for name in ("station_latitude", "station_longitude", "back_azimuth_deg")
     )
     return np.array(destination(latitude, longitude, azimuth, np.degrees(offset_km / RADIUS_KM)))
+
+
+def unmasked(block: Block, delay_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A weight [record, depth] that falls from one to nearly zero around each later P phase.
+
+    Each has its own R/Z, so the deconvolution leaves a false arrival at its delay.
+    """
+    ramp = np.ones_like(delay_s)
+    for arrival_s, after_s in zip(
+        later_delays(block["distance_deg"], block["event_depth_km"]).T, _AFTER_S, strict=True
+    ):
+        since_s = delay_s - arrival_s[:, None]
+        np.minimum(ramp, np.maximum(-since_s - _BEFORE_S, since_s - after_s) / _TAPER_S, out=ramp)
+    ramp = np.maximum(ramp, 0)
+    return np.maximum(ramp**2 * (3 - 2 * ramp), _FLOOR)

@@ -1,4 +1,4 @@
-"""What the ground above the transition zone makes of a P wave, and of a conversion that rises through it."""
+"""A crust in a few numbers, and what it makes of a P wave and of a conversion that rises through it."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -10,21 +10,106 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from mtzrf.earth import Profile
+from mtzrf.earth.density import usual_density_g_cm3
 from mtzrf.receiver import FREQUENCY_HZ, TRANSFORM_LENGTH
+from mtzrf.receiver.blocks import Block
+from mtzrf.receiver.frames import in_frame
+from mtzrf.receiver.predicted import predicted_ratio
 from mtzrf.records import SAMPLE_INTERVAL_S
 from mtzrf.reflectivity import spectral_ratio
-from mtzrf.stacking.blocks import Block
-from mtzrf.stacking.ground.crust import Crust, reference_layers
-from mtzrf.stacking.prediction import SHALLOW_KM, response
 
-_SLOWNESS_STEP_S_KM = 0.002
+Medium = tuple[float, float, float, float]
+"""Vp, Vs, density and Qs."""
+
+SHALLOW_KM = 300.0
+"""What lies above this is predicted with the crust, record by record, and no model changes it."""
+
+_ICE: Medium = (3.87, 1.95, 0.917, 200.0)  # a cold ice sheet
+_REFERENCE_MOHO_KM = 35.0  # of both ak135 and iasp91
+_QS = 600.0  # PREM's, above 80 km
+_UPPER_SHARE = 20 / 35  # of the crystalline part, as in ak135
+_MOHO_STEPS, _MOHO_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_SLOWNESS_STEP_S_KM = 0.002  # over which a multiple of the Moho moves by under 0.1 s
 _PROBE_KM = 600.0  # so deep that a step's free-surface multiples come long after its conversion has rung out
 _TIME_S = np.fft.fftfreq(TRANSFORM_LENGTH) * TRANSFORM_LENGTH * SAMPLE_INTERVAL_S
+# From 25 s before the probe's conversion to 100 s after it, which is before its multiples.
 _AROUND_CONVERSION = np.sin(np.pi / 2 * np.clip(np.minimum(_TIME_S + 25, 100 - _TIME_S) / 10, 0, 1)) ** 2
 
 
-class Beneath(NamedTuple):
-    """By record: spectra before any blur, and a delay."""
+class Crust(NamedTuple):
+    """Ice over sediment over two crystalline layers. Any cover counts in the thickness."""
+
+    thickness_km: float = 35.0
+    vp_km_s: float = 6.2
+    """The mean over the crystalline part, as are the next two."""
+    vp_vs: float = 1.75
+    density_g_cm3: float = 2.8
+    mid_step: float = 0.0
+    """d ln V from the upper crystalline layer to the lower."""
+    moho_width_km: float = 0.0
+    ice_km: float = 0.0
+    sediment_km: float = 0.0
+    sediment_vs_km_s: float = 1.5
+    sediment_vp_km_s: float = 3.0
+    sediment_density_g_cm3: float = 2.25
+    sediment_qs: float = 50.0
+
+    @property
+    def rings(self) -> bool:
+        """Whether the cover's reverberations can reach the 410's conversion."""
+        impedance = self.sediment_vs_km_s * self.sediment_density_g_cm3
+        traps = impedance < 0.5 * self.vp_km_s / self.vp_vs * self.density_g_cm3
+        return self.ice_km > 0.5 or (traps and self.sediment_km > 0.4 * self.sediment_vs_km_s)
+
+    @property
+    def is_thick(self) -> bool:
+        """Whether the Moho's own multiples can."""
+        return self.thickness_km > 58
+
+    def layers(self, mantle: Medium) -> NDArray[np.float64]:
+        """Rows of thickness, Vp, Vs, density and Qs. The last is the mantle."""
+        sediment = self.sediment_vp_km_s, self.sediment_vs_km_s, self.sediment_density_g_cm3, self.sediment_qs
+        rock_km = max(self.thickness_km - self.ice_km - self.sediment_km, 0.1)
+        width_km = min(self.moho_width_km, rock_km / 2)
+        mean = np.array([self.vp_km_s, self.vp_km_s / self.vp_vs, self.density_g_cm3, _QS])
+        step = self.mid_step * mean * [1, 1, 0.6, 0]
+        upper, lower = mean - (1 - _UPPER_SHARE) * step, mean + _UPPER_SHARE * step
+        # A Moho with a width is a staircase on the nodes of a Gauss-Legendre rule.
+        interfaces_km = rock_km + width_km * _MOHO_STEPS / 2
+        stairs = lower + np.outer(np.cumsum(_MOHO_WEIGHTS)[:-1] / 2, mantle - lower)
+        rows = [
+            (self.ice_km, *_ICE),
+            (self.sediment_km, *sediment),
+            (_UPPER_SHARE * rock_km, *upper),
+            (interfaces_km[0] - _UPPER_SHARE * rock_km, *lower),
+            *np.column_stack([np.diff(interfaces_km), stairs]),
+        ]
+        return np.array([*(row for row in rows if row[0] > 0), (0.0, *mantle)])
+
+
+def reference_layers(reference: Profile) -> NDArray[np.float64]:
+    """The same rows for the reference profile's own crust."""
+    tops_km = np.unique(reference.depth_km[reference.depth_km <= _REFERENCE_MOHO_KM])
+    return np.column_stack(
+        [np.diff(tops_km, append=tops_km[-1]), *reference.at(tops_km), np.full(len(tops_km), _QS)]
+    )
+
+
+def like_reference(reference: Profile) -> Crust:
+    """The nearest `Crust` to the reference profile's."""
+    layers = reference_layers(reference)[:-1]
+    vp, vs, density = np.average(layers[:, 1:4], axis=0, weights=layers[:, 0])
+    return Crust(_REFERENCE_MOHO_KM, vp, vp / vs, density, mid_step=np.ptp(layers[:, 1]) / vp)
+
+
+def sediment_of(vs_km_s: float) -> tuple[float, float]:
+    """The usual Vp and density of a sediment, by the regressions of Brocher (2005)."""
+    vp = np.polyval([-0.0251, 0.2683, -0.8206, 2.0947, 0.9409], vs_km_s)
+    return float(vp), float(usual_density_g_cm3(vp))
+
+
+class Responses(NamedTuple):
+    """By record: spectra before the averaging kernel, and a delay."""
 
     shallow: NDArray[np.complex64]
     """The receiver function of all that lies above the transition zone."""
@@ -34,7 +119,7 @@ class Beneath(NamedTuple):
     """What it and the station's elevation add to the delay of every deep conversion."""
 
 
-class Ground:
+class CrustalResponse:
     """The response under each station, tabulated over slowness as it is asked for.
 
     A station that has no crust of its own has the reference profile's.
@@ -53,7 +138,7 @@ class Ground:
         other._crusts = crusts
         return other
 
-    def __call__(self, block: Block, *, own_crusts: bool = True) -> Beneath:
+    def __call__(self, block: Block, *, own_crusts: bool = True) -> Responses:
         slowness = block["slowness_s_km"]
         steps, share = np.divmod(slowness / _SLOWNESS_STEP_S_KM, 1)
         crusts = [self._crusts.get(name) if own_crusts else None for name in block["station"].tolist()]
@@ -67,13 +152,13 @@ class Ground:
         if block["frame_tilt"].any():
             shallow, slope = in_frame(shallow, block["frame_tilt"], block["frame_zero"])
             transfer = transfer * slope
-        return Beneath(shallow, transfer, table[:, -1].real + raised_s)
+        return Responses(shallow, transfer, table[:, -1].real + raised_s)
 
     def _compute(self, crust: Crust | None, step: int) -> NDArray[np.complex64]:
-        """The three parts of `Beneath`, end to end."""
+        """The three parts of `Responses`, end to end."""
         slowness = step * _SLOWNESS_STEP_S_KM
         if crust is None:
-            shallow = response(self._profile, np.array([slowness]), self._count)[0]
+            shallow = predicted_ratio(self._profile, np.array([slowness]), self._count)[0]
             return np.concatenate([shallow, np.ones(self._count), [0]]).astype(np.complex64)
         ratio, transfer, delay_s = self._of_crust(crust.layers(tuple(self._usual[-1, 1:])), slowness)
         usual_ratio, usual_transfer, usual_delay_s = self._of_usual(slowness)
@@ -107,17 +192,6 @@ def ratio_of(
     """R/Z of rows of thickness, Vp, Vs, density and Qs."""
     thickness, vp, vs, density, qs = layers.T
     return spectral_ratio(thickness, vp, vs, density, slowness_s_km, frequency_hz, qs=qs)
-
-
-def in_frame(ratio: NDArray, tilt: NDArray[np.float64], zero: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
-    """R/Z as another frame measures it, and the derivative of that.
-
-    Q/L and SV/P are both (R/Z - zero) / (1 + tilt R/Z) times a constant. They are stored scaled and shifted
-    so that they equal R/Z to first order about `zero`.
-    """
-    tilt, zero = tilt[:, None].astype(np.float32), zero[:, None].astype(np.float32)
-    factor = (1 + tilt * zero) / (1 + tilt * ratio)
-    return zero + (ratio - zero) * factor, factor**2
 
 
 def _lag_s_per_km(

@@ -1,22 +1,28 @@
 """Which receiver functions enter the stack, and with what weight."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.stacking.noise import group_sums, row_blocks
-from mtzrf.stacking.settings import StackSettings
+from mtzrf.migration.settings import StackSettings
+from mtzrf.migration.traces import DepthTraces
+from mtzrf.receiver.blocks import group_sums
+from mtzrf.receiver.spectra import row_blocks
 
-_LEAST_COVERAGE = 0.05
+_LEAST_COVERAGE = 0.05  # of the squared mask: with less, a record's variance says nothing of its noise
 
 
-def weigh(
-    traces: NDArray[np.float32], mask: NDArray[np.float32], event: NDArray[np.intp], settings: StackSettings
-) -> NDArray[np.float64]:
+def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.float64]:
     """The weight of each trace in depth, or zero for an outlier.
 
     A trace is taken as the mean times its mask, plus noise. Noise is measured about the mean and not about
     zero, which would favour the traces whose noise cancels the conversions.
     """
+    traces, mask, event = (
+        depth_traces.traces,
+        depth_traces.mask,
+        pd.factorize(depth_traces.records["event"])[0],
+    )
     coverage, kept = _coverage(mask), usable(mask)
     weight = np.zeros(len(traces))
     if not kept.any():

@@ -3,12 +3,12 @@ import pytest
 from scipy.fft import irfft
 
 import mtzrf
+from mtzrf.crust import CrustalResponse, read_crusts
+from mtzrf.crust.response import Crust
 from mtzrf.earth import reference_profile
 from mtzrf.receiver import FREQUENCY_HZ
+from mtzrf.receiver.frames import in_frame
 from mtzrf.stacking import crust_table, predict
-from mtzrf.stacking.ground import Ground, read_crusts
-from mtzrf.stacking.ground.crust import Crust
-from mtzrf.stacking.ground.response import in_frame
 from mtzrf.synthetic import Cover, ice, sediment
 from mtzrf.synthetic import Crust as TrueCrust
 
@@ -17,7 +17,7 @@ PLACES = {"XA.A": (-20.0, 25.0, 1000.0), "XA_1997.B": (-21.0, 179.9, 0.0), "YY.C
 
 def beneath(crust, elevation_m=0.0, slowness=0.06):
     block = {"station": "S", "slowness_s_km": slowness, "elevation_m": elevation_m, "frame_tilt": 0.0}
-    return Ground(reference_profile(), 364).with_crusts({"S": crust})(
+    return CrustalResponse(reference_profile(), 364).with_crusts({"S": crust})(
         {k: np.array([v]) for k, v in block.items()}
     )
 

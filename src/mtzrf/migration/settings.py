@@ -1,23 +1,13 @@
-"""Settings of the stack."""
+"""The section [stack] of the settings. Nearly all of it decides how records are taken to depth and weighted."""
 
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from mtzrf.crust import CrustSettings
 from mtzrf.earth import ReferenceName
 from mtzrf.earth.tomography_settings import TomographySettings
-from mtzrf.workflow.settings import File, Settings
-
-
-class CrustSettings(Settings):
-    """The crust under the stations."""
-
-    table: File = Field(
-        "", description="A table of crusts, by station or by position, relative to this file."
-    )
-    estimate: bool = Field(
-        True, description="Estimate from the receiver functions whatever the table leaves open."
-    )
+from mtzrf.workflow.settings import Settings
 
 
 class StackSettings(Settings):

@@ -1,0 +1,16 @@
+"""The crust under each station: given or estimated, and what it does to a receiver function."""
+
+from mtzrf.crust.assignment import ILL_FITTING, CrustSettings, assign_crusts
+from mtzrf.crust.fitting import FITTED_FREQUENCIES
+from mtzrf.crust.response import SHALLOW_KM, CrustalResponse
+from mtzrf.crust.table import read_crusts
+
+__all__ = [
+    "FITTED_FREQUENCIES",
+    "ILL_FITTING",
+    "SHALLOW_KM",
+    "CrustSettings",
+    "CrustalResponse",
+    "assign_crusts",
+    "read_crusts",
+]
