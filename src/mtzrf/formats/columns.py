@@ -8,11 +8,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
+# Dashes that stand for a minus. The last is a degree sign: its byte in Windows-1252 is that mark in Shift-JIS,
+# and a short file may hold nothing else to tell the two apart.
+_LOOKALIKES = str.maketrans("−–ー", "--°")
+
+
+def plain(text: str) -> str:
+    """In small letters, with one spelling of each sign."""
+    return unicodedata.normalize("NFKC", text).strip().casefold().translate(_LOOKALIKES)
+
 
 @lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """A heading without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+    return re.sub(r"[\W_]+", "", plain(heading))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,13 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.formats.columns import Column, key
+from mtzrf.formats.columns import Column, key, plain
 
 MISSING = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"])
 
@@ -37,7 +36,7 @@ def decimal_marks(cells: Sequence[str], column: Column, size: float) -> set[str]
         if mark in joined
         and any(
             cell.count(mark) == 1
-            and re.fullmatch(r"[+-]?\d*[.,]\d+(e[+-]?\d+)?", text := _plain(cell))
+            and re.fullmatch(r"[+-]?\d*[.,]\d+(e[+-]?\d+)?", text := plain(cell))
             and not _could_be_thousands(text, column, size)
             for cell in cells
         )
@@ -63,16 +62,12 @@ def parse_numbers(
             except ValueError:
                 pass
         if cell not in known:
-            known[cell] = _number(_plain(cell), column, size, marks)
+            known[cell] = _number(plain(cell), column, size, marks)
         if isinstance(value := known[cell], Fault):
             faults[row] = value
         else:
             values[row] = value
     return np.array(values, dtype=np.float64), faults
-
-
-def _plain(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").replace("–", "-")
 
 
 def _could_be_thousands(text: str, column: Column, size: float) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.formats.columns import Column, key
+from mtzrf.formats.columns import Column, key, plain
 from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Source, find_header, rows
 from mtzrf.formats.table_numbers import Fault, Faults, decimal_marks, parse_numbers
 from mtzrf.formats.table_times import join_parts, parse_times
@@ -134,7 +134,7 @@ def _with_units(header: Header, lines: list[str], columns: Sequence[Column]) -> 
     found = {
         source.position: column for column in columns for source in header.sources(column) if column.units
     }
-    if not any(key(units[n]) in column.units or "°" in units[n] for n, column in found.items()):
+    if not any(key(units[n]) in column.units or "°" in plain(units[n]) for n, column in found.items()):
         return header, None
     found |= {
         s.position: column for column in columns if column.kind == "time" for s in header.sources(column)
