@@ -17,12 +17,13 @@ from mtzrf.arrays.polygons import read_polygons
 from mtzrf.crust.table import read_crusts
 from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
+from mtzrf.formats.metadata import Event
 from mtzrf.formats.table_times import parse_times
 from mtzrf.records import cut, index_files
 from mtzrf.records.download.centre import Fault, _retry_after_s
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.listing import read_listing
-from mtzrf.records.events import Event, event_names
+from mtzrf.records.events import event_names
 from mtzrf.records.formats import scan_files
 from mtzrf.study.results import read_results
 from mtzrf.study.settings import StudySettings

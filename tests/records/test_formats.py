@@ -10,7 +10,8 @@ import obspy
 import pytest
 from obspy.io.sac import SACTrace
 
-from mtzrf.records import cut, fdsn_xml, index_files, miniseed, obspy_input, sac
+from mtzrf.formats import miniseed, sac
+from mtzrf.records import cut, fdsn_xml, index_files, obspy_input
 from mtzrf.records.formats import scan_files
 
 OBSPY = Path(obspy.__file__).parent

@@ -5,10 +5,10 @@ import pytest
 from obspy.signal.invsim import paz_to_freq_resp
 from scipy.signal import butter, sosfiltfilt
 
+from mtzrf.formats.metadata import Stage, combine_stages
 from mtzrf.records import TIME_S, index_files
 from mtzrf.records.resample import resample
-from mtzrf.records.sensors import Stage, combine_stages
-from mtzrf.records.splice import Series
+from mtzrf.records.window import Series
 
 INSTALLATIONS = {
     "as named": {"Z": (0, -90), "N": (0, 0), "E": (90, 0)},

@@ -1,8 +1,9 @@
 import pytest
 
-from mtzrf.records.events import Event
-from mtzrf.records.pieces import Findings, UnusableFile
-from mtzrf.records.sensors import Channel, Sensor, SensorHistory
+from mtzrf.errors import UnusableFile
+from mtzrf.formats.metadata import Channel, Event, Sensor
+from mtzrf.records.pieces import Findings
+from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.tables import scan_table, table_kind
 
 Y2K_S = 946684800.0

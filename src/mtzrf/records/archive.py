@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.errors import InputError
-from mtzrf.records import notices, obspy_input, pairing, ready_made, sac
+from mtzrf.errors import InputError, UnusableFile
+from mtzrf.formats import sac
+from mtzrf.formats.metadata import Event
+from mtzrf.formats.pieces import LONG_PIECE_S, Piece
+from mtzrf.records import notices, obspy_input, pairing, ready_made
 from mtzrf.records.batch import Batch, Ray, make_batch
-from mtzrf.records.events import Event, event_names, merge_events
+from mtzrf.records.events import event_names, false_origins, merge_events
 from mtzrf.records.formats import collect, label, scan_paths
-from mtzrf.records.networks import rename_reused
-from mtzrf.records.origins import false_origins
 from mtzrf.records.pairing import NO_EVENT
-from mtzrf.records.pieces import LONG_PIECE_S, Findings, Map, Piece, Table, UnusableFile
-from mtzrf.records.sensors import SensorHistory
+from mtzrf.records.pieces import Findings, Map, Table
+from mtzrf.records.sensors import SensorHistory, rename_reused
 from mtzrf.records.settings import RecordSettings
 
 PathLike = str | os.PathLike[str]

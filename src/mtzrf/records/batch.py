@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from mtzrf.records.events import Event
-from mtzrf.records.networks import Site, site_of
-from mtzrf.records.pieces import Piece, ReadyMade
-from mtzrf.records.sensors import Sensor
+from mtzrf.formats.metadata import Event, Sensor
+from mtzrf.formats.pieces import Piece
+from mtzrf.records.pieces import ReadyMade
+from mtzrf.records.sensors import Site, site_of
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import MIN_RATE_HZ
 

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
+from mtzrf.formats.metadata import Channel, Sensor
+from mtzrf.formats.pieces import UNREAD, Piece, Run
 from mtzrf.records import notices, obspy_input
 from mtzrf.records.formats import collect, narrow_pieces, piece_reader, scan_paths
-from mtzrf.records.pieces import UNREAD, Findings, Map, Piece, Run, Table
-from mtzrf.records.sensors import Channel, Sensor, SensorHistory
+from mtzrf.records.pieces import Findings, Map, Table
+from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.stretches import join_runs, on_grid, reach_s, without_fill
 from mtzrf.records.window import UnusableRecord
 from mtzrf.workflow.fingerprint import fingerprint

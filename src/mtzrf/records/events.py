@@ -1,35 +1,23 @@
-"""Earthquakes: one entry and one name for each, however often it is listed."""
+"""Earthquakes: one entry and one name for each, and the origin times in SAC headers that cannot be believed."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+
+import numpy as np
 
 from mtzrf.earth import distance_deg
+from mtzrf.formats.metadata import Event, utc
+from mtzrf.records.pieces import Table
 
 # Agencies, and centroids against hypocentres, differ by less than this. The P waves of two real events
 # that are so close cannot be told apart either.
 SAME_TIME_S = 20.0
 SAME_PLACE_DEG = 2.0
 
-DEEPEST_KM = 800.0
 
-_FIRST_S, _LAST_S = -62_135_596_800, 253_402_300_799
-
-
-class Event(NamedTuple):
-    """An origin at a POSIX time. What is not known is None."""
-
-    time_s: float
-    latitude: float
-    longitude: float
-    depth_km: float | None
-    magnitude: float | None
-
-
-def utc(time_s: float) -> datetime:
-    """Held within the years 1 to 9999, which files use for "always" and "never" in any time zone."""
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(time_s, _FIRST_S), _LAST_S))
+_EARLIEST_P_S, _LATEST_P_S = 370.0, 840.0  # from 30 to 96 degrees
+_SAME_EPICENTRE_DEG = 0.02
+_SAME_ORIGIN_S = 1.0
 
 
 def merge_events(catalog: Iterable[Event], headers: Iterable[Event]) -> tuple[list[Event], dict[Event, int]]:
@@ -75,3 +63,47 @@ def _best(group: list[Event], listed: set[Event]) -> Event:
         depth_km=next((entry.depth_km for entry in ranked if entry.depth_km is not None), None),
         magnitude=next((entry.magnitude for entry in ranked if entry.magnitude is not None), None),
     )
+
+
+def false_origins(pieces: Table, catalog: Iterable[Event]) -> set[Event]:
+    """The events of these pieces' headers whose times cannot be believed."""
+    spans: dict[Event, tuple[float, float]] = {}
+    suspects = set()
+    for event, start_s, end_s in zip(pieces["event"], pieces["start_s"], pieces["end_s"], strict=True):
+        if event:
+            earliest_s, latest_s = spans.get(event, (start_s, end_s))
+            spans[event] = min(earliest_s, start_s), max(latest_s, end_s)
+            # A record may well be cut from the origin on, so this alone proves nothing.
+            if abs(event.time_s - start_s) < 0.01:
+                suspects.add(event)
+    listed = np.array(sorted(event[:3] for event in catalog)).reshape(-1, 3)
+    false, unlisted = set(), []
+    for event, (start_s, end_s) in spans.items():
+        from_s, to_s = min(start_s, event.time_s) - _LATEST_P_S, max(end_s, event.time_s + SAME_TIME_S)
+        time_s, latitude, longitude = listed[slice(*np.searchsorted(listed[:, 0], [from_s, to_s]))].T
+        apart_deg = distance_deg(event.latitude, event.longitude, latitude, longitude)
+        if ((apart_deg <= SAME_PLACE_DEG) & (abs(time_s - event.time_s) <= SAME_TIME_S)).any():
+            continue
+        has_p_here = (time_s >= start_s - _LATEST_P_S) & (time_s <= end_s - _EARLIEST_P_S)
+        is_suspect = event in suspects
+        is_another = has_p_here & (apart_deg <= (SAME_PLACE_DEG if is_suspect else _SAME_EPICENTRE_DEG))
+        if is_another.any() or (is_suspect and end_s - start_s < _EARLIEST_P_S):
+            false.add(event)
+        elif is_suspect:
+            unlisted.append(event)
+    return false | _moving_with_the_records(unlisted)
+
+
+def _moving_with_the_records(events: list[Event]) -> set[Event]:
+    """One hypocentre has one origin time, but records that are cut round P start at many."""
+    by_place = defaultdict(list)
+    for event in events:
+        by_place[event[1:]].append(event)
+    false: set[Event] = set()
+    for group in by_place.values():
+        times_s = np.array([event.time_s for event in group])
+        for event in group:
+            apart_s = abs(times_s - event.time_s)
+            if ((apart_s > _SAME_ORIGIN_S) & (apart_s < _LATEST_P_S - _EARLIEST_P_S)).any():
+                false.add(event)
+    return false

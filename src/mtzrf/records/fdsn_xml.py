@@ -9,9 +9,19 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser, iterparse
 
-from mtzrf.records.events import Event, utc
-from mtzrf.records.pieces import UnusableFile
-from mtzrf.records.sensors import Channel, Epoch, Response, Sensor, Stage, combine_stages, place
+from mtzrf.errors import UnusableFile
+from mtzrf.formats.metadata import (
+    Channel,
+    Epoch,
+    Event,
+    Response,
+    Sensor,
+    Stage,
+    combine_stages,
+    place,
+    sensor_elevation_m,
+    utc,
+)
 
 
 def root_name(head: bytes) -> str | None:
@@ -88,13 +98,6 @@ def _station_epochs(station: Element) -> Iterator[Epoch]:
         yield Epoch(
             channel, -math.inf if start_s is None else start_s, math.inf if end_s is None else end_s, sensor
         )
-
-
-def sensor_elevation_m(ground_m: float | None, channel_m: float | None, depth_m: float | None) -> float:
-    """A channel's elevation should be the sensor's, but many files repeat that of the ground above it."""
-    if channel_m is not None and channel_m != ground_m:
-        return channel_m
-    return 0.0 if ground_m is None else ground_m - (depth_m or 0.0)
 
 
 def _response(response: Element | None) -> Response | None:

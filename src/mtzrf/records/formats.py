@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mtzrf.errors import InputError
-from mtzrf.records import fdsn_xml, layouts, miniseed, obspy_input, sac, tables
-from mtzrf.records.pieces import PIECE_DTYPE, Findings, Map, Piece, Run, Table, UnusableFile
+from mtzrf.errors import InputError, UnusableFile
+from mtzrf.formats import miniseed, sac
+from mtzrf.formats.pieces import Piece, Run
+from mtzrf.records import fdsn_xml, layouts, obspy_input, tables
+from mtzrf.records.pieces import PIECE_DTYPE, Findings, Map, Table
 from mtzrf.records.walk import list_files
 from mtzrf.records.window import UnusableRecord
 

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM
-from mtzrf.records import sac
-from mtzrf.records.events import Event
-from mtzrf.records.pieces import KEPT_LAG_S, Piece, ReadyMade, UnusableFile
-from mtzrf.records.sac import Header, number
-from mtzrf.records.sensors import place
+from mtzrf.errors import UnusableFile
+from mtzrf.formats import sac
+from mtzrf.formats.metadata import Event, place
+from mtzrf.formats.pieces import Piece
+from mtzrf.formats.sac import Header, number
+from mtzrf.records.pieces import KEPT_LAG_S, ReadyMade
 
 KM_PER_DEG = math.radians(RADIUS_KM)
 

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from mtzrf.earth import distance_deg
-from mtzrf.records.events import DEEPEST_KM, Event
-from mtzrf.records.networks import Site, site_of
-from mtzrf.records.sac import in_km
-from mtzrf.records.sensors import Channel, Sensor, SensorHistory
+from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, Sensor
+from mtzrf.formats.sac import in_km
+from mtzrf.records.sensors import SensorHistory, Site, site_of
 from mtzrf.records.settings import RecordSettings
 
 _NAMED = 5

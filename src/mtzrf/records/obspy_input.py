@@ -12,11 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from mtzrf.records import layouts, sac
-from mtzrf.records.events import Event
-from mtzrf.records.fdsn_xml import sensor_elevation_m
-from mtzrf.records.pieces import UNREAD, Findings, Piece, ReadyMade, Run, UnusableFile, digest_of
-from mtzrf.records.sensors import Channel, Epoch, Response, Sensor, Stage, combine_stages, place
+from mtzrf.errors import UnusableFile
+from mtzrf.formats import sac
+from mtzrf.formats.metadata import (
+    Channel,
+    Epoch,
+    Event,
+    Response,
+    Sensor,
+    Stage,
+    combine_stages,
+    place,
+    sensor_elevation_m,
+)
+from mtzrf.formats.pieces import UNREAD, Piece, Run, digest_of
+from mtzrf.records import layouts
+from mtzrf.records.pieces import Findings, ReadyMade
 
 MEMORY = "memory"
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from mtzrf.formats.metadata import Response
 from mtzrf.records.batch import Component
-from mtzrf.records.sensors import Response
 from mtzrf.records.window import SAMPLE_INTERVAL_S, UnusableRecord
 from mtzrf.workflow.kernels import kernel
 

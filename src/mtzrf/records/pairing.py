@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth import azimuth_deg, direct_p, distance_deg
-from mtzrf.records.events import Event
+from mtzrf.formats.metadata import Event, Sensor
+from mtzrf.formats.pieces import UNREAD, Piece
 from mtzrf.records.formats import narrow_pieces
-from mtzrf.records.pieces import PIECE_DTYPE, UNREAD, Map, Piece, Table
-from mtzrf.records.sensors import Sensor, SensorHistory
+from mtzrf.records.pieces import PIECE_DTYPE, Map, Table
+from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import FIRST_S, LAST_S, MIN_RATE_HZ
 

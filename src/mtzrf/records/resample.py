@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.records.splice import Series
-from mtzrf.records.window import SAMPLE_INTERVAL_S
+from mtzrf.records.window import SAMPLE_INTERVAL_S, Series
 from mtzrf.workflow.kernels import kernel
 
 Floats = NDArray[np.float64]

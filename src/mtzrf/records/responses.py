@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mtzrf.records import miniseed, notices, obspy_input, sac
-from mtzrf.records.pieces import UnusableFile
-from mtzrf.records.sensors import Channel, Epoch, Response, Sensor
+from mtzrf.errors import UnusableFile
+from mtzrf.formats import miniseed, sac
+from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor
+from mtzrf.records import notices, obspy_input
 from mtzrf.records.walk import list_files
 
 logger = logging.getLogger(__name__)

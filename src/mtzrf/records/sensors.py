@@ -1,138 +1,14 @@
-"""Channels: their names, places, directions and responses."""
+"""Which sensor a channel had at a given time, and which experiment held its network code."""
 
-import math
-import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from mtzrf.formats.metadata import Channel, Epoch, Sensor, utc
 
+# Codes are lent by calendar year, so a silence of over a year can mean a new holder.
+_SILENCE_S = 366 * 86400.0
+_TEMPORARY = frozenset("0123456789XYZ")
 
-class Channel(NamedTuple):
-    """A SEED name, with the channel code split as in "BH" and "Z"."""
-
-    network: str
-    station: str
-    location: str
-    band: str
-    component: str
-
-    @classmethod
-    def from_codes(cls, network: str, station: str, location: str, code: str) -> "Channel":
-        location, code = location.strip(), code.strip().upper()
-        location = "" if location == "--" else location
-        return cls(network.strip(), station.strip(), location, code[:-1], code[-1:])
-
-    @property
-    def code(self) -> str:
-        return self.band + self.component
-
-    @property
-    def records_ground_motion(self) -> bool:
-        """False for the SEED codes of pressure, mass position, logs and the like."""
-        return len(self.band) != 2 or self.band[1] in "HLNPX"
-
-
-class Response(NamedTuple):
-    """The analogue part of a response. Digital filters are flat in the band that is used."""
-
-    gain: float  # counts per SI unit at frequency_hz, with its sign
-    frequency_hz: float
-    derivative: int  # of displacement: 1 for a response to velocity
-    zeros: tuple[complex, ...] = ()  # rad/s
-    poles: tuple[complex, ...] = ()
-    normalization_sign: float = 1.0
-    has_shape: bool = False  # a stage gives its poles and zeros, even if there are none
-
-    def to_displacement(self, frequency_hz: NDArray[np.floating]) -> NDArray[np.complex128]:
-        """Counts per metre."""
-        s = 2j * np.pi * np.append(frequency_hz, self.frequency_hz)
-        shape = np.full_like(s, self.normalization_sign)
-        for zero in self.zeros:
-            shape *= s - zero
-        for pole in self.poles:
-            shape /= s - pole
-        return self.gain * shape[:-1] / abs(shape[-1]) * s[:-1] ** self.derivative
-
-
-class Sensor(NamedTuple):
-    """One component as installed. What is not known is None."""
-
-    latitude: float | None = None
-    longitude: float | None = None
-    elevation_m: float = 0.0
-    azimuth_deg: float | None = None
-    dip_deg: float | None = None  # down from horizontal, as in SEED
-    response: Response | None = None
-    scale: float = 1.0  # from the waveform's header: multiplies the samples where no response is known
-    corrected: bool = False  # the header says that the response has been removed
-    network_year: int | None = None
-
-
-class Epoch(NamedTuple):
-    """A sensor over a span of POSIX time. A channel with no code stands for a station that lists none."""
-
-    channel: Channel
-    start_s: float
-    end_s: float
-    sensor: Sensor
-
-
-class Stage(NamedTuple):
-    """One stage of a response, as metadata give it."""
-
-    gain: float | None
-    frequency_hz: float | None
-    transfer_function: str = ""
-    normalization: float | None = None
-    zeros: tuple[complex, ...] = ()
-    poles: tuple[complex, ...] = ()
-
-
-_METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
-_UNIT = re.compile(r"([CMUN]?M)(/\(?S(?:EC)?(\*\*2|\^2|2|/S(?:EC)?)?\)?)?")
-
-
-def combine_stages(
-    sensitivity: float | None, frequency_hz: float | None, unit: str | None, stages: list[Stage]
-) -> Response | None:
-    """The response that an overall sensitivity and its stages describe, if they give a gain."""
-    gains = [stage.gain for stage in stages if stage.gain]
-    if not sensitivity:
-        if not gains:
-            return None
-        sensitivity, frequency_hz = math.prod(gains), stages[0].frequency_hz
-    if not math.isfinite(sensitivity):
-        return None
-    # Reversed polarity is written in the sensitivity, in one stage, or in both.
-    gain = -abs(sensitivity) if math.prod(gains) < 0 else sensitivity
-
-    zeros: list[complex] = []
-    poles: list[complex] = []
-    sign = 1.0
-    for stage in stages:
-        if stage.transfer_function.startswith("LAPLACE"):
-            to_rad_s = 2 * math.pi if "HERTZ" in stage.transfer_function else 1.0
-            zeros += [zero * to_rad_s for zero in stage.zeros]
-            poles += [pole * to_rad_s for pole in stage.poles]
-            sign *= math.copysign(1.0, stage.normalization or 1.0)
-
-    derivative = 1
-    if match := _UNIT.fullmatch((unit or "").upper().replace(" ", "")):
-        gain /= _METRES[match[1]]
-        derivative = bool(match[2]) + bool(match[3])
-    has_shape = any(stage.transfer_function.startswith("LAPLACE") for stage in stages)
-    return Response(gain, frequency_hz or 1.0, derivative, tuple(zeros), tuple(poles), sign, has_shape)
-
-
-def place(latitude: float | None, longitude: float | None) -> tuple[float, float] | tuple[None, None]:
-    """A position with its longitude in -180..180, or Nones if it is not on the globe."""
-    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        return None, None
-    if abs(longitude) > 180:
-        longitude = round(longitude - math.copysign(360, longitude), 10)
-    return float(latitude), float(longitude)
+Site = tuple[str, str, float, float, int | None]
 
 
 class SensorHistory:
@@ -204,3 +80,49 @@ def _precedence(epoch: Epoch) -> tuple[float, int, str]:
     """Of overlapping epochs the later wins, then the fuller; the order of the files never decides."""
     response = epoch.sensor.response
     return epoch.start_s, 1 + len(response.poles) if response else 0, repr(epoch)
+
+
+def site_of(channel: Channel, sensor: Sensor) -> Site:
+    latitude, longitude = round(sensor.latitude or 0.0, 2), round(sensor.longitude or 0.0, 2)
+    return channel.network, channel.station, latitude, longitude, sensor.network_year
+
+
+def rename_reused(records: Iterable[tuple[Channel, Sensor | None, float]]) -> dict[Site, str]:
+    """A network name such as "XA_1997" for each site whose code has had more than one holder.
+
+    ``records`` gives the channel, sensor and time of every record.
+    """
+    spans: dict[tuple[Channel, Sensor], tuple[float, float]] = {}
+    for channel, sensor, time_s in records:
+        if sensor and channel.network[:1] in _TEMPORARY:
+            first_s, last_s = spans.get((channel, sensor), (time_s, time_s))
+            spans[channel, sensor] = min(first_s, time_s), max(last_s, time_s)
+    by_code: dict[str, dict[Site, tuple[float, float]]] = {}
+    for (channel, sensor), span in spans.items():
+        sites, site = by_code.setdefault(channel.network, {}), site_of(channel, sensor)
+        first_s, last_s = sites.get(site, span)
+        sites[site] = min(first_s, span[0]), max(last_s, span[1])
+
+    names: dict[Site, str] = {}
+    for code, sites in by_code.items():
+        years = _first_years(sites)
+        if len(set(years.values())) > 1:
+            names |= {site: f"{code}_{year}" for site, year in years.items()}
+    return names
+
+
+def _first_years(sites: dict[Site, tuple[float, float]]) -> dict[Site, int]:
+    """The year in which each site's experiment began: by the metadata, or else by its first record."""
+    spells: list[list[Site]] = []
+    busy_until_s = float("-inf")
+    for site in sorted(sites, key=lambda site: sites[site]):
+        if sites[site][0] - busy_until_s > _SILENCE_S:
+            spells.append([])
+        spells[-1].append(site)
+        busy_until_s = max(busy_until_s, sites[site][1])
+    years: dict[Site, int] = {}
+    for spell in spells:
+        stated = [site[4] for site in spell if site[4] is not None]
+        year = min(stated, default=utc(sites[spell[0]][0]).year)
+        years |= {site: site[4] or year for site in spell}
+    return years

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.records.pieces import Run
+from mtzrf.formats.pieces import Run
 from mtzrf.records.resample import interpolate, sinc_bank
 from mtzrf.workflow.kernels import kernel
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from mtzrf.errors import InputError
+from mtzrf.errors import InputError, UnusableFile
 from mtzrf.formats.columns import (
     DEGREES,
     DEPTH,
@@ -20,12 +20,12 @@ from mtzrf.formats.columns import (
     TIME,
     Column,
     key,
+    plain,
 )
+from mtzrf.formats.metadata import Channel, Epoch, Event, Sensor, place
 from mtzrf.formats.table_layout import Header, find_header, rows
 from mtzrf.formats.tables import read_table
-from mtzrf.records.events import Event
-from mtzrf.records.pieces import Findings, UnusableFile
-from mtzrf.records.sensors import Channel, Epoch, Sensor, place
+from mtzrf.records.pieces import Findings
 from mtzrf.workflow.text import decode
 
 TableKind = Literal["events", "stations"]
@@ -48,7 +48,7 @@ _COLUMNS = {
 }
 _MOST_TITLE_LINES = 20
 _LATITUDE_WORD = re.compile(r"(?i)latitude|(?<![a-z])(lat|evla|stla)")
-_DEGREES = re.compile(r"\W{0,40}\d[-+\d.,eE]{0,30}[°\sNSEW]*")
+_DEGREES = re.compile(r"\W{0,40}\d[-+\d.,e]{0,30}[°\snsew]*")
 _OF_STATIONS = re.compile(r"sta|stn|kstnm|stla|stlat|sta(tion)?(code|name|id|lat.*)|station")
 _OF_PATHS = re.compile(r"(event|evla|evlat|evid|dist|gcarc|baz|backaz|slowness|rayp|phase|mag|origintime).*")
 # A table with channels but no location codes speaks for the codes that seismometers usually have.
@@ -102,7 +102,9 @@ def _has_rows_of_places(lines: list[str], header: Header) -> bool:
         return False
     positions = [header.sources(column)[0].position for column in (LATITUDE, LONGITUDE)]
     below = [cells or [] for _, cells in rows(lines, header)]
-    places = sum(all(n < len(cells) and _DEGREES.fullmatch(cells[n]) for n in positions) for cells in below)
+    places = sum(
+        all(n < len(cells) and _DEGREES.fullmatch(plain(cells[n])) for n in positions) for cells in below
+    )
     # With no rows to go by, only a separator tells a header from a sentence.
     return 2 * places >= len(below) if below else header.separator != " "
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from mtzrf.errors import InputError
+from mtzrf.formats.metadata import utc
 from mtzrf.records.download import FetchSettings, catalog, selection, stations
 from mtzrf.records.download.centre import Centre, address_of
 from mtzrf.records.download.credentials import find_credentials
@@ -20,7 +21,6 @@ from mtzrf.records.download.selection import Instrument
 from mtzrf.records.download.settings import selects_anything
 from mtzrf.records.download.spans import Spans
 from mtzrf.records.download.waveforms import Downloader
-from mtzrf.records.events import utc
 from mtzrf.records.notices import some
 from mtzrf.storage.marker import OUTPUT_MARKER
 from mtzrf.study.settings import StudySettings, load_settings

@@ -17,7 +17,7 @@ from mtzrf.catalog.synthetic import distant
 from mtzrf.catalog.synthetic.instruments import as_inventory
 from mtzrf.cli.commands import main
 from mtzrf.errors import InputError
-from mtzrf.records.clipping import has_flat_crests
+from mtzrf.records.glitches import has_flat_crests
 
 ORIGIN = UTCDateTime(2020, 1, 1)
 TIME_S = np.arange(0, 2400, 0.5)

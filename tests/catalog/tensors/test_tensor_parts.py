@@ -12,7 +12,7 @@ from mtzrf.catalog.sources.tensors.filtering import band_pass, gain, matched_ban
 from mtzrf.catalog.sources.tensors.layered import uniform_layers
 from mtzrf.catalog.sources.tensors.plan import depths_around, make_plan
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
-from mtzrf.records.pieces import Run
+from mtzrf.formats.pieces import Run
 from mtzrf.records.window import UnusableRecord
 
 DEFAULTS = MomentTensorSettings()

@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from mtzrf.errors import InputError
-from mtzrf.records import notices, sac
-from mtzrf.records.events import DEEPEST_KM
-from mtzrf.records.pieces import Run, UnusableFile
+from mtzrf.errors import InputError, UnusableFile
+from mtzrf.formats import sac
+from mtzrf.formats.metadata import DEEPEST_KM
+from mtzrf.formats.pieces import Run
+from mtzrf.records import notices
 from mtzrf.records.walk import list_files
 
 logger = logging.getLogger(__name__)

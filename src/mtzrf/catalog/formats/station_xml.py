@@ -8,7 +8,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.formats.xml_stream import elements, number
-from mtzrf.records.fdsn_xml import sensor_elevation_m
+from mtzrf.formats.metadata import sensor_elevation_m
 from mtzrf.workflow.text import decode
 
 _COLUMNS = ["station", "latitude", "longitude", "elevation_m", "start"]

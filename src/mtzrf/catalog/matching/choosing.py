@@ -13,9 +13,9 @@ from mtzrf.catalog.matching.templates import Template, cut_templates, picked_eve
 from mtzrf.catalog.tables import NOT_LISTED, at_listed_stations, find_stations
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
-from mtzrf.records.sensors import Channel
 
 logger = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.signal import sosfilt
 
 from mtzrf.catalog.matching.settings import MatchSettings
+from mtzrf.formats.metadata import Channel
+from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms, margin_s
-from mtzrf.records.pieces import Run
-from mtzrf.records.sensors import Channel
 from mtzrf.records.stretches import butterworth, on_grid
 from mtzrf.workflow.kernels import kernel
 

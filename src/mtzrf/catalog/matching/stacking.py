@@ -15,8 +15,8 @@ from mtzrf.catalog.matching.samples import Excerpt, remove_glitches
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.templates import Template, Window, both_arrivals
 from mtzrf.catalog.picking.aic import aic_onset
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
-from mtzrf.records.sensors import Channel
 from mtzrf.records.stretches import on_grid
 
 Floats = NDArray[np.float64]

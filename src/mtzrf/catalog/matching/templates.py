@@ -13,9 +13,9 @@ from mtzrf.catalog.matching.samples import Excerpt, Samples, reach_s
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.tables import seconds
 from mtzrf.catalog.work import Work
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
-from mtzrf.records.sensors import Channel
 
 logger = logging.getLogger(__name__)
 

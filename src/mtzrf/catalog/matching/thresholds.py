@@ -11,7 +11,7 @@ from mtzrf.catalog.matching.correlation import Correlator
 from mtzrf.catalog.matching.samples import Samples
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.templates import Template
-from mtzrf.records.sensors import Channel
+from mtzrf.formats.metadata import Channel
 
 Records = Mapping[Channel, Correlator]
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.picking.stretch import RATE_HZ, Stretch
 from mtzrf.catalog.tables import timestamps
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
-from mtzrf.records.sensors import Channel
 
 CHUNK_S = 3 * 3600
 MIN_RATE_HZ = 10.0

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.catalog.relocation.settings import RelocateSettings
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, margin_s
-from mtzrf.records.sensors import Channel
 
 Floats = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.records.clipping import is_clipped
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
+from mtzrf.records.glitches import is_clipped
 from mtzrf.records.responses import Responses, restitute
-from mtzrf.records.sensors import Channel
 
 Floats = NDArray[np.float64]
 

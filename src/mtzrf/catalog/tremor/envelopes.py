@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, margin_s
-from mtzrf.records.sensors import Channel
 
 Floats = NDArray[np.float64]
 Band = tuple[float, float]

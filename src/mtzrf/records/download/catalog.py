@@ -7,14 +7,15 @@ from typing import cast
 
 from obspy import UTCDateTime
 
+from mtzrf.errors import UnusableFile
+from mtzrf.formats.metadata import Event, utc
 from mtzrf.records.download.centre import Centre, Failure, Fault, TooLarge
 from mtzrf.records.download.client import Answer
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.selection import year_start_s
 from mtzrf.records.download.spans import Span, Spans
-from mtzrf.records.events import Event, event_names, merge_events, utc
+from mtzrf.records.events import event_names, merge_events
 from mtzrf.records.fdsn_xml import read_quakeml, root_name
-from mtzrf.records.pieces import UnusableFile
 from mtzrf.storage import atomic_write
 from mtzrf.workflow.progress import progress
 

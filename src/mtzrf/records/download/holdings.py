@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mtzrf.formats.metadata import Channel
+from mtzrf.formats.miniseed import looks_like_seed
+from mtzrf.formats.miniseed_kernels import END_S, LENGTH, OFFSET, RATE_HZ, START_S, read_headers
 from mtzrf.records.download.centre import Centre, Fault, Line
 from mtzrf.records.download.client import Answer
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.plan import Window
 from mtzrf.records.download.spans import Spans
-from mtzrf.records.miniseed import looks_like_seed
-from mtzrf.records.miniseed_kernels import END_S, LENGTH, OFFSET, RATE_HZ, START_S, read_headers
-from mtzrf.records.sensors import Channel
 
 Code = tuple[str, ...]
 Table = NDArray[np.float64]

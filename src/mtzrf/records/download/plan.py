@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth import direct_p, distance_deg
+from mtzrf.formats.metadata import DEEPEST_KM, Event, utc
 from mtzrf.records.download.selection import DAY_S, Instrument
 from mtzrf.records.download.spans import Span, Spans
-from mtzrf.records.events import DEEPEST_KM, Event, event_names, utc
+from mtzrf.records.events import event_names
 from mtzrf.records.pairing import MARGIN_S
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import FIRST_S, LAST_S, NEEDED_FROM_S, NEEDED_TO_S

@@ -14,9 +14,9 @@ from mtzrf.catalog.sources.motions.settings import PolaritySettings
 from mtzrf.catalog.tables import NOT_LISTED, find_stations, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.notices import some
-from mtzrf.records.sensors import Channel
 from mtzrf.workflow.fingerprint import fingerprint
 
 ALGORITHM = 1

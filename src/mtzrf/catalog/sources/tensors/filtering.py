@@ -8,7 +8,7 @@ from scipy import fft
 
 from mtzrf.catalog.planes import Floats
 from mtzrf.catalog.sources.tensors.plan import Band, Plan, is_like, usual_band
-from mtzrf.records.pieces import Run
+from mtzrf.formats.pieces import Run
 from mtzrf.records.window import UnusableRecord
 
 _CORNERS = 3

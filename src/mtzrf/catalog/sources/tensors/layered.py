@@ -19,7 +19,7 @@ from mtzrf.catalog.sources.tensors.records import Path
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.earth.density import usual_density_g_cm3
 from mtzrf.errors import InputError
-from mtzrf.records import sac
+from mtzrf.formats import sac
 from mtzrf.storage import atomic_write
 from mtzrf.workflow.fingerprint import fingerprint
 

@@ -8,11 +8,11 @@ import numpy as np
 from mtzrf.catalog.planes import Floats
 from mtzrf.catalog.sources.tensors.filtering import band_pass, gain
 from mtzrf.catalog.sources.tensors.plan import Plan
-from mtzrf.records.clipping import has_flat_crests, is_clipped
+from mtzrf.formats.metadata import Channel
+from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
-from mtzrf.records.pieces import Run
+from mtzrf.records.glitches import has_flat_crests, is_clipped
 from mtzrf.records.responses import Responses, restitute
-from mtzrf.records.sensors import Channel
 from mtzrf.records.stretches import on_grid, without_fill
 from mtzrf.records.window import UnusableRecord
 

@@ -16,9 +16,9 @@ from mtzrf.catalog.sources.tensors.records import COMPONENTS, Path, prepared_run
 from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS, screen
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.stations import Greens, Station, equations_of, gather
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
-from mtzrf.records.sensors import Channel
 from mtzrf.records.window import UnusableRecord
 from mtzrf.workflow.fingerprint import generator
 

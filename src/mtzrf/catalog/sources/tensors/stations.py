@@ -13,9 +13,9 @@ from mtzrf.catalog.sources.tensors.plan import SHIFTS_PER_SAMPLE, Plan
 from mtzrf.catalog.sources.tensors.records import COMPONENTS, Path, read_motion
 from mtzrf.catalog.sources.tensors.supplied import SuppliedGreens
 from mtzrf.catalog.tables import find_stations
+from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
-from mtzrf.records.sensors import Channel
 
 Greens = LayeredGreens | SuppliedGreens
 

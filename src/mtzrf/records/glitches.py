@@ -7,8 +7,7 @@ channel's own range and its quantum (its smallest step), so the unit does not ma
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.records.splice import Series
-from mtzrf.records.window import NEEDED_FROM_S, NEEDED_TO_S, UnusableRecord
+from mtzrf.records.window import NEEDED_FROM_S, NEEDED_TO_S, Series, UnusableRecord
 from mtzrf.workflow.kernels import kernel
 
 Floats = NDArray[np.float64]
@@ -20,6 +19,9 @@ _PHRASES = {_NOT_A_NUMBER: "not a number", _FILLED: "gap", _CLIPPED: "clipped", 
 _ONSET_FROM_S, _ONSET_TO_S = -5.0, 30.0
 _SPIKE_SAMPLES = 5
 _SPIKE_CONTRAST = 6.0
+
+
+_FULL_SCALE = 2**23
 
 
 def sound_part(series: Series, code: str) -> Series:
@@ -287,3 +289,23 @@ def _mark_clipped(
         if marks[i] != _SPIKE and abs(x[i] - limit) <= (0.01 * span if rippled_top else 0.0):
             marks[i] = _CLIPPED
     return True
+
+
+def is_clipped(counts: NDArray[np.float64]) -> bool:
+    """Whether the record sits at one extreme again and again, or at the end of a 24-bit digitiser's range."""
+    span = np.ptp(counts)
+    at_limit = max(np.sum(counts >= counts.max() - 1e-5 * span), np.sum(counts <= counts.min() + 1e-5 * span))
+    is_coarse = len(np.unique(counts)) < 100
+    return bool((at_limit >= 4 and not is_coarse) or 0.99 < np.abs(counts).max() / _FULL_SCALE < 1.01)
+
+
+def has_flat_crests(values: NDArray[np.float64]) -> bool:
+    """For long waves, which linger at their crests even when whole, and whose clipped crests may ripple.
+
+    Of a sine's samples within a tenth of the range from its crest, a seventh are within a five-hundredth.
+    """
+    below = np.array([values.max() - values, values - values.min()])
+    top, crest = (below < share * np.ptp(values) for share in (0.002, 0.1))
+    # A level at which the record starts or ends is ground at rest.
+    flat = (top.sum(1) >= 5) & (top.sum(1) > 0.4 * crest.sum(1)) & ~top[:, 0] & ~top[:, -1]
+    return bool(flat.any()) and len(np.unique(values[:: 1 + len(values) // 5000])) > 100

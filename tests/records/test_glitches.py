@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mtzrf.records import cut, index_files
-from mtzrf.records.faults import sound_part
-from mtzrf.records.splice import Series
+from mtzrf.records.glitches import sound_part
+from mtzrf.records.window import Series
 
 
 def gap(lab, trace, at_s):

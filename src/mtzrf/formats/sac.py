@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.records.events import DEEPEST_KM, Event
-from mtzrf.records.pieces import LONG_PIECE_S, UNREAD, Piece, Run, UnusableFile, digest_of
-from mtzrf.records.sensors import Channel, Sensor, place
+from mtzrf.errors import UnusableFile
+from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, Sensor, place
+from mtzrf.formats.pieces import LONG_PIECE_S, UNREAD, Piece, Run, digest_of
 
 Header = Mapping[str, Any]
 

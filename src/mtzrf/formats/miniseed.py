@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.records.miniseed_kernels import (
+from mtzrf.formats.metadata import Channel
+from mtzrf.formats.miniseed_kernels import (
     BREAK_S,
     END_S,
     LENGTH,
@@ -20,8 +21,7 @@ from mtzrf.records.miniseed_kernels import (
     decode,
     read_headers,
 )
-from mtzrf.records.pieces import LONG_PIECE_S, UNREAD, Piece, Run, digest_of
-from mtzrf.records.sensors import Channel
+from mtzrf.formats.pieces import LONG_PIECE_S, UNREAD, Piece, Run, digest_of
 
 Content = bytes | mmap.mmap
 Table = NDArray[np.float64]

@@ -1,0 +1,159 @@
+"""What files say of earthquakes and channels, in one form whatever the format. Times are POSIX seconds."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+DEEPEST_KM = 800.0
+_FIRST_S, _LAST_S = -62_135_596_800, 253_402_300_799
+
+_METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
+_UNIT = re.compile(r"([CMUN]?M)(/\(?S(?:EC)?(\*\*2|\^2|2|/S(?:EC)?)?\)?)?")
+
+
+class Event(NamedTuple):
+    """An origin at a POSIX time. What is not known is None."""
+
+    time_s: float
+    latitude: float
+    longitude: float
+    depth_km: float | None
+    magnitude: float | None
+
+
+def utc(time_s: float) -> datetime:
+    """Held within the years 1 to 9999, which files use for "always" and "never" in any time zone."""
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(time_s, _FIRST_S), _LAST_S))
+
+
+class Channel(NamedTuple):
+    """A SEED name, with the channel code split as in "BH" and "Z"."""
+
+    network: str
+    station: str
+    location: str
+    band: str
+    component: str
+
+    @classmethod
+    def from_codes(cls, network: str, station: str, location: str, code: str) -> "Channel":
+        location, code = location.strip(), code.strip().upper()
+        location = "" if location == "--" else location
+        return cls(network.strip(), station.strip(), location, code[:-1], code[-1:])
+
+    @property
+    def code(self) -> str:
+        return self.band + self.component
+
+    @property
+    def records_ground_motion(self) -> bool:
+        """False for the SEED codes of pressure, mass position, logs and the like."""
+        return len(self.band) != 2 or self.band[1] in "HLNPX"
+
+
+class Response(NamedTuple):
+    """The analogue part of a response. Digital filters are flat in the band that is used."""
+
+    gain: float  # counts per SI unit at frequency_hz, with its sign
+    frequency_hz: float
+    derivative: int  # of displacement: 1 for a response to velocity
+    zeros: tuple[complex, ...] = ()  # rad/s
+    poles: tuple[complex, ...] = ()
+    normalization_sign: float = 1.0
+    has_shape: bool = False  # a stage gives its poles and zeros, even if there are none
+
+    def to_displacement(self, frequency_hz: NDArray[np.floating]) -> NDArray[np.complex128]:
+        """Counts per metre."""
+        s = 2j * np.pi * np.append(frequency_hz, self.frequency_hz)
+        shape = np.full_like(s, self.normalization_sign)
+        for zero in self.zeros:
+            shape *= s - zero
+        for pole in self.poles:
+            shape /= s - pole
+        return self.gain * shape[:-1] / abs(shape[-1]) * s[:-1] ** self.derivative
+
+
+class Sensor(NamedTuple):
+    """One component as installed. What is not known is None."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation_m: float = 0.0
+    azimuth_deg: float | None = None
+    dip_deg: float | None = None  # down from horizontal, as in SEED
+    response: Response | None = None
+    scale: float = 1.0  # from the waveform's header: multiplies the samples where no response is known
+    corrected: bool = False  # the header says that the response has been removed
+    network_year: int | None = None
+
+
+class Epoch(NamedTuple):
+    """A sensor over a span of POSIX time. A channel with no code stands for a station that lists none."""
+
+    channel: Channel
+    start_s: float
+    end_s: float
+    sensor: Sensor
+
+
+class Stage(NamedTuple):
+    """One stage of a response, as metadata give it."""
+
+    gain: float | None
+    frequency_hz: float | None
+    transfer_function: str = ""
+    normalization: float | None = None
+    zeros: tuple[complex, ...] = ()
+    poles: tuple[complex, ...] = ()
+
+
+def combine_stages(
+    sensitivity: float | None, frequency_hz: float | None, unit: str | None, stages: list[Stage]
+) -> Response | None:
+    """The response that an overall sensitivity and its stages describe, if they give a gain."""
+    gains = [stage.gain for stage in stages if stage.gain]
+    if not sensitivity:
+        if not gains:
+            return None
+        sensitivity, frequency_hz = math.prod(gains), stages[0].frequency_hz
+    if not math.isfinite(sensitivity):
+        return None
+    # Reversed polarity is written in the sensitivity, in one stage, or in both.
+    gain = -abs(sensitivity) if math.prod(gains) < 0 else sensitivity
+
+    zeros: list[complex] = []
+    poles: list[complex] = []
+    sign = 1.0
+    for stage in stages:
+        if stage.transfer_function.startswith("LAPLACE"):
+            to_rad_s = 2 * math.pi if "HERTZ" in stage.transfer_function else 1.0
+            zeros += [zero * to_rad_s for zero in stage.zeros]
+            poles += [pole * to_rad_s for pole in stage.poles]
+            sign *= math.copysign(1.0, stage.normalization or 1.0)
+
+    derivative = 1
+    if match := _UNIT.fullmatch((unit or "").upper().replace(" ", "")):
+        gain /= _METRES[match[1]]
+        derivative = bool(match[2]) + bool(match[3])
+    has_shape = any(stage.transfer_function.startswith("LAPLACE") for stage in stages)
+    return Response(gain, frequency_hz or 1.0, derivative, tuple(zeros), tuple(poles), sign, has_shape)
+
+
+def place(latitude: float | None, longitude: float | None) -> tuple[float, float] | tuple[None, None]:
+    """A position with its longitude in -180..180, or Nones if it is not on the globe."""
+    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        return None, None
+    if abs(longitude) > 180:
+        longitude = round(longitude - math.copysign(360, longitude), 10)
+    return float(latitude), float(longitude)
+
+
+def sensor_elevation_m(ground_m: float | None, channel_m: float | None, depth_m: float | None) -> float:
+    """A channel's elevation should be the sensor's, but many files repeat that of the ground above it."""
+    if channel_m is not None and channel_m != ground_m:
+        return channel_m
+    return 0.0 if ground_m is None else ground_m - (depth_m or 0.0)
