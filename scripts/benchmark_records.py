@@ -6,6 +6,7 @@ Exit status: 0 if the targets are met, 1 if one is missed or the codes disagree,
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 import time
@@ -20,14 +21,14 @@ from numpy.typing import NDArray
 from peers import seispy_name, seispy_stack
 
 from mtzrf.storage import read_dataset
-from mtzrf.study.folder import Folder, remove
-from mtzrf.study.run import Run
+from mtzrf.study.folder import StudyFolder
 from mtzrf.study.settings import load_settings
 from mtzrf.study.stages import from_records
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 from mtzrf.workflow.cores import one_thread
 from mtzrf.workflow.garbage import rare_collections
 from mtzrf.workflow.parallel import Workers
+from mtzrf.workflow.stages import Run
 
 TARGET_SPEEDUP = 8
 MOST_MEMORY_GB = 2.0
@@ -49,7 +50,8 @@ def write_archive(folder: Path, n_stations: int, n_events: int, rate_hz: float) 
     study.write(folder)
     originals = sorted(folder.glob("waveforms/*"))
     contents = [np.fromfile(path, np.uint8).reshape(-1, _RECORD_BYTES) for path in originals]
-    remove(*originals)
+    for path in originals:
+        path.unlink()
 
     earthquakes = []
     for number in range(n_events):
@@ -71,7 +73,7 @@ def write_archive(folder: Path, n_stations: int, n_events: int, rate_hz: float) 
 def our_stack(data: Path, out: Path) -> None:
     """All that `mtzrf rf` and `mtzrf stack` do, figures included, into an empty folder."""
     with rare_collections():  # as in every command
-        from_records(Run(Folder(out), load_settings([data]), Workers()), "stack")
+        from_records(Run(StudyFolder(out), load_settings([data]), Workers()), "stack")
 
 
 def cpu_seconds(call: Callable[[], object]) -> float:
@@ -110,7 +112,7 @@ def against_seispy(scratch: Path, n_stations: int = 80, n_events: int = 300) -> 
 
     ours_s, theirs_s = [], []
     for _ in range(ROUNDS):
-        remove(scratch / "out")
+        shutil.rmtree(scratch / "out", ignore_errors=True)
         ours_s.append(cpu_seconds(partial(our_stack, data, scratch / "out")) / (n_stations * n_events))
         theirs_s.append(cpu_seconds(peer) / (n_stations * DISTINCT_EVENTS))
     speedup = min(theirs_s) / min(ours_s)
@@ -134,7 +136,8 @@ def scaling(scratch: Path, n_stations: int = 100, events: tuple[int, ...] = (240
             each_s[-1] += time_s / count
             print(f"{count:8}{name:>9}{time_s:9.1f}{1e3 * time_s / count:11.2f}{peak_gb:9.2f}", flush=True)
             most_gb = max(most_gb, peak_gb)
-        remove(data, out)
+        for folder in (data, out):
+            shutil.rmtree(folder)
     growth = each_s[-1] / each_s[0]
     met = growth <= MOST_GROWTH and most_gb < MOST_MEMORY_GB
     print(f"\nTime per record changes by a factor of {growth:.2f}, and memory reaches {most_gb:.2f} GB.")

@@ -21,11 +21,11 @@ from scipy.stats import truncnorm
 
 from mtzrf.mineral_physics import olivine_fraction
 from mtzrf.study.demo import TITLE, Network, write_records
-from mtzrf.study.folder import Folder
-from mtzrf.study.run import Run
+from mtzrf.study.folder import StudyFolder
 from mtzrf.study.settings import load_settings
 from mtzrf.study.stages import from_records
 from mtzrf.workflow.parallel import Workers, lead
+from mtzrf.workflow.stages import Run
 
 TOLERANCES = {"depth_410_km": 1.0, "olivine_dry_pct": 3.0}
 
@@ -69,8 +69,9 @@ def study(folder: Path, seed: int, workers: Workers) -> int:
         (folder / "unfinished").rename(records)
     written_s = time.perf_counter()
     flags = {"seed": seed, "mineral_physics": {"trusted_profile": "ak135"}, "maps": {"title": TITLE}}
-    run = Run(Folder(folder / "out"), load_settings([records], flags=flags), workers)
-    summary = from_records(run, "report").summary.set_index("array")
+    run = Run(StudyFolder(folder / "out"), load_settings([records], flags=flags), workers)
+    from_records(run, "report")
+    summary = run.results["summary"].set_index("array")
     print(f"{len(summary)} arrays and {summary['n_rf'].sum()} receiver functions, on {workers.size} workers")
     run_s = time.perf_counter() - written_s
     print(f"Making the records: {written_s - start_s:.0f} s. From them to the report: {run_s:.0f} s.")

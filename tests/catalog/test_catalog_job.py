@@ -55,7 +55,7 @@ def test_nothing_of_the_users_is_lost_and_nothing_stale_stays(tmp_path):
         job.output.table("events.csv", table)
         job.output.json("model.json", {"b": np.float64("nan"), "n": np.arange(2)})
     assert (tmp_path / "events.kept-1.csv").read_text() == "mine"
-    assert json.loads((tmp_path / "model.json").read_text()) == {"b": None, "n": [0, 1], "mtzrf_format": 1}
+    assert json.loads((tmp_path / "model.json").read_text()) == {"b": None, "n": [0, 1], "mtzrf_format": 2}
     with running("locate", tmp_path) as job:
         job.output.table("events.csv", table)
     assert not (tmp_path / "model.json").exists()

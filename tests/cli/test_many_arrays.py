@@ -6,7 +6,6 @@ import pytest
 from mtzrf.cli.actions import _show
 from mtzrf.cli.screen import Screen
 from mtzrf.inversion import summarize_nothing
-from mtzrf.study.stages import Results
 
 UNCONVERGED = "The chains have not converged (R-hat {}, effective sample size 40; wanted under 1.01)."
 BOUND = "The {}'s depth leans on the prior bound of {} km."
@@ -25,7 +24,7 @@ def summary():
 
 
 def shown(summary, capsys):
-    _show(Results(summary=summary), None, Screen(quiet=False))
+    _show({"summary": summary}, {}, Screen(quiet=False))
     out, err = capsys.readouterr()
     return {line.split()[0]: line for line in out.splitlines() if line.strip()}, err.splitlines()
 

@@ -9,11 +9,11 @@ from mtzrf.drawing.layers import Layers
 from mtzrf.drawing.settings import MapSettings
 from mtzrf.figures.crowding import spread
 from mtzrf.figures.maps import map_page
-from mtzrf.study.sheets import choose_columns, make_sheet
+from mtzrf.study.map_contents import choose_columns, map_contents
 
 
 def sheet_of(table, column, footprints=None, **settings):
-    return make_sheet(table, column, MapSettings(**settings), Layers(), footprints or {})
+    return map_contents(table, column, MapSettings(**settings), Layers(), footprints or {})
 
 
 @pytest.fixture

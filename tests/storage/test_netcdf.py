@@ -99,7 +99,7 @@ def test_the_wrong_file_is_explained(tmp_path, data):
     with pytest.raises(InputError, match="is a 'stack' file; give a 'posterior' file"):
         read_tree(path, "posterior")
     with netCDF4.Dataset(path, "a") as file:
-        file.mtzrf_format = 2
+        file.mtzrf_format = 99
     with pytest.raises(InputError, match="upgrade mtzrf"):
         read_dataset(path, "stack")
 

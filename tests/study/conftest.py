@@ -13,7 +13,6 @@ import pytest
 
 from mtzrf.cli import main
 from mtzrf.storage import read_tree
-from mtzrf.study import arrays, posteriors, quality, stacks
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 
 SHORT_CHAINS = "[inversion]\nchains = 2\nmin_steps = 1000\nmax_steps = 1000\n"
@@ -25,17 +24,12 @@ class Ended(NamedTuple):
     err: str
 
 
-def run_here(*arguments, figures=False):
-    """The command line in this process. Figures and the report are slow, so most tests do without."""
+def run_here(*arguments):
+    """The command line in this process."""
     out, err = io.StringIO(), io.StringIO()
-    pages = {} if figures else {"POSTERIOR_FIGURES": ()}
+    jobs = [] if arguments[0] in ("export", "init") else ["--jobs", "1"]
     with (
-        mock.patch.dict("mtzrf.study.stages.__dict__", {} if figures else {"_end_on_report": id}),
-        mock.patch.dict(vars(posteriors), pages),
-        mock.patch.dict(vars(quality), {} if figures else {"QUALITY_FIGURES": ()}),
-        mock.patch.dict(vars(stacks), {} if figures else {"STACK_FIGURES": ()}),
-        mock.patch.dict(vars(arrays), {} if figures else {"_draw": lambda *_: None}),
-        mock.patch.object(sys, "argv", ["mtzrf", *map(str, arguments), "--jobs", "1"]),
+        mock.patch.object(sys, "argv", ["mtzrf", *map(str, arguments), *jobs]),
         redirect_stdout(out),
         redirect_stderr(err),
         pytest.raises(SystemExit) as ended,
@@ -73,7 +67,7 @@ def short(data):
 def finished(data, short):
     """The output folder of `mtzrf run`, and how the command ended. No test changes it."""
     folder = data.parent / "out"
-    ended = run_here("run", data, "-o", folder, "--config", short, figures=True)
+    ended = run_here("run", data, "-o", folder, "--config", short)
     assert ended.status == 0, ended.err
     return folder, ended
 
@@ -116,19 +110,12 @@ def mpirun():
 
 @pytest.fixture
 def start(monkeypatch):
-    """Start the command line as a process, after some Python of the test's own, and without the figures."""
+    """Start the command line as a process, after some Python of the test's own."""
     monkeypatch.setenv("MPIEXEC_TIMEOUT", "200")
     started = []
 
     def start(*arguments, launcher=(), before=""):
-        code = (
-            "import mtzrf.cli, mtzrf.study.posteriors\nmtzrf.study.posteriors.POSTERIOR_FIGURES = ()\n"
-            "import mtzrf.study.quality\nmtzrf.study.quality.QUALITY_FIGURES = ()\n"
-            "import mtzrf.study.stacks\nmtzrf.study.stacks.STACK_FIGURES = ()\n"
-            "import mtzrf.study.arrays\nmtzrf.study.arrays._draw = lambda *_: None\n"
-            "import mtzrf.study.stages\nmtzrf.study.stages._end_on_report = id\n"
-            f"{before}\nmtzrf.cli.main()"
-        )
+        code = f"import mtzrf.cli\n{before}\nmtzrf.cli.main()"
         words = [*launcher, sys.executable, "-c", code, *map(str, arguments)]
         started.append(subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
         return started[-1]

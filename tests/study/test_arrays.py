@@ -26,7 +26,7 @@ def assembled(command, true_mantle, tmp_path_factory):
     two.write(folder / "data/two")
     (folder / "few.toml").write_text("arrays.split_records = 280")
     assert command("rf", folder / "data", "-o", folder / "out", "--config", folder / "few.toml").status == 0
-    assert command("arrays", folder / "out", figures=True).status == 0
+    assert command("arrays", folder / "out").status == 0
     return folder / "out"
 
 
@@ -87,7 +87,7 @@ def test_a_table_is_followed_when_edited_and_not_missed_when_gone(command, out):
     assert (pd.read_csv(out / "rejected.csv")["reason"] == "in no array").sum() == 3 * 8
     assert not (out / "arrays/SY").exists()
     table.write_text("station,array\nS001,$NEW^$\n")
-    assert "Array $NEW^$: 1 station" in command("arrays", out, figures=True).out
+    assert "Array $NEW^$: 1 station" in command("arrays", out).out
     table.unlink()
     assert "Array $NEW^$: 1 station" in command("arrays", out).out
 

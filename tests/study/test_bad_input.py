@@ -4,7 +4,7 @@ from pathlib import Path
 import netCDF4
 import pytest
 
-from mtzrf.workflow.lock import exclusive
+from mtzrf.storage.lock import exclusive
 
 
 @pytest.mark.parametrize(
@@ -75,13 +75,15 @@ def test_a_study_that_has_yet_to_be_fetched_says_so(command, tmp_path):
     assert (ended.status, "run mtzrf fetch" in ended.err) == (2, True)
 
 
-@pytest.mark.parametrize("name", [".mtzrf-output", "arrays/SY/stack.nc", "arrays/SY/posterior.nc"])
+@pytest.mark.parametrize(
+    "name", [".mtzrf-output", ".mtzrf-manifest", "arrays/SY/stack.nc", "arrays/SY/posterior.nc"]
+)
 def test_a_newer_format_is_refused_and_left_as_it_is(command, data, out, name):
     if name.endswith(".nc"):
         with netCDF4.Dataset(out / name, "a") as file:
-            file.mtzrf_format = 2
+            file.mtzrf_format = 99
     else:
-        (out / name).write_text("mtzrf output, format 2\n")
+        (out / name).write_text("mtzrf output, format 99\n")
     before = {path: path.read_bytes() for path in out.rglob("*.*") if path.is_file()}
     for words in (["invert", out, "--seed", "5"], ["report", out], ["run", data, "-o", out]):
         ended = command(*words)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mtzrf import mineral_physics as minerals
+from mtzrf.drawing import save_figure
 from mtzrf.study import comparison
 from mtzrf.study.comparison import CAPTIONS, compare_arrays
 
@@ -35,23 +36,24 @@ def made_up(count):
 
 
 @pytest.fixture
-def written(tmp_path, monkeypatch):
-    """The files that a summary gives, by name, without the cost of rendering the figures."""
-    monkeypatch.setattr(comparison, "save_figure", lambda _, path: path.touch())
-    return lambda summary: {path.name: path for path in compare_arrays(summary, SETTINGS, tmp_path)}
+def written():
+    """The tables and figures that a summary gives, by name."""
+    return lambda summary: compare_arrays(summary, SETTINGS)
 
 
-def test_many_arrays_give_every_file_and_their_trends(tmp_path):
+def test_many_arrays_give_every_file_and_their_trends(written, tmp_path):
     summary = made_up(67)
-    paths = compare_arrays(summary, SETTINGS, tmp_path / "new")
-    assert [path.name for path in paths] == list(CAPTIONS)
-    assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths if path.suffix == ".png")
-    row = pd.read_csv(tmp_path / "new/olivine_temperature.csv", index_col="quantity").loc["olivine_wet_pct"]
+    files = written(summary)
+    assert set(files) == set(CAPTIONS)
+    for name in (name for name in files if name.endswith(".png")):
+        save_figure(files[name], tmp_path / name)
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+    row = files["olivine_temperature.csv"].set_index("quantity").loc["olivine_wet_pct"]
     values = summary["olivine_wet_pct"].to_numpy()
     assert list(row) == pytest.approx(
         [67, min(values), max(values), values.mean(), values.std(ddof=1)], abs=0.05
     )
-    trends = pd.read_csv(tmp_path / "new/trends.csv", index_col="method")
+    trends = files["trends.csv"].set_index("method")
     assert trends.loc["York fit", "slope"] == pytest.approx(1.4, abs=0.25)
     assert 0.5 < trends.loc["York fit", "mswd"] < 1.6
     assert trends.loc["predicted by these settings", "slope"] == pytest.approx(1.48, abs=0.01)
@@ -64,11 +66,11 @@ def test_what_is_not_detected_or_not_reliable_does_not_count(written, no):
     summary.loc[:3, ["detected_520", "depth_520_km"]] = no, 599.0
     summary.loc[11, "reliable_contrast"] = no
     files = written(summary)
-    table = pd.read_csv(files["discontinuities.csv"], index_col="quantity")
+    table = files["discontinuities.csv"].set_index("quantity")
     assert table.loc["depth_520_km", "max"] < 560
     counts = {"depth_410_km": 12, "contrast_410_pct": 11, "depth_520_km": 8, "width_520_km": 7}
     assert table["n_arrays"][list(counts)].to_dict() == counts
-    assert pd.read_csv(files["trends.csv"])["n_arrays"][0] == 8
+    assert files["trends.csv"]["n_arrays"][0] == 8
 
 
 @pytest.mark.parametrize(
@@ -79,14 +81,12 @@ def test_arrays_that_have_not_converged_count_only_if_none_has(written, converge
     summary = made_up(12).assign(converged=np.arange(12) < converged)
     files = written(summary)
     for name in "discontinuities.csv", "olivine_temperature.csv", "trends.csv":
-        assert set(pd.read_csv(files[name])["n_arrays"].dropna()) == {used}
+        assert set(files[name]["n_arrays"].dropna()) == {used}
     captions = comparison.captions(summary)
     assert all(said in text for text in captions.values()) if said else captions == CAPTIONS
 
 
-def test_a_poorer_summary_gives_fewer_files_and_only_stale_ones_go(written, tmp_path):
-    (tmp_path / "mine.png").touch()
-    written(made_up(5))
+def test_a_poorer_summary_gives_fewer_files(written):
     assert set(written(made_up(1))) == {
         "discontinuities.csv",
         "olivine_temperature.csv",
@@ -94,7 +94,6 @@ def test_a_poorer_summary_gives_fewer_files_and_only_stale_ones_go(written, tmp_
     }
     assert set(written(pd.DataFrame({"depth_410_km": [410, None]}))) == {"discontinuities.csv"}
     assert written(made_up(3) * np.nan) == written(pd.DataFrame()) == {}
-    assert [path.name for path in tmp_path.iterdir()] == ["mine.png"]
 
 
 def test_depths_without_errors_or_without_spread_are_drawn_but_not_fitted(written):

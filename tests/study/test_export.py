@@ -1,5 +1,3 @@
-from unittest import mock
-
 import numpy as np
 import pytest
 from obspy.taup import TauPyModel
@@ -8,11 +6,11 @@ import mtzrf
 from mtzrf.errors import InputError
 from mtzrf.study import stages
 from mtzrf.study.export import export_functions
-from mtzrf.study.folder import Folder
-from mtzrf.study.run import Run
+from mtzrf.study.folder import StudyFolder
 from mtzrf.study.settings import load_settings
 from mtzrf.synthetic import make_study
 from mtzrf.workflow.parallel import Workers
+from mtzrf.workflow.stages import Run
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +19,7 @@ def exported(tmp_path_factory, true_mantle):
     root = tmp_path_factory.mktemp("export")
     study = make_study(true_mantle, n_stations=2, n_events=10, noise=0.1, sampling_rate_hz=5.0)
     study.write(root / "data")
-    stages.from_records(Run(Folder(root / "out"), load_settings([root / "data"]), Workers()), "rf")
+    stages.from_records(Run(StudyFolder(root / "out"), load_settings([root / "data"]), Workers()), "rf")
     assert export_functions(root / "out", root / "sac") == 20
     return root, study
 
@@ -80,7 +78,7 @@ def test_a_folder_that_holds_files_is_not_written_to(exported, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match="not empty"):
         export_functions(root / "out", tmp_path)
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match="is not a folder"):
         export_functions(root / "out", tmp_path / "notes.txt")
     with pytest.raises(InputError, match="not an output folder"):
         export_functions(root / "data", tmp_path / "new")
@@ -91,8 +89,7 @@ def test_a_folder_that_holds_files_is_not_written_to(exported, tmp_path):
 def test_the_caveat_and_the_frame_of_a_method_come_back(exported, tmp_path, caplog, method, said):
     data = exported[0] / "data"
     settings = load_settings([data], flags={"receiver": {"method": method}})
-    with mock.patch.object(stages, "draw_quality"):
-        stages.from_records(Run(Folder(tmp_path / "out"), settings, Workers()), "rf")
+    stages.from_records(Run(StudyFolder(tmp_path / "out"), settings, Workers()), "rf")
     export_functions(tmp_path / "out", tmp_path / "sac")
     assert said in caplog.text
     first, second = mtzrf.receiver_functions(data, method=method), mtzrf.receiver_functions(tmp_path / "sac")

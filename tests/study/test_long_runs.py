@@ -38,8 +38,8 @@ import os, pathlib, signal
 replace, written = pathlib.Path.replace, []
 
 def replace_or_die(path, target):
-    written.append(target.suffix)
-    if written.count(".nc") == 4:
+    written.append(path.name.endswith(".nc.partial"))
+    if sum(written) == 4:
         os.kill(os.getpid(), signal.SIGKILL)
     return replace(path, target)
 
@@ -134,7 +134,6 @@ def test_a_full_disk_stops_the_run_and_the_same_command_carries_on(spawn, comman
     [line] = ended.err.splitlines()
     assert (ended.status, "free some space" in line) == (2, True)
     assert sorted(path.name for path in (stacks_only / "arrays/SY").iterdir()) == [
-        "budget.csv",
         "checkpoint.nc",
         "stack.nc",
     ]
@@ -214,7 +213,7 @@ def test_an_arrays_name_stays_text(command, stacks_only):
     shutil.rmtree(stacks_only / "arrays/SY")
     folder = stacks_only / "arrays" / safe_name(name)
     write_dataset(folder / "stack.nc", stack.assign_attrs(array=name), "stack", "renamed")
-    ended = command("invert", stacks_only, figures=True)
+    ended = command("invert", stacks_only)
     assert ended.status == 0
     assert (folder / "fit.png").exists()
     for text in (ended.out, ended.err):

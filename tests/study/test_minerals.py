@@ -8,8 +8,8 @@ import xarray as xr
 import mtzrf
 from mtzrf.stacking import StackSettings
 from mtzrf.storage import read_tree
-from mtzrf.study.folder import Folder
-from mtzrf.study.vs_anomalies import with_vs_anomalies
+from mtzrf.study.folder import StudyFolder
+from mtzrf.study.summary import with_vs_anomalies
 
 
 def test_new_settings_reach_the_summary_and_the_screen_without_sampling(command, out, tmp_path):
@@ -43,7 +43,7 @@ def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(finished, tmp_pat
             grid = {"depth": depth_km, "latitude": latitude, "longitude": longitude}
             xr.Dataset({"dvs": (tuple(grid), dvs, {"units": "percent"})}, grid).to_netcdf(path)
         settings = StackSettings(tomography={"files": [str(path)], "relative_to": "ak135"})
-        return with_vs_anomalies(summary, Folder(finished[0]), settings).iloc[0]
+        return with_vs_anomalies(summary, StudyFolder(finished[0]), settings).iloc[0]
 
     gone, elsewhere, here = row(), row(30), row(0)
     assert here["vs_anomaly_410_pct"] == pytest.approx(-1.5, abs=0.001)

@@ -11,8 +11,9 @@ import mtzrf
 from mtzrf.drawing import save_figure
 from mtzrf.figures.quality import orientation_page, records_page, sections_page
 from mtzrf.storage import read_dataset
-from mtzrf.study.folder import QUALITY_FIGURES
 from mtzrf.study.sections import record_sections
+
+FIGURES = ("events.png", "records.png", "orientation.png", "sections.png")
 
 STACK = "arrays/SY/stack.nc"
 
@@ -37,7 +38,7 @@ def pieces(folder):
 
 def test_a_clean_study_gets_its_figures_and_no_correction(finished):
     folder, ended = finished
-    assert {path.name for path in (folder / "quality").iterdir()} == set(QUALITY_FIGURES)
+    assert {path.name for path in (folder / "quality").iterdir()} == set(FIGURES)
     stations = pd.read_csv(folder / "stations.csv")
     assert stations[["n_kept", "n_lost", "corrected"]].values.tolist() == [[8, 0, False]] * 5
     assert "do not point" not in ended.err
@@ -87,8 +88,8 @@ def test_no_usable_record_still_gives_figures(command, data, out):
     before = (out / "quality/records.png").read_bytes()
     config = out.parent / "strict.toml"
     config.write_text("receiver.min_signal_to_noise = 1e9")
-    assert command("rf", data, "-o", out, "--config", config, figures=True).status == 0
-    assert {path.name for path in (out / "quality").iterdir()} == {*QUALITY_FIGURES, "notes.txt"}
+    assert command("rf", data, "-o", out, "--config", config).status == 0
+    assert {path.name for path in (out / "quality").iterdir()} == {*FIGURES, "notes.txt"}
     assert (out / "quality/records.png").read_bytes() != before
     assert list(pd.read_csv(out / "stations.csv")["n_lost"]) == [8] * 5
 

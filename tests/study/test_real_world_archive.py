@@ -13,7 +13,7 @@ from obspy.io.sac import SACTrace
 from scipy.signal import resample_poly
 
 from mtzrf.earth import direct_p, distance_deg
-from mtzrf.study.folder import Folder
+from mtzrf.study.folder import StudyFolder
 from mtzrf.study.functions import read_index, read_pieces, select
 from mtzrf.study.settings import load_settings
 from mtzrf.synthetic import make_study
@@ -235,7 +235,7 @@ def test_every_station_gives_its_clean_receiver_functions(runs):
 
 
 def mean_by_station(out):
-    folder, sums = Folder(out), {}
+    folder, sums = StudyFolder(out), {}
     index = read_index(folder, load_settings())
     for event, piece in enumerate(read_pieces(folder, select(index, index.stations["station"]))):
         for station, radial in zip(piece["station"].values, piece["radial"].values, strict=True):

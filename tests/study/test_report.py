@@ -75,7 +75,7 @@ def test_views_are_kept_while_they_are_current_and_removed_once_they_are_not(com
 def test_other_records_leave_no_view_of_the_old_ones(command, data, out, tmp_path):
     changed = shutil.copytree(data, tmp_path / "data")
     min(changed.glob("waveforms/*")).unlink()
-    assert command("rf", changed, "-o", out).status == 0
+    assert command("rf", changed, "-o", out, "--force").status == 0
     assert views(out) == {}
 
 
@@ -151,7 +151,7 @@ def test_a_table_of_ones_own_is_mapped_and_drawn_again_when_it_changes(command, 
         ended = command("map", table, "-o", png.parent)
         assert (ended.status, "footer" in ended.err) == (0, True)
         pictures.append(Image.open(io.BytesIO(png.read_bytes())).tobytes())
-    assert {path.name for path in png.parent.iterdir()} == {"delay_s.png", "delay_s.pdf"}
+    assert {path.name for path in png.parent.glob("[!.]*")} == {"delay_s.png", "delay_s.pdf"}
     assert pictures[0] != pictures[1]
 
 
@@ -166,7 +166,7 @@ def test_a_table_of_ones_own_is_mapped_and_drawn_again_when_it_changes(command, 
         ("lat,lon,x\n1,2,3\n", ["--region", "10/20/40/30"], "west, east, south and north"),
         ("lat,lon,x\n1,2,3\n", ["--at", "piercing-points"], "no piercing points"),
         ("lat,lon,x\n1,2,3\n", ["--lines", "absent.json"], "absent.json"),
-        ("lat,lon,x\n1,2,3\n", ["-o", __file__], "cannot be written"),
+        ("lat,lon,x\n1,2,3\n", ["-o", __file__], "is not a folder"),
     ],
 )
 def test_bad_input_to_a_map_is_refused_in_one_line(command, tmp_path, text, flags, said):

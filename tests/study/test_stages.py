@@ -165,7 +165,7 @@ def test_too_few_records_give_an_empty_row_and_a_warning(command, study, out, tm
     study.write_metadata(data)
     stream = study.stream(0)
     stream.select(station=stream[0].stats.station)[: 2 + usable].write(data / "one.mseed", format="MSEED")
-    for words in (["run", data, "-o"], ["invert"]):
+    for words in (["run", data, "--force", "-o"], ["invert"]):
         ended = command(*words, out)
         assert ended.status == 0
         row = row_of(out)

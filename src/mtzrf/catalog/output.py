@@ -15,8 +15,8 @@ import pandas as pd
 
 from mtzrf.errors import InputError
 from mtzrf.storage import FORMAT_VERSION, atomic_write, write_table
+from mtzrf.storage.lock import exclusive
 from mtzrf.storage.marker import read_marker, write_marker
-from mtzrf.workflow.lock import exclusive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import typer
 
 from mtzrf import __version__
 from mtzrf.cli import catalog
-from mtzrf.cli.flags import Jobs, Output, Quiet, Seed
+from mtzrf.cli.flags import Force, Jobs, Output, Quiet, Seed
 from mtzrf.cli.request import BAD_INPUT, Request
 
 app = typer.Typer(
@@ -76,9 +76,10 @@ def run(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Run every stage, up to the maps and the report. What is already up to date is kept."""
-    Request(output, inputs, config, preset, sampler, seed, jobs, quiet).carry_out("run")
+    Request(output, inputs, config, preset, sampler, seed, jobs, quiet, force=force).carry_out("run")
 
 
 @app.command()
@@ -112,9 +113,10 @@ def rf(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Stage 1: records to receiver functions."""
-    Request(output, inputs, config, preset, None, seed, jobs, quiet).carry_out("rf")
+    Request(output, inputs, config, preset, None, seed, jobs, quiet, force=force).carry_out("rf")
 
 
 @app.command()
@@ -125,9 +127,10 @@ def arrays(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Stage 2: stations to arrays."""
-    Request(output, [], config, preset, None, seed, jobs, quiet).carry_out("arrays")
+    Request(output, [], config, preset, None, seed, jobs, quiet, force=force).carry_out("arrays")
 
 
 @app.command()
@@ -138,9 +141,10 @@ def stack(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Stage 3: receiver functions to a stack in depth."""
-    Request(output, [], config, preset, None, seed, jobs, quiet).carry_out("stack")
+    Request(output, [], config, preset, None, seed, jobs, quiet, force=force).carry_out("stack")
 
 
 @app.command()
@@ -152,9 +156,10 @@ def invert(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Stage 4: stacks to summary.csv. Also runs under mpirun."""
-    Request(output, [], config, preset, sampler, seed, jobs, quiet).carry_out("invert")
+    Request(output, [], config, preset, sampler, seed, jobs, quiet, force=force).carry_out("invert")
 
 
 @app.command()
@@ -167,9 +172,10 @@ def recover(
     seed: Seed = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Test how well this geometry and noise resolve known mantles."""
-    Request(output, [], config, preset, sampler, seed, jobs, quiet, noise).carry_out("recover")
+    Request(output, [], config, preset, sampler, seed, jobs, quiet, noise, force=force).carry_out("recover")
 
 
 @app.command(name="map")

@@ -11,3 +11,9 @@ Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", min=1, help="Processes; by default, one a core.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Force = Annotated[
+    bool,
+    typer.Option(
+        "--force", help="Replace finished results even if the input has lost some of their records."
+    ),
+]

@@ -32,6 +32,7 @@ class Request:
     jobs: int | None = None
     quiet: bool = False
     noise: bool = True
+    force: bool = False
     dry_run: bool = False
     recheck: bool = False
     maps: Mapping[str, object] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console, RenderableType
 from rich.text import Text
@@ -10,6 +10,9 @@ from rich.text import Text
 from mtzrf.cli.displays import Bars, LogLines
 from mtzrf.workflow.mpi import launcher_fakes_terminal
 from mtzrf.workflow.progress import showing
+
+if TYPE_CHECKING:
+    from mtzrf.workflow.stages import Run
 
 
 def printable(text: str) -> str:
@@ -52,6 +55,17 @@ class Screen(logging.Handler):
             self._out.print(printable(what), soft_wrap=True)
         else:
             self._out.print(what)
+
+    def end(self, run: "Run[Any, Any]", done: str) -> int:
+        """Say how a command ended, and give its exit status."""
+        if run.failures:
+            self.error(
+                f"{len(run.failures)} of the units of work failed, so the results are incomplete; "
+                f"{run.folder.root / 'failures.txt'} has the details."
+            )
+        elif done:
+            self.say(done)
+        return 1 if run.failures else 0
 
     def warn(self, message: str) -> None:
         self._tell(message, "warning: ", "yellow")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mtzrf.errors import InputError
-from mtzrf.storage.marker import OUTPUT_MARKER
+from mtzrf.storage.manifest import OUTPUT_MARKER
 
 
 def list_files(paths: Iterable[Path]) -> tuple[list[str], list[tuple[str, str]]]:

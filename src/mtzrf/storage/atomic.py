@@ -31,7 +31,7 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
         partial.touch()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     try:
         yield partial
         with partial.open("r+b") as file:
@@ -44,13 +44,13 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
                 f"{path}: cannot be written (the disk may be full); {_FREE_SPACE}"
             ) from error
         if isinstance(error, OSError) and (error.errno in _NO_ROOM or str(error.filename) == str(partial)):
-            raise _unwritable(path, error) from None
+            raise unwritable(path, error) from None
         raise
     finally:
         with suppress(OSError):
             partial.unlink()
 
 
-def _unwritable(path: Path, error: OSError) -> UnwritableError:
+def unwritable(path: Path, error: OSError) -> UnwritableError:
     remedy = _FREE_SPACE if error.errno in _NO_ROOM else "check the path, its permissions and the free space"
-    return UnwritableError(f"{path}: cannot be written ({error.strerror}); {remedy}")
+    return UnwritableError(f"{path}: cannot be written ({error.strerror or error}); {remedy}")

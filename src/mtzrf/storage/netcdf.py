@@ -11,13 +11,14 @@ from typing import Any, TypeVar
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mtzrf import __version__
 from mtzrf.errors import InputError
 from mtzrf.storage.atomic import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Data = TypeVar("Data", xr.Dataset, xr.DataTree)
 
@@ -74,14 +75,27 @@ def read_current(read: Callable[[Path, str], Data], path: Path, kind: str, finge
 
 
 def stored_fingerprint(path: str | Path) -> str | None:
-    """The file's fingerprint, or None if it is missing or damaged. A newer format is refused."""
+    return stored_attributes(path).get("mtzrf_fingerprint")
+
+
+def stored_attributes(path: str | Path) -> dict[str, Any]:
+    """The file's attributes and stamp; or none, if it is missing or damaged. A newer format is refused."""
     try:
         with _open(path, kind=None) as file:
-            return _attributes(file).get("mtzrf_fingerprint")
+            return _attributes(file)
     except _NewerFormatError:
         raise
     except InputError:
-        return None
+        return {}
+
+
+def as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    """A table of numbers, booleans, text and times, in the form in which it is stored."""
+    return xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()})
+
+
+def as_table(stored: xr.Dataset | xr.DataTree) -> pd.DataFrame:
+    return pd.DataFrame({str(name): column.values for name, column in stored.data_vars.items()})
 
 
 @contextmanager

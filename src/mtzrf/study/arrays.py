@@ -1,16 +1,14 @@
 """The stage that puts stations into arrays."""
 
-import hashlib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from mtzrf.arrays import ArraySettings, Assembly, assemble, split_by_trials, station_table
+from mtzrf.arrays import Assembly, assemble, split_by_trials, station_table
 from mtzrf.arrays.given import with_given
 from mtzrf.arrays.splitting import COMPARED, Trial
 from mtzrf.errors import InputError
@@ -18,10 +16,10 @@ from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.migration.trial import trial_settings, trial_traces
 from mtzrf.records.notices import some
 from mtzrf.stacking import STACKED
-from mtzrf.storage import read_tree, stored_fingerprint, write_dataset, write_table
-from mtzrf.study.folder import ASSEMBLY_FIGURES, Folder, clear_array, remove
+from mtzrf.storage import as_dataset, as_table, read_tree, write_dataset
+from mtzrf.storage.manifest import digest
+from mtzrf.study.folder import ASSEMBLY, MEMBERS, STACK, STACKS, Run, StudyFolder, in_array
 from mtzrf.study.functions import Index, Selection, read_pieces, select
-from mtzrf.study.run import Run
 from mtzrf.study.settings import StudySettings
 from mtzrf.workflow.fingerprint import fingerprint
 
@@ -29,67 +27,52 @@ logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
 
-_ASSEMBLY = "assembly of arrays"
+_KIND = "assembly of arrays"
 
 
-def check_array_files(settings: ArraySettings) -> None:
-    """Raise now what the assembly would raise, perhaps hours later, about the files that it needs."""
-    with_given(pd.DataFrame(columns=["station", "latitude", "longitude"]), settings)
+def check_array_files(settings: StudySettings) -> None:
+    with_given(pd.DataFrame(columns=["station", "latitude", "longitude"]), settings.arrays)
 
 
-def make_arrays(run: Run, index: Index, *, to_stack: bool = True) -> pd.DataFrame:
-    """Write which station is in which array and why.
-
-    The results of arrays that are no more are removed only if stacking follows, so that a look costs nothing.
-    """
+def make_arrays(run: Run, index: Index) -> Assembly:
+    """Write which station is in which array, and why."""
     folder, stations, failures = run.folder, station_table(index.records), len(run.failures)
-    stored, attributes = _stored(folder)
-    stamps = _stamps(run.settings, index, stations, attributes.get("files", ""))
-    if stored and stored_fingerprint(folder.assembly) == fingerprint(stamps):
-        assembly = stored
+    earlier = _earlier(folder)
+    stamps = _stamps(run.settings, index, stations, earlier.attrs.get("files", ""))
+    if (stored := folder.stored(read_tree, ASSEMBLY, _KIND, fingerprint(stamps))) is not None:
+        assembly = _assembly(stored)
     else:
-        is_like = stored is not None and attributes["settings"] == stamps["settings"]
+        is_like = earlier.attrs.get("settings") == stamps["settings"]
         assembly = assemble(
             with_given(stations, run.settings.arrays),
             run.settings.arrays,
             seed=run.settings.seed,
             trials=partial(_trials, run, index),
-            earlier=dict(stored.members[["station", "array"]].to_numpy()) if stored and is_like else None,
+            earlier=dict(_assembly(earlier).members[["station", "array"]].to_numpy()) if is_like else None,
         )
-        remove(*(folder.root / name for name in ASSEMBLY_FIGURES))
-        if stored is None or not assembly.members["array"].equals(stored.members["array"]):
-            remove(folder.summary)
-    write_table(folder.members, assembly.members)
-    write_table(folder.decisions, assembly.decisions)
+    folder.write_table(MEMBERS, assembly.members)
+    folder.write_table("array_decisions.csv", assembly.decisions)
     # A trial that failed is made again by the next command, and may yet bring back the earlier arrays.
     if len(run.failures) == failures:
-        if assembly is not stored:
-            _store(folder, assembly, stamps)
-        wanted = {folder.array(name) for name in assembly.members["array"]}
-        others = set(folder.arrays.glob("*/")) - wanted
-        if to_stack:
-            for path in others:
-                clear_array(path)
-        elif stacked := sorted(path.name for path in others if (path / "stack.nc").exists()):
-            logger.warning(
-                "No longer among the arrays: %s. Stacking will delete their results, unless you put the "
-                "earlier [arrays] settings back.",
-                some(stacked),
-            )
-        _draw(folder, assembly)
-    return assembly.members
+        if stored is None:
+            write_dataset(folder.draft(ASSEMBLY), _tree(assembly, stamps), _KIND, fingerprint(stamps))
+        folder.add(ASSEMBLY, fingerprint(stamps))
+    elif folder.has(ASSEMBLY):
+        folder.keep(ASSEMBLY, folder.entry(ASSEMBLY).fingerprint)
+    return assembly
 
 
-def file_digests(paths: Iterable[Path]) -> str | None:
-    """A fingerprint of the content of some files; or None if one cannot be read."""
-    digests = []
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-        except OSError:
-            return None
-    return fingerprint(digests)
+def warn_of_former_arrays(folder: StudyFolder, assembly: Assembly) -> None:
+    """A look at other arrays costs nothing, until they are stacked."""
+    wanted = {in_array(name, STACK) for name in assembly.members["array"]}
+    if former := [
+        name.split("/")[1] for name in folder.names(STACKS) if name not in wanted and folder.entry(name).stage
+    ]:
+        logger.warning(
+            "No longer among the arrays: %s. Stacking will replace their results, unless you put the earlier "
+            "[arrays] settings back.",
+            some(former),
+        )
 
 
 def _stamps(
@@ -103,9 +86,10 @@ def _stamps(
         files += trial.named_files()
         records += [select(index, stations["station"]).fingerprint]
         records += [fingerprint(trial.with_files(lambda path: path.name))]
+    digests = list(map(digest, files))
     return {
         "settings": fingerprint(ALGORITHM, settings.seed, arrays.with_files(lambda path: path.name)),
-        "files": file_digests(files) or stored_files,
+        "files": stored_files if None in digests else fingerprint(digests),
         "records": fingerprint(records),
     }
 
@@ -116,54 +100,36 @@ def _trials(run: Run, index: Index, groups: list[pd.DataFrame]) -> Iterator[list
     for outcome in run.workers.for_count(len(units)).map(work, units, label="Trial stacks"):
         stations, _ = outcome.unit
         if outcome.error:
-            run.fail(
-                f"The trial stacks of {stations['network'].iloc[0]}", outcome.error, alone=len(units) == 1
-            )
+            run.fail(f"The trial stacks of {stations['network'].iloc[0]}", outcome.error, among=len(units))
             yield [Trial(stations, "whole: the trial stacks failed", {})]
         else:
             yield outcome.result()
 
 
-def _split(folder: Folder, settings: StudySettings, unit: tuple[pd.DataFrame, Selection]) -> list[Trial]:
+def _split(folder: StudyFolder, settings: StudySettings, unit: tuple[pd.DataFrame, Selection]) -> list[Trial]:
     stations, selection = unit
     pieces = partial(read_pieces, folder, selection, only=STACKED)
     return split_by_trials(trial_traces(pieces, settings.stack), stations, settings.arrays, settings.seed)
 
 
-def _stored(folder: Folder) -> tuple[Assembly | None, dict[str, str]]:
+def _earlier(folder: StudyFolder) -> xr.DataTree:
     with suppress(InputError):
-        tree = read_tree(folder.assembly, _ASSEMBLY)
-        members, decisions = (
-            pd.DataFrame({str(name): column.values for name, column in tree[group].data_vars.items()})
-            for group in ("members", "decisions")
-        )
-        stacks = tree.children["trials"].dataset["amplitude"].values
-        return Assembly(members, decisions, stacks), {str(name): text for name, text in tree.attrs.items()}
-    return None, {}
+        if folder.has(ASSEMBLY):
+            return read_tree(folder.find(ASSEMBLY), _KIND)
+    return xr.DataTree()
 
 
-def _store(folder: Folder, assembly: Assembly, stamps: dict[str, str]) -> None:
-    groups = {
-        group: xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()})
-        for group, table in (("members", assembly.members), ("decisions", assembly.decisions))
-    }
+def _assembly(tree: xr.DataTree) -> Assembly:
+    members, decisions, trials = (tree.children[name] for name in ("members", "decisions", "trials"))
+    return Assembly(as_table(members), as_table(decisions), trials.dataset["amplitude"].values)
+
+
+def _tree(assembly: Assembly, stamps: dict[str, str]) -> xr.DataTree:
     amplitude = {"amplitude": (("decision", "side", "depth_km"), assembly.stacks)}
-    groups |= {
+    groups = {
         "/": xr.Dataset(attrs=stamps),
+        "members": as_dataset(assembly.members),
+        "decisions": as_dataset(assembly.decisions),
         "trials": xr.Dataset(amplitude, {"depth_km": DEPTH_KM[COMPARED]}),
     }
-    write_dataset(folder.assembly, xr.DataTree.from_dict(groups), _ASSEMBLY, fingerprint(stamps))
-
-
-def _draw(folder: Folder, assembly: Assembly) -> None:
-    tried = assembly.decisions["p_value"].notna().to_numpy()
-    wanted = ASSEMBLY_FIGURES[: 1 + tried.any()] if len(assembly.members) else ()
-    for name in (name for name in wanted if not (folder.root / name).exists()):
-        from mtzrf.drawing import save_figure
-        from mtzrf.figures.arrays import arrays_page, splits_page
-
-        if name == ASSEMBLY_FIGURES[0]:
-            figure = arrays_page(assembly.members, assembly.decisions)
-        else:
-            figure = splits_page(assembly.decisions[tried], DEPTH_KM[COMPARED], assembly.stacks[tried])
-        save_figure(figure, folder.root / name)
+    return xr.DataTree.from_dict(groups)

@@ -1,7 +1,6 @@
 """Tables and figures across the arrays of a study."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,8 @@ from mtzrf.mineral_physics import MineralSettings
 from mtzrf.mineral_physics import across_arrays as across
 from mtzrf.mineral_physics.charts import olivine_curves, temperature_curves
 from mtzrf.storage import write_table
-from mtzrf.study.folder import remove
+from mtzrf.study.folder import SUMMARY, Run
+from mtzrf.study.results import full_summary
 
 CAPTIONS = {
     "discontinuities.csv": "The range, mean and standard deviation over the arrays of each discontinuity's "
@@ -55,17 +55,17 @@ def captions(summary: pd.DataFrame) -> dict[str, str]:
     return {name: text + note for name, text in CAPTIONS.items()}
 
 
-def compare_arrays(summary: pd.DataFrame, settings: MineralSettings, folder: Path) -> list[Path]:
-    """Write the tables and figures of `CAPTIONS` that the summary supports, and remove the others."""
+def make_comparison(run: Run) -> None:
+    """The stage that writes those tables and figures of `CAPTIONS` that the summary supports."""
+    summary = full_summary(run.folder.find(SUMMARY))
+    for name, product in compare_arrays(summary, run.settings.mineral_physics).items():
+        with run.folder.writing(f"comparison/{name}") as draft:
+            save_figure(product, draft) if isinstance(product, Figure) else write_table(draft, product)
+
+
+def compare_arrays(summary: pd.DataFrame, settings: MineralSettings) -> dict[str, pd.DataFrame | Figure]:
     measured = across.measurements(summary)
-    products = dict([*_distributions(measured), *_charts(measured, settings), *_trends(measured, settings)])
-    remove(*(folder / name for name in CAPTIONS))
-    for name, product in products.items():
-        if isinstance(product, Figure):
-            save_figure(product, folder / name)
-        else:
-            write_table(folder / name, product)
-    return [folder / name for name in CAPTIONS if name in products]
+    return dict([*_distributions(measured), *_charts(measured, settings), *_trends(measured, settings)])
 
 
 def _distributions(measured: pd.DataFrame) -> Products:

@@ -1,5 +1,6 @@
 """A small study of raw synthetic records, whose answer is known."""
 
+import shutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from mtzrf.errors import InputError
 from mtzrf.inversion import DISCONTINUITIES
-from mtzrf.study.folder import Folder, remove
+from mtzrf.study.folder import RECORDS, Run
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 from mtzrf.workflow.parallel import Workers
 
@@ -42,18 +43,13 @@ NETWORKS = (
 )
 
 
-def demo_records(folder: Folder) -> Path:
-    """Where the demo's records go. A folder that holds anything but an earlier demo is refused."""
-    records = folder.root / "synthetic_records"
-    if (
-        folder.root.is_dir()
-        and not records.is_dir()
-        and any(not p.name.startswith(".") for p in folder.root.iterdir())
-    ):
-        raise InputError(
-            f"{folder.root}: holds other files, which the demo might replace; give -o a new folder"
-        )
-    return records
+def make_records(run: Run) -> None:
+    """The stage that writes the demo's input."""
+    drafts = run.folder.draft(RECORDS)
+    shutil.rmtree(drafts, ignore_errors=True)
+    write_records(drafts, NETWORKS, run.settings.seed, run.workers)
+    for path in sorted(drafts.rglob("*.*")):
+        run.folder.add(f"{RECORDS}/{path.relative_to(drafts).as_posix()}")
 
 
 def write_records(records: Path, networks: Sequence[Network], seed: int, workers: Workers) -> None:
@@ -61,7 +57,6 @@ def write_records(records: Path, networks: Sequence[Network], seed: int, workers
     write = partial(
         _write_network, records, _DAYS_PER_EVENT * max(network.n_events for network in networks), seed
     )
-    remove(records)
     for outcome in workers.map(write, list(enumerate(networks)), label="Synthetic records"):
         outcome.result()
 

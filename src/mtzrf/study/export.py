@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from mtzrf.errors import InputError
 from mtzrf.receiver import LAG_S, to_lags
 from mtzrf.receiver.methods import CAVEATS
 from mtzrf.records import KEPT_LAG_S, SAMPLE_INTERVAL_S
-from mtzrf.storage import FORMAT_VERSION, UnwritableError, safe_name
-from mtzrf.study.folder import Folder, remove
-from mtzrf.study.functions import read_index, read_pieces, select
+from mtzrf.storage import FORMAT_VERSION, safe_name
+from mtzrf.storage.folder import Folder
+from mtzrf.study.folder import SETTINGS, StudyFolder
+from mtzrf.study.functions import Index, read_index, read_pieces, select
 from mtzrf.study.settings import load_settings
 from mtzrf.workflow.progress import progress
+from mtzrf.workflow.stages import Run, Stage
 
 logger = logging.getLogger(__name__)
 
@@ -39,42 +42,40 @@ _COPIED = {
 }
 
 
-def export_functions(output: str | Path, destination: str | Path) -> int:
+def export_functions(output: Path, destination: Path) -> int:
     """Write destination/STATION/EVENT_STATION_R.sac, with T and Z beside it. Returns the number of records.
 
     As in rf, Z is the vertical deconvolved by itself, and all three are scaled so that its peak is one.
     """
-    folder, destination = Folder(Path(output)), Path(destination)
-    folder.require_output()
-    index = read_index(folder, load_settings(inherited=folder.settings))
+    study, target = StudyFolder(output), Folder(destination)
+    study.require_output()
+    index = read_index(study, load_settings(inherited=study.find(SETTINGS)))
     if index.records.empty:
-        raise InputError(f"{folder.root}: has no receiver functions to export; rejected.csv says why")
-    selection = select(index, index.records["station"].unique())
-    # Files take their names only when all are written, so that half an export is never read as a whole one.
-    partial, caveats = destination / ".partial", set()
-    try:
-        if destination.is_dir() and any(not path.name.startswith(".") for path in destination.iterdir()):
-            raise InputError(f"{destination}: is not empty; give -o a new folder")
-        destination.mkdir(parents=True, exist_ok=True)
-        remove(partial)
-        for station in selection.stations:
-            (partial / safe_name(station)).mkdir(parents=True)
-        with progress("Exporting", total=len(selection.events)) as advance:
-            for piece in read_pieces(folder, selection):
-                for name, trace in _traces(piece):
-                    trace.write(str(partial / name))
-                caveats |= {*piece["caveat"].values, _TILTED if piece["frame_tilt"].any() else ""}
-                advance(1)
-        for path in list(partial.iterdir()):
-            path.rename(destination / path.name)
-        partial.rmdir()
-    except OSError as error:
-        raise UnwritableError(
-            f"{destination}: cannot be written ({error.strerror or error}); check the path and the free space"
-        ) from None
+        raise InputError(f"{study.root}: has no receiver functions to export; rejected.csv says why")
+    stage = Stage(
+        "export", partial(_export, study, index), outputs=["*/*.sac"], subject=target.relative(output)
+    )
+    # Whatever reads the files takes all that are there for one set.
+    is_earlier_export = {entry[:2] for entry in target.manifest.entries.values()} == {
+        (stage.name, stage.subject)
+    }
+    if not is_earlier_export and any(destination.glob("[!.]*")):
+        raise InputError(f"{destination}: is not empty; give -o a new folder")
+    Run(target, None).carry_out([stage])
+    return len(index.records)
+
+
+def _export(study: StudyFolder, index: Index, run: Run[Folder, None]) -> None:
+    selection, caveats = select(index, index.records["station"].unique()), set()
+    with progress("Exporting", total=len(selection.events)) as advance:
+        for piece in read_pieces(study, selection):
+            for name, trace in _traces(piece):
+                with run.folder.writing(name) as draft:
+                    trace.write(str(draft))
+            caveats |= {*piece["caveat"].values, _TILTED if piece["frame_tilt"].any() else ""}
+            advance(1)
     for caveat in sorted(caveats - {""}):
         logger.warning("%s.", caveat.rstrip("."))
-    return len(index.records)
 
 
 def _traces(piece: xr.Dataset) -> Iterator[tuple[str, Any]]:

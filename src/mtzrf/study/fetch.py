@@ -22,9 +22,9 @@ from mtzrf.records.download.settings import selects_anything
 from mtzrf.records.download.spans import Spans
 from mtzrf.records.download.waveforms import Downloader
 from mtzrf.records.notices import some
-from mtzrf.storage.marker import OUTPUT_MARKER
+from mtzrf.storage.lock import exclusive
+from mtzrf.storage.manifest import OUTPUT_MARKER
 from mtzrf.study.settings import StudySettings, load_settings
-from mtzrf.workflow.lock import exclusive
 from mtzrf.workflow.progress import progress
 
 logger = logging.getLogger(__name__)

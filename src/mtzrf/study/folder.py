@@ -1,274 +1,132 @@
-"""The output folder: where each result lies, and which results a change makes stale."""
+"""A study's output folder: the name of each result, and how a folder of format 1 is taken over."""
 
 import os
 import re
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 from mtzrf.errors import InputError
-from mtzrf.storage import atomic_write, safe_name, stored_fingerprint
-from mtzrf.storage.marker import OUTPUT_MARKER, read_marker, write_marker
-from mtzrf.study.settings import StudySettings
-from mtzrf.study.stamps import NO_RESULTS, digests, read_stamp
-from mtzrf.workflow.fingerprint import fingerprint
-from mtzrf.workflow.lock import exclusive
+from mtzrf.storage import as_table, read_tree, safe_name, stored_attributes
+from mtzrf.storage.folder import Folder
+from mtzrf.storage.manifest import OUTPUT_MARKER, Entry, Manifest, read_marker
+from mtzrf.study.settings import StudySettings, load_settings
+from mtzrf.workflow import stages
 from mtzrf.workflow.settings import to_toml
 
-POSTERIOR_FIGURES = ("fit.png", "profile.png", "traces.png", "pairs.png", "predictive.png")
-STACK_FIGURES = ("stack.png", "checks.png")
-ASSEMBLY_FIGURES = ("arrays.png", "array_splits.png")
-QUALITY_FIGURES = ("events.png", "records.png", "orientation.png", "sections.png")
+SETTINGS = "settings.toml"
+RECORDS = "synthetic_records"
+INDEX = "receiver_functions/index.nc"
+REJECTED = "rejected.csv"
+ASSEMBLY = "assembly.nc"
+MEMBERS = "arrays.csv"
+SUMMARY = "summary.csv"
+REPORT = "report.html"
+STACK, POSTERIOR = "stack.nc", "posterior.nc"
+STACKS, POSTERIORS = f"arrays/*/{STACK}", f"arrays/*/{POSTERIOR}"
 
-_INVERSION = re.compile(rb"(?ms)^\[inversion\b.*?(?=^\[|\Z)")
-_INPUT = re.compile(rb"(?ms)^input = \[\n.*?^\]")
+INDEX_KIND, STACK_KIND, POSTERIOR_KIND = "index of receiver functions", "stack", "posterior"
+
+_FORMAT_1_MAP = re.compile(rb"mtzrf format 1, results (?!0{32})")  # zeros mark the map of a user's table
 
 
-@dataclass(frozen=True)
-class Folder:
-    """Paths within one output folder."""
+def piece_name(event: str, within: str = "receiver_functions") -> str:
+    return f"{within}/{safe_name(event)}.nc"
 
-    root: Path
 
-    @property
-    def settings(self) -> Path:
-        return self.root / "settings.toml"
+def in_array(array: str, file: str) -> str:
+    return f"arrays/{safe_name(array)}/{file}"
 
-    @property
-    def summary(self) -> Path:
-        return self.root / "summary.csv"
 
-    @property
-    def members(self) -> Path:
-        return self.root / "arrays.csv"
-
-    @property
-    def decisions(self) -> Path:
-        return self.root / "array_decisions.csv"
-
-    @property
-    def assembly(self) -> Path:
-        return self.root / "assembly.nc"
-
-    @property
-    def rejected(self) -> Path:
-        return self.root / "rejected.csv"
-
-    @property
-    def stations(self) -> Path:
-        return self.root / "stations.csv"
-
-    @property
-    def quality(self) -> Path:
-        return self.root / "quality"
-
-    @property
-    def skipped(self) -> Path:
-        return self.root / "skipped.csv"
-
-    @property
-    def failures(self) -> Path:
-        return self.root / "failures.txt"
-
-    @property
-    def functions(self) -> Path:
-        return self.root / "receiver_functions"
-
-    @property
-    def index(self) -> Path:
-        return self.functions / "index.nc"
-
-    @property
-    def arrays(self) -> Path:
-        return self.root / "arrays"
-
-    @property
-    def maps(self) -> Path:
-        return self.root / "maps"
-
-    @property
-    def comparison(self) -> Path:
-        return self.root / "comparison"
-
-    @property
-    def comparison_listing(self) -> Path:
-        """A stamp, and then the names of the files that were written."""
-        return self.comparison / "contents.txt"
-
-    @property
-    def report(self) -> Path:
-        return self.root / "report.html"
-
-    def piece(self, event: str) -> Path:
-        return self.functions / f"{safe_name(event)}.nc"
-
-    def array(self, name: str) -> Path:
-        return self.arrays / safe_name(name)
-
-    def stack(self, name: str) -> Path:
-        return self.array(name) / "stack.nc"
-
-    def posterior(self, name: str) -> Path:
-        return self.array(name) / "posterior.nc"
-
-    def checkpoint(self, name: str) -> Path:
-        return self.array(name) / "checkpoint.nc"
-
-    def recovery_checkpoint(self, name: str, case: int) -> Path:
-        return self.array(name) / f"checkpoint-recovery-{case}.nc"
+class StudyFolder(Folder):
+    def __init__(self, root: Path) -> None:
+        super().__init__(root, "output")
 
     @property
     def is_output(self) -> bool:
         """Whether mtzrf wrote this folder. A copy may have lost its hidden files."""
-        return (
-            (self.root / OUTPUT_MARKER).exists() or self.index.exists() or any(self.arrays.glob("*/stack.nc"))
-        )
+        return (self.root / OUTPUT_MARKER).exists() or self.has(INDEX) or bool(self.names(STACKS))
 
-    def _require_known_format(self) -> None:
-        """Refuse what a later mtzrf wrote, before any of it can be taken for stale and removed."""
+    def require_known_format(self) -> None:
+        """Refuse what a later mtzrf wrote, before any of it can be taken for stale."""
         read_marker(self.root, "output")
-        for path in (self.index, *self.arrays.glob("*/stack.nc"), *self.arrays.glob("*/posterior.nc")):
-            stored_fingerprint(path)
+        Manifest(self.root)
+        for name in (INDEX, *self.names(STACKS), *self.names(POSTERIORS)):
+            stored_attributes(self.root / name)
 
     def require_output(self) -> None:
-        self._require_known_format()
+        self.require_known_format()
         if not os.path.lexists(self.root):
             raise InputError(
                 f"{self.root}: no such folder; check the path, or make it with mtzrf run or mtzrf rf"
             )
-        if self.is_output and not self.settings.is_file():
-            raise InputError(f"{self.settings}: is missing; copy it along with the results, or run mtzrf run")
         if not self.is_output:
             raise InputError(
                 f"{self.root}: is not an output folder of mtzrf; make one with mtzrf run or mtzrf rf"
             )
-
-    def require_room(self, settings: StudySettings) -> None:
-        """Refuse a folder in which results would overwrite, or hide, files of the user's own."""
-        nearest = next(path for path in (self.root, *self.root.absolute().parents) if os.path.lexists(path))
-        if not nearest.is_dir():
-            raise InputError(f"{nearest}: is not a folder; give -o a folder, or a new name")
-        if not os.access(nearest, os.W_OK | os.X_OK):
+        if not self.has(SETTINGS):
             raise InputError(
-                f"{nearest}: cannot be written; check its permissions, or give -o another folder"
-            )
-        if str(self.root.resolve()) in settings.input:
-            raise InputError(f"{self.root}: is both the input and the output; give -o a folder of its own")
-        self._require_known_format()
-        ours = (
-            self.settings,
-            self.summary,
-            self.members,
-            self.decisions,
-            self.assembly,
-            *(self.root / name for name in ASSEMBLY_FIGURES),
-            self.rejected,
-            self.stations,
-            self.quality,
-            self.skipped,
-            self.failures,
-            self.functions,
-            self.arrays,
-            self.maps,
-            self.comparison,
-            self.report,
-        )
-        if not self.is_output and (taken := [path for path in ours if path.exists()]):
-            raise InputError(
-                f"{taken[0]}: would be overwritten, and mtzrf did not write it; give -o a new folder"
+                f"{self.root / SETTINGS}: is missing; copy it along with the results, or run mtzrf run"
             )
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Make the folder if need be, and keep other runs out of it."""
-        with exclusive(self.root):
-            if not (self.root / OUTPUT_MARKER).exists():
-                write_marker(self.root, "output")
-            for pattern in ("", "receiver_functions/", "quality/", "maps/", "comparison/", "arrays/*/"):
-                remove(*self.root.glob(f"{pattern}.*.partial"))  # left by a run that was killed
-            try:
-                yield
-            finally:
-                self.remove_stale_views()
+    def saved_settings(self) -> StudySettings | None:
+        with suppress(InputError):
+            return load_settings(inherited=self.root / SETTINGS, quiet=True)
+        return None
 
-    def write_settings(self, settings: StudySettings) -> None:
-        """Record the settings. A summary that was made with others goes first."""
+    def settings_text(self, settings: StudySettings) -> str:
+        """As TOML, in which a file that lies inside the folder moves with it."""
         root = self.root.resolve()
-        # What lies inside the folder moves with it.
-        portable = settings.with_files(
-            lambda path: path.relative_to(root) if path.is_relative_to(root) else path
+        return to_toml(
+            settings.with_files(lambda path: path.relative_to(root) if path.is_relative_to(root) else path)
         )
-        text = to_toml(portable).encode()
-        earlier = b""
+
+    def is_copy(self, directory: str) -> bool:
+        """Whether a folder in arrays/ is the user's copy of another array's. A stack alone may be renamed."""
+        name = PurePosixPath(directory).name
+        stack, posterior = (stored_attributes(self.root / directory / file) for file in (STACK, POSTERIOR))
+        if safe_name(stack.get("array", name)) == name or "array" not in stack:
+            return False
+        return safe_name(posterior.get("array", name)) != name
+
+    def upgrade(self) -> dict[str, Entry]:
+        """List the results without hashes, since nothing shows whether they were edited. So none is ever deleted."""
+        from mtzrf.study.stages import STAGES
+
+        if not self.is_output:
+            return {}
+        found = {
+            name: Entry(s.name)
+            for s in STAGES.values()
+            for pattern in s.outputs
+            for name in self.names(pattern)
+        }
+        foreign = set(self._foreign(list(found)))
+        return {name: entry for name, entry in found.items() if name not in foreign}
+
+    def _foreign(self, names: list[str]) -> Iterator[str]:
+        """Those that only look like the names of results."""
+        listed, events = {INDEX}, []
+        with suppress(InputError):
+            events = list(as_table(read_tree(self.root / INDEX, INDEX_KIND).children["pieces"])["event"])
+        listed |= {
+            piece_name(event, f"receiver_functions{sub}") for event in events for sub in ("", "/records")
+        }
+        for directory in (name.removesuffix(f"/{STACK}") for name in self.names(STACKS)):
+            if (
+                f"arrays/{safe_name(stored_attributes(self.root / directory / STACK).get('array', ''))}"
+                == directory
+            ):
+                listed |= {name for name in names if name.startswith(f"{directory}/")}
+        for name in self.names("maps/*.png"):
+            with suppress(OSError), (self.root / name).open("rb") as file:
+                if _FORMAT_1_MAP.search(file.read(1000)):
+                    listed |= {name, name.removesuffix("png") + "pdf"}
         with suppress(OSError):
-            earlier = self.settings.read_bytes()
-        if earlier == text:
-            return
-        remove(self.summary, self.report)
-        if _INVERSION.findall(earlier) != _INVERSION.findall(text):
-            remove(*self.arrays.glob("*/recovery.csv"), *self.arrays.glob("*/recovery.png"))
-        # Records that have only moved give the same summary again, and so the same maps.
-        if _INPUT.sub(b"", earlier) != _INPUT.sub(b"", text):
-            self.remove_stale_views()
-        with atomic_write(self.settings) as partial:
-            partial.write_bytes(text)
-
-    def summary_stamp(self) -> str:
-        """Of what the maps and the comparison show."""
-        return fingerprint(digests(self.summary))
-
-    def results_stamp(self) -> str:
-        """Of what the report shows."""
-        stored = [stored_fingerprint(path) for path in (self.index, *sorted(self.arrays.glob("*/stack.nc")))]
-        return fingerprint(digests(self.summary, self.members), stored)
-
-    def own_maps(self) -> dict[Path, str]:
-        """The PNG of each map of a summary, with that summary's stamp. Other files there are the user's."""
-        stamps = {path: read_stamp(path) for path in self.maps.glob("*.png")}
-        return {path: found[0] for path, found in stamps.items() if found and found[0] != NO_RESULTS}
-
-    def comparison_files(self) -> list[Path]:
-        names = self.comparison_listing.read_text(errors="replace").splitlines()[1:]
-        return [self.comparison / name for name in names if re.fullmatch(r"\w+\.(csv|png)", name)]
-
-    def remove_stale_views(self) -> None:
-        """Delete the maps, the comparison and the report, unless they show today's results."""
-        current = self.summary_stamp()
-        for path in (path for path, shown in self.own_maps().items() if shown != current):
-            remove(path.with_suffix(".pdf"), path)
-        if (found := read_stamp(self.comparison_listing)) and found[0] != current:
-            remove(*self.comparison_files(), self.comparison_listing)
-        if (found := read_stamp(self.report)) and found[0] != self.results_stamp():
-            remove(self.report)
+            lines = (self.root / "comparison/contents.txt").read_text(errors="replace").splitlines()
+            listed |= {f"comparison/{line}" for line in ("contents.txt", *lines)}
+        open_ended = ("receiver_functions/", "arrays/", "maps/", "comparison/", f"{RECORDS}/")
+        return (name for name in names if name.startswith(open_ended) and name not in listed)
 
 
-def clear_inversion(array: Path) -> None:
-    """Delete an array's posterior and its figures."""
-    remove(*(array / name for name in ("posterior.nc", "budget.csv", *POSTERIOR_FIGURES)))
-
-
-def clear_array(array: Path) -> None:
-    """Delete all that mtzrf wrote for an array. Any other file in its folder is the user's, and stays."""
-    clear_inversion(array)
-    remove(*array.glob("checkpoint*.nc"))
-    remove(
-        *(array / name for name in ("recovery.csv", "recovery.png", "crust.csv", *STACK_FIGURES, "stack.nc"))
-    )
-    with suppress(OSError):
-        array.rmdir()
-
-
-def remove(*paths: Path) -> None:
-    """Delete results that are stale."""
-    for path in paths:
-        try:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{path}: is stale and cannot be removed ({error.strerror}); delete it"
-            ) from None
+Run = stages.Run[StudyFolder, StudySettings]

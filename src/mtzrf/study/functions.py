@@ -2,7 +2,9 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -16,10 +18,9 @@ from mtzrf.receiver import ReceiverSettings, from_batch
 from mtzrf.receiver.orientation import reorient
 from mtzrf.records import Archive, Batch, index_files
 from mtzrf.records.download.settings import selects_anything
-from mtzrf.storage import read_current, read_dataset, read_tree, write_dataset, write_table
-from mtzrf.study.folder import QUALITY_FIGURES, Folder, remove
+from mtzrf.storage import as_dataset, as_table, read_dataset, read_tree, write_dataset
+from mtzrf.study.folder import INDEX, INDEX_KIND, STACK_KIND, STACKS, Run, StudyFolder, piece_name
 from mtzrf.study.multichannel import FailedRecordsError, second_pass
-from mtzrf.study.run import Run
 from mtzrf.study.settings import StudySettings, inversion_alone
 from mtzrf.study.stations import RECORD_COLUMNS, describe, judge_stations
 from mtzrf.workflow.fingerprint import fingerprint
@@ -35,8 +36,10 @@ _STATION_ALGORITHM = 3
 REJECTED_COLUMNS = ["station", "event", "reason"]
 
 _PIECE = "receiver functions"
+_RECORDS_FOLDER = "receiver_functions/records"
 _RECORDS = "records for the multichannel deconvolution"
-_INDEX = "index of receiver functions"
+_JUDGEMENTS = ("distance", "low signal-to-noise", "orientation", "failed")
+"""Causes for which a record is left out although all of it is there."""
 
 
 class Index(NamedTuple):
@@ -65,8 +68,9 @@ class _Part(NamedTuple):
     pieces: pd.DataFrame
 
 
-def find_records(settings: StudySettings, workers: Workers) -> Archive:
-    """Index the input. Nothing is written, so bad input leaves no folder behind."""
+def find_records(run: Run) -> Archive:
+    """Index the input."""
+    settings, workers = run.settings, run.workers
     if not settings.input:
         raise InputError(
             'No input is named: give folders or files, or set input = ["FOLDER"] in the study file.'
@@ -90,66 +94,56 @@ def find_records(settings: StudySettings, workers: Workers) -> Archive:
 
 
 def make_functions(run: Run, archive: Archive) -> Index:
-    """Deconvolve every event whose records or settings have changed, and remove what no longer belongs."""
-    folder, parts = run.folder, []
-    work = partial(_make_piece, folder, run.settings.receiver)
+    """Deconvolve every event whose records or settings have changed."""
+    folder, settings, parts = run.folder, run.settings.receiver, []
+    used = _records_in_use(folder)
+    work = partial(_make_piece, folder, settings)
     for outcome in run.workers.map(work, archive.batches(), label="Receiver functions", total=len(archive)):
+        batch = outcome.unit
         if outcome.error:
-            batch = outcome.unit
             run.fail(f"Event {batch.event}", outcome.error)
             rows = [(station.name, batch.event, f"failed: {outcome.error}") for station in batch.stations]
             parts.append(_EMPTY._replace(rejected=pd.DataFrame(rows, columns=REJECTED_COLUMNS)))
-        else:
-            parts.append(outcome.result())
+            continue
+        parts.append(outcome.result())
+        folder.add(_first_pass(batch.event, settings)[0], parts[-1].pieces["fingerprint"].item())
+        if used.empty:
+            folder.publish_if_new()
     records, rejected, pieces = map(_joined, zip(_EMPTY, *parts, strict=True))
-    index = Index(*judge_stations(records, rejected, run.settings.receiver), pieces)
-    if run.settings.receiver.method == "multichannel":
+    index = Index(*judge_stations(records, rejected, settings), pieces)
+    _refuse_loss(run, used, index)
+    if settings.method == "multichannel":
         index = _multichannel(run, index)
-    else:
-        remove(_records_folder(folder))
 
-    wanted = {folder.index, *map(folder.piece, index.pieces["event"])}
-    remove(*(path for path in folder.functions.glob("*.nc") if path not in wanted))
     settings_stamp = _settings_stamp(run.settings)
     stamp = fingerprint(settings_stamp, *(t.to_numpy(str).tolist() for t in (index.pieces, index.rejected)))
-    if read_current(read_tree, folder.index, _INDEX, stamp) is None:
-        remove(folder.summary, folder.members, folder.rejected)
-        remove(*(folder.quality / name for name in QUALITY_FIGURES))
-        groups = {name: _as_dataset(table) for name, table in index._asdict().items()}
+    if folder.stored(read_tree, INDEX, INDEX_KIND, stamp) is None:
+        groups = {name: as_dataset(table) for name, table in index._asdict().items()}
         root = xr.Dataset(attrs={"settings": settings_stamp})
-        write_dataset(folder.index, xr.DataTree.from_dict({"/": root, **groups}), _INDEX, stamp)
-    if not folder.rejected.exists():  # one that is there may hold the stack's outliers too
-        write_table(folder.rejected, index.rejected)
-    write_table(folder.stations, index.stations)
+        write_dataset(folder.draft(INDEX), xr.DataTree.from_dict({"/": root, **groups}), INDEX_KIND, stamp)
+    folder.add(INDEX, stamp)
+    folder.write_table("stations.csv", index.stations)
     if len(archive.skipped):
-        write_table(folder.skipped, archive.skipped)
-    else:
-        remove(folder.skipped)
+        folder.write_table("skipped.csv", archive.skipped)
     return index
 
 
-def are_outdated(folder: Folder, settings: StudySettings) -> bool:
-    """Whether the folder has receiver functions that are unfinished, or were made with other settings."""
-    if not folder.index.exists():
-        return folder.functions.exists()
-    return _read(read_tree, folder.index, _INDEX).attrs["settings"] != _settings_stamp(settings)
+def are_current(folder: StudyFolder, settings: StudySettings) -> bool:
+    """Whether the folder has finished receiver functions that were made with these settings."""
+    return folder.has(INDEX) and _index_tree(folder).attrs["settings"] == _settings_stamp(settings)
 
 
-def read_index(folder: Folder, settings: StudySettings) -> Index:
+def read_index(folder: StudyFolder, settings: StudySettings) -> Index:
     """The index of a finished stage, if it was made with these settings."""
-    if not folder.index.exists():
+    if not folder.has(INDEX):
         raise InputError(f"{folder.root}: holds no finished receiver functions; run mtzrf rf first")
-    tree = _read(read_tree, folder.index, _INDEX)
+    tree = _index_tree(folder)
     if tree.attrs["settings"] != _settings_stamp(settings):
         raise InputError(
             f"{folder.root}: its receiver functions were made with other [records] or [receiver] settings; "
             f"keep those, or give mtzrf run the records again{inversion_alone(settings)}"
         )
-    tables = (
-        {str(name): column.values for name, column in tree[group].data_vars.items()}
-        for group in Index._fields
-    )
-    return Index(*map(pd.DataFrame, tables))
+    return Index(*(as_table(tree.children[group]) for group in Index._fields))
 
 
 def select(index: Index, stations: Iterable[str]) -> Selection:
@@ -166,7 +160,7 @@ def select(index: Index, stations: Iterable[str]) -> Selection:
 
 
 def read_pieces(
-    folder: Folder, selection: Selection, only: Collection[str] | None = None
+    folder: StudyFolder, selection: Selection, only: Collection[str] | None = None
 ) -> Iterator[xr.Dataset]:
     """The selected receiver functions, an event at a time, with their orientation corrected.
 
@@ -176,7 +170,7 @@ def read_pieces(
     corrections, stations = selection.corrections, set(selection.stations)
     rows = corrections.groupby("event").indices
     for event in selection.events:
-        piece = _read(read, folder.piece(event), _PIECE)
+        piece = _read(read, folder.find(piece_name(event)), _PIECE)
         if event in rows:
             piece = reorient(piece, corrections.iloc[rows[event]])
         belongs = [station in stations for station in piece["station"].values]
@@ -196,21 +190,55 @@ def _settings_stamp(settings: StudySettings) -> str:
     return fingerprint(ALGORITHM, _STATION_ALGORITHM, settings.records, settings.receiver)
 
 
-def _make_piece(folder: Folder, settings: ReceiverSettings, batch: Batch) -> _Part:
-    by_event = settings.model_dump(mode="json", exclude={"correct_orientation"})
-    path, kind = folder.piece(batch.event), _PIECE
+def _index_tree(folder: StudyFolder) -> xr.DataTree:
+    return _read(read_tree, folder.find(INDEX), INDEX_KIND)
+
+
+def _records_in_use(folder: StudyFolder) -> pd.DataFrame:
+    """The records on which the folder's results rest: by its index, or failing that by its stacks."""
+    columns, tables = ["station", "event", "distance_deg"], []
+    with suppress(InputError):
+        if folder.has(INDEX):
+            return as_table(_index_tree(folder).children["records"])[columns]
+    for name in folder.names(STACKS):
+        with suppress(InputError):
+            tables.append(as_table(read_dataset(folder.find(name), STACK_KIND, columns)))
+    return _joined([pd.DataFrame(columns=columns), *tables]).drop_duplicates(["station", "event"])
+
+
+def _refuse_loss(run: Run, used: pd.DataFrame, index: Index) -> None:
+    """Refuse input that lacks records which the results had. A station may have others in their place."""
+    if used.empty:
+        return
+    limits = run.settings.records
+    used = used[used["distance_deg"].between(limits.min_distance_deg, limits.max_distance_deg)]
+    judged = index.rejected.loc[[why.partition(":")[0] in _JUDGEMENTS for why in index.rejected["reason"]]]
+    was, kept, still_there = (
+        set(zip(t["station"], t["event"], strict=True)) for t in (used, index.records, judged)
+    )
+    lost = Counter(station for station, _ in was - kept - still_there)
+    lost.subtract(station for station, _ in kept - was)
+    run.refuse_loss(lost, len(was), "records")
+
+
+def _first_pass(event: str, settings: ReceiverSettings) -> tuple[str, str]:
+    """The name and kind of an event's file. The multichannel method has yet to make a piece of it."""
     if settings.method == "multichannel":
-        path, kind = _records_folder(folder) / path.name, _RECORDS
+        return piece_name(event, _RECORDS_FOLDER), _RECORDS
+    return piece_name(event), _PIECE
+
+
+def _make_piece(folder: StudyFolder, settings: ReceiverSettings, batch: Batch) -> _Part:
+    by_event = settings.model_dump(mode="json", exclude={"correct_orientation"})
+    file, kind = _first_pass(batch.event, settings)
     stamp = fingerprint(ALGORITHM, by_event, batch.fingerprint)
-    piece = read_current(read_dataset, path, kind, stamp)
+    piece = folder.stored(read_dataset, file, kind, stamp)
     if piece is None:
-        # From here until the stage ends, the pieces are a mixture of old and new.
-        remove(folder.index, folder.summary)
         functions, rejected = from_batch(batch, settings)
         piece = functions.assign(
             {f"rejected_{name}": ("rejected", rejected[name].to_numpy(str)) for name in rejected}
         )
-        write_dataset(path, piece, kind, stamp)
+        write_dataset(folder.draft(file), piece, kind, stamp)
     method = _as_number(fingerprint(ALGORITHM, by_event))
     own = {station.name: method ^ _as_number(station.fingerprint) for station in batch.stations}
     return _Part(
@@ -225,10 +253,6 @@ def _make_piece(folder: Folder, settings: ReceiverSettings, batch: Batch) -> _Pa
 def _as_number(stamp: str) -> int:
     """Enough of a fingerprint to tell one record's versions apart, in a column that is quick to store."""
     return int(stamp[:15], 16)
-
-
-def _records_folder(folder: Folder) -> Path:
-    return folder.functions / "records"
 
 
 def _multichannel(run: Run, index: Index) -> Index:
@@ -267,18 +291,18 @@ def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _separate_sources(run: Run, index: Index) -> Index:
     """Write the multichannel method's pieces. Each depends on every event, and has its orientation corrected."""
     folder = run.folder
-    paths = {event: _records_folder(folder) / folder.piece(event).name for event in index.pieces["event"]}
-    remove(*{*_records_folder(folder).glob("*")} - {*paths.values()})
+    paths = {event: folder.find(piece_name(event, _RECORDS_FOLDER)) for event in index.pieces["event"]}
     study = fingerprint(
         _STATION_ALGORITHM, list(index.pieces["fingerprint"]), index.corrections.to_csv(index=False)
     )
     stamps = {event: fingerprint(study, event) for event in paths}
-    stale = [e for e in paths if read_current(read_dataset, folder.piece(e), _PIECE, stamps[e]) is None]
+    stale = [e for e in paths if folder.stored(read_dataset, piece_name(e), _PIECE, stamps[e]) is None]
     if stale:
-        remove(folder.index, folder.summary)
         readers = {event: partial(read_dataset, path, _RECORDS) for event, path in paths.items()}
         write = partial(_write_piece, folder, study)
         second_pass(readers, index.corrections, run.settings.receiver, run.workers, wanted=stale, then=write)
+    for event, stamp in stamps.items():
+        folder.add(piece_name(event), stamp)
     return index._replace(
         records=index.records.assign(fingerprint=_as_number(study)),
         corrections=index.corrections[:0],
@@ -286,12 +310,8 @@ def _separate_sources(run: Run, index: Index) -> Index:
     )
 
 
-def _write_piece(folder: Folder, study: str, event: str, piece: xr.Dataset) -> None:
-    write_dataset(folder.piece(event), piece, _PIECE, fingerprint(study, event))
-
-
-def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
-    return xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()})
+def _write_piece(folder: StudyFolder, study: str, event: str, piece: xr.Dataset) -> None:
+    write_dataset(folder.draft(piece_name(event)), piece, _PIECE, fingerprint(study, event))
 
 
 _EMPTY = _Part(

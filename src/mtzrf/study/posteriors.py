@@ -1,93 +1,75 @@
-"""The last stage: each stack to its posterior, its figures and its row of the summary."""
+"""The stage that takes each stack to its posterior."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
-import pandas as pd
+import xarray as xr
 
 from mtzrf.inversion import State, budget_table, invert_stacks
-from mtzrf.inversion.rock import summarize, summarize_nothing
-from mtzrf.storage import read_current, read_dataset, read_tree, write_dataset, write_table
-from mtzrf.study.folder import POSTERIOR_FIGURES, Folder, clear_inversion, remove
-from mtzrf.study.run import Run
-from mtzrf.study.stacks import STACK, Stacks
-from mtzrf.study.vs_anomalies import with_vs_anomalies
+from mtzrf.storage import read_dataset, read_tree, write_dataset
+from mtzrf.study.folder import POSTERIOR, POSTERIOR_KIND, STACK, STACK_KIND, Run, StudyFolder, in_array
+from mtzrf.study.stacks import Stacks
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Failure
 
 ALGORITHM = 1
-POSTERIOR = "posterior"
 
 _CHECKPOINT = "checkpoint"
+
+
+class Posteriors(NamedTuple):
+    """By array: its posterior's fingerprint, or why its inversion failed."""
+
+    fingerprints: dict[str, str]
+    failed: dict[str, str]
 
 
 @dataclass(frozen=True)
 class FileCheckpoints:
     """The state of each run's chains, in a file that counts only while its fingerprint holds."""
 
-    paths: Mapping[str, Path]
+    folder: StudyFolder
+    files: Mapping[str, str]
     stamps: Mapping[str, str]
 
     def load(self, name: str) -> State | None:
-        saved = read_current(read_dataset, self.paths[name], _CHECKPOINT, self.stamps[name])
+        saved = self.folder.stored(read_dataset, self.files[name], _CHECKPOINT, self.stamps[name])
         return None if saved is None else State.from_dataset(saved)
 
     def save(self, name: str, state: State) -> None:
-        write_dataset(self.paths[name], state.to_dataset(), _CHECKPOINT, self.stamps[name])
+        with self.folder.writing(self.files[name], self.stamps[name]) as draft:
+            write_dataset(draft, state.to_dataset(), _CHECKPOINT, self.stamps[name])
+        self.folder.publish(self.files[name])
 
 
-def make_posteriors(run: Run, stacks: Stacks) -> pd.DataFrame:
-    """Invert each stack that has no posterior for these settings yet, and write the summary."""
-    folder, settings = run.folder, run.settings
+def make_posteriors(run: Run, stacks: Stacks) -> Posteriors:
+    """Invert each stack that has no posterior for these settings yet."""
+    folder, settings, found = run.folder, run.settings, Posteriors({}, {})
     stamps = {
         name: fingerprint(ALGORITHM, settings.seed, settings.inversion, stamp)
         for name, stamp in stacks.fingerprints.items()
     }
-    rows = {}
-    for name, stamp in stamps.items():
-        if (posterior := read_current(read_tree, folder.posterior(name), POSTERIOR, stamp)) is not None:
-            rows[name] = summarize(posterior, settings.mineral_physics)
-        else:
-            remove(folder.summary)
-            clear_inversion(folder.array(name))
+    checkpoints = FileCheckpoints(folder, {name: in_array(name, "checkpoint.nc") for name in stamps}, stamps)
 
-    sources = {name: partial(read_dataset, folder.stack(name), STACK) for name in stamps if name not in rows}
-    checkpoints = FileCheckpoints({name: folder.checkpoint(name) for name in sources}, stamps)
-    missing = dict(stacks.unstacked)
+    def add(name: str, posterior: xr.DataTree) -> None:
+        folder.add(in_array(name, POSTERIOR), stamps[name])
+        folder.write_table(in_array(name, "budget.csv"), budget_table(posterior).round(3))
+        folder.discard(checkpoints.files[name])
+        found.fingerprints[name] = stamps[name]
+
+    sources = {}
+    for name, stamp in stamps.items():
+        if (posterior := folder.stored(read_tree, in_array(name, POSTERIOR), POSTERIOR_KIND, stamp)) is None:
+            sources[name] = partial(read_dataset, folder.find(in_array(name, STACK)), STACK_KIND)
+        else:
+            add(name, posterior)
     for name, result in invert_stacks(sources, settings.inversion, settings.seed, run.workers, checkpoints):
         if isinstance(result, Failure):
-            run.fail(f"The inversion of {name}", result, alone=len(stacks.facts) == 1)
-            missing[name] = f"The inversion failed: {result}"
+            run.fail(f"The inversion of {name}", result, among=len(stacks.facts))
+            found.failed[name] = f"The inversion failed: {result}"
         else:
-            write_table(folder.array(name) / "budget.csv", budget_table(result).round(3))
-            write_dataset(folder.posterior(name), result, POSTERIOR, stamps[name])
-            rows[name] = summarize(result, settings.mineral_physics)
-    remove(*map(folder.checkpoint, rows))
-
-    empty = [summarize_nothing({"array": name, **stacks.facts[name]}, why) for name, why in missing.items()]
-    summary = pd.concat([*rows.values(), *empty]).sort_values("array", ignore_index=True)
-    summary = summary.astype({"n_stations": "Int64", "n_rf": "Int64"})
-    summary = with_vs_anomalies(summary, folder, settings.stack)
-    write_table(folder.summary, summary.round(4))
-    _draw_missing(run, list(rows))
-    return summary
-
-
-def _draw_missing(run: Run, arrays: list[str]) -> None:
-    pages = [(name, page) for name in arrays for page in POSTERIOR_FIGURES]
-    missing = [(name, page) for name, page in pages if not (run.folder.array(name) / page).exists()]
-    for outcome in run.workers.map(partial(_draw, run.folder), missing, label="Drawing"):
-        if outcome.error:
-            run.fail("The figure {1} of {0}".format(*outcome.unit), outcome.error)
-
-
-def _draw(folder: Folder, unit: tuple[str, str]) -> None:
-    from mtzrf.drawing import save_figure
-    from mtzrf.figures.pages import POSTERIOR_PAGES
-
-    name, page = unit
-    save_figure(
-        POSTERIOR_PAGES[page](read_tree(folder.posterior(name), POSTERIOR)), folder.array(name) / page
-    )
+            write_dataset(folder.draft(in_array(name, POSTERIOR)), result, POSTERIOR_KIND, stamps[name])
+            add(name, result)
+    return found

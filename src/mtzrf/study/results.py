@@ -9,8 +9,11 @@ from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
 from mtzrf.figures.quantities import ERROR_ENDS, QUANTITIES, VERDICTS
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
+from mtzrf.inversion import summarize_nothing
 
 logger = logging.getLogger(__name__)
+
+ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
 
 _FOOTERS = ("total", "totals", "sum", "mean", "average")
 _NAME = Column("array", ("array_name", "name", "station", "network", "site"), "text")
@@ -21,6 +24,14 @@ _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux")
 def read_summary(path: Path) -> pd.DataFrame:
     """summary.csv, in which an array that failed may have no position."""
     return _tidy(path, read_values(path, _NAME, LATITUDE.optional(), LONGITUDE.optional()))
+
+
+def full_summary(path: Path) -> pd.DataFrame:
+    """summary.csv, if it still has all its seismic columns."""
+    summary, usual = read_summary(path), summarize_nothing(dict.fromkeys(ARRAY_COLUMNS, 0), "").columns
+    if len(absent := usual.difference(summary.columns)):
+        raise InputError(f"{path}: has no column {absent[0]}; write it again with mtzrf invert")
+    return summary
 
 
 def read_results(path: Path) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -96,6 +97,7 @@ def load_settings(
     config: Path | None = None,
     preset: str | None = None,
     flags: Mapping[str, Any] | None = None,
+    quiet: bool = False,
 ) -> StudySettings:
     """Settings from an output folder's own file, a study file among the inputs, a preset, a config file and
     flags. Each wins over those before it."""
@@ -104,16 +106,18 @@ def load_settings(
         raise InputError(
             f"{study_files[1]}: is a second study file; give one, and pass changes with --config"
         )
-    layers = [(str(path), _read(path)) for path in [inherited, *study_files] if path]
+    layers = [(str(path), read_toml(path)) for path in [inherited, *study_files] if path]
     if preset:
         layers.append((f"--preset {preset}", preset_values(preset)))
     if config:
-        layers.append((str(config), _read(config)))
+        layers.append((str(config), read_toml(config)))
     data = [str(path.resolve()) for path in inputs if path not in study_files]
     layers.append(("the command line", merge({"input": data} if data else {}, flags or {})))
 
     values: dict[str, Any] = {}
     for source, layer in layers:
+        if not quiet:
+            _warn_of_version(source, layer)
         values = merge(values, layer)
         # Only the files that this layer names are still relative.
         settings = parse_settings(StudySettings, values, source).with_files(
@@ -125,7 +129,7 @@ def load_settings(
 
 def write_template(path: Path, preset: str | None) -> None:
     """Write a study file with every setting commented out, under its description."""
-    if path.exists():
+    if os.path.lexists(path):
         raise InputError(f"{path}: already exists; name another file, or delete it")
     settings = load_settings(preset=preset).model_copy(update={"input": ("data",)})
     lines = to_toml(settings, commented=True).splitlines()
@@ -136,11 +140,9 @@ def write_template(path: Path, preset: str | None) -> None:
         file.write_text("\n".join([*heading, *lines, ""]), encoding="utf-8")
 
 
-def _read(path: Path) -> dict[str, Any]:
-    values = read_toml(path)
+def _warn_of_version(path: str, values: Mapping[str, Any]) -> None:
     for key, value in values.items():
         if key.lower() == "version" and value != __version__:
             logger.warning(
                 "%s was written by mtzrf %s, and this is %s: results may differ.", path, value, __version__
             )
-    return values

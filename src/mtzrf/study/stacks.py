@@ -9,32 +9,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mtzrf.arrays import Assembly
 from mtzrf.earth import centre
 from mtzrf.errors import InputError
 from mtzrf.inversion import too_few
 from mtzrf.stacking import STACKED, TooFewRecordsError, check_files, crust_table, stack_pieces
-from mtzrf.storage import (
-    read_current,
-    read_dataset,
-    safe_name,
-    stored_fingerprint,
-    write_dataset,
-    write_table,
+from mtzrf.storage import as_table, read_dataset, safe_name, stored_fingerprint, write_dataset
+from mtzrf.storage.manifest import digest
+from mtzrf.study.folder import (
+    INDEX,
+    POSTERIOR,
+    REJECTED,
+    STACK,
+    STACK_KIND,
+    STACKS,
+    Run,
+    StudyFolder,
+    in_array,
 )
-from mtzrf.study.folder import STACK_FIGURES, Folder, clear_array, remove
 from mtzrf.study.functions import REJECTED_COLUMNS, Index, Selection, read_pieces, select
-from mtzrf.study.run import Run
-from mtzrf.study.settings import StudySettings, inversion_alone, load_settings
-from mtzrf.study.stamps import digests as read_digests
+from mtzrf.study.settings import StudySettings, inversion_alone
 from mtzrf.workflow.fingerprint import fingerprint, generator
 from mtzrf.workflow.parallel import Failure
 
 logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
-STACK = "stack"
 
-_FACTS = ("latitude", "longitude", "n_stations", "n_rf")
+FACTS = ("latitude", "longitude", "n_stations", "n_rf")
 
 
 @dataclass
@@ -44,6 +46,8 @@ class Stacks:
     facts: dict[str, dict[str, Any]] = field(default_factory=dict)
     fingerprints: dict[str, str] = field(default_factory=dict)
     unstacked: dict[str, str] = field(default_factory=dict)
+    left_out: list[pd.DataFrame] = field(default_factory=list)
+    """The receiver functions that are in no stack, and why."""
 
 
 class _Array(NamedTuple):
@@ -52,15 +56,15 @@ class _Array(NamedTuple):
     stamp: str
 
 
-def make_stacks(run: Run, index: Index, members: pd.DataFrame) -> Stacks:
+def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
     """Stack each array whose receiver functions or settings have changed."""
-    arrays, digests = [], _file_digests(run)
+    folder, members, arrays, digests = run.folder, assembly.members, [], _file_digests(run)
     for name, stations in members.groupby("array")["station"]:
         selection = select(index, stations)
         stamp = fingerprint(_settings_stamp(run.settings), name, selection.fingerprint, fingerprint(digests))
         arrays.append(_Array(name, selection, stamp))
-    if any(stored_fingerprint(run.folder.stack(array.name)) != array.stamp for array in arrays):
-        check_files(run.settings.stack)  # before a mistyped name costs the earlier results
+    if any(stored_fingerprint(folder.find(in_array(array.name, STACK))) != array.stamp for array in arrays):
+        check_files(run.settings.stack)  # once, and not by every array
     else:
         for path in (path for path in run.settings.stack.named_files() if not path.is_file()):
             logger.warning(
@@ -68,74 +72,107 @@ def make_stacks(run: Run, index: Index, members: pd.DataFrame) -> Stacks:
             )
 
     omitted = index.records.loc[~index.records["station"].isin(members["station"]), ["station", "event"]]
-    stacks, rejected = Stacks(), [index.rejected, omitted.assign(reason="in no array")]
-    work = partial(_make_stack, run.folder, run.settings, digests)
+    stacks = Stacks(left_out=[omitted.assign(reason="in no array")])
+    work = partial(_make_stack, folder, run.settings, digests)
     for outcome in run.workers.for_count(len(arrays)).map(work, arrays, label="Stacking"):
         name = outcome.unit.name
         stacks.facts[name] = _facts(members[members["array"] == name])
         if outcome.error:
-            run.fail(f"The stack of {name}", outcome.error, alone=len(arrays) == 1)
+            run.fail(f"The stack of {name}", outcome.error, among=len(arrays))
             stacks.unstacked[name] = f"The stack failed: {outcome.error}"
         elif outcome.value is None:
             stacks.unstacked[name] = too_few(stacks.facts[name]["n_rf"])
         else:
-            stacks.facts[name], left_out = outcome.value
+            stacks.facts[name], left_out, crusts = outcome.value
             stacks.fingerprints[name] = outcome.unit.stamp
-            rejected.append(left_out)
+            stacks.left_out.append(left_out)
+            folder.add(in_array(name, STACK), outcome.unit.stamp)
+            folder.write_table(in_array(name, "crust.csv"), crusts.round(4))
     if not arrays:
         stacks.facts["ALL"], stacks.unstacked["ALL"] = _facts(members), too_few(0)
-    write_table(run.folder.rejected, pd.concat(rejected).sort_values(["event", "station"]))
     return stacks
 
 
-def stored_stacks(run: Run) -> Stacks:
-    """The stacks of a folder that has no receiver functions to make them from."""
-    paths, stacks = sorted(run.folder.arrays.glob("*/stack.nc")), Stacks()
-    if not paths:
-        raise InputError(f"{run.folder.root}: holds no stack; run mtzrf run, or mtzrf rf and mtzrf stack")
-    if run.settings.arrays != load_settings(inherited=run.folder.settings).arrays:
+def list_rejected(run: Run, index: Index) -> None:
+    """Write the records that were left out. Until the index changes, an earlier list has the stacks' too."""
+    folder, stamp = run.folder, stored_fingerprint(run.folder.find(INDEX)) or ""
+    if stacks := run.results.get("stack"):
+        rejected = pd.concat([index.rejected, *stacks.left_out]).sort_values(["event", "station"])
+        folder.write_table(REJECTED, rejected, stamp)
+    elif folder.has(REJECTED) and folder.entry(REJECTED).fingerprint == stamp:
+        folder.keep(REJECTED, stamp)
+    else:
+        folder.write_table(REJECTED, index.rejected, stamp)
+
+
+def stacks_alone(run: Run) -> Stacks:
+    """The stacks of a folder that has no receiver functions to make them from, if they suit its settings."""
+    folder, settings, stacks = run.folder, run.settings, Stacks()
+    if not (files := own_stacks(folder)):
+        raise InputError(f"{folder.root}: holds no stack; run mtzrf run, or mtzrf rf and mtzrf stack")
+    if settings.arrays != (folder.saved_settings() or settings).arrays:
         raise InputError(
-            f"{run.folder.root}: has no receiver functions to make other arrays from; keep its [arrays] "
+            f"{folder.root}: has no receiver functions to make other arrays from; keep its [arrays] "
             "settings, or run mtzrf run"
         )
-    files = run.settings.stack.named_files()
-    current = read_digests(*files)
-    for path in paths:
+    inverted = [name for name in folder.names(f"arrays/*/{POSTERIOR}") if folder.entry(name).stage]
+    lost = {name.split("/")[1]: not folder.has(name.removesuffix(POSTERIOR) + STACK) for name in inverted}
+    run.refuse_loss(lost, len(inverted), "stacks")
+    digests = {path: digest(path) for path in settings.stack.named_files()}
+    for file in files:
+        path = folder.find(file)
         try:
-            name, attributes = _stored(path)
+            name, attributes = read_facts(path)
         except InputError as error:
             name = path.parent.name
-            run.fail(f"The stack of {name}", Failure.of(error), alone=len(paths) == 1)
-            stacks.facts[name] = dict.fromkeys(_FACTS, np.nan)
+            run.fail(f"The stack of {name}", Failure.of(error), among=len(files))
+            stacks.facts[name] = dict.fromkeys(FACTS, np.nan)
             stacks.unstacked[name] = f"The stack failed: {error}"
             continue
-        if attributes.get("settings") != _settings_stamp(run.settings):
-            raise InputError(
-                f"{path}: was made with another seed or other [records], [receiver] or [stack] settings, and "
-                "its receiver functions are not here to stack again; keep those settings, or run mtzrf run"
-                + inversion_alone(run.settings)
-            )
-        for file, now, then in zip(files, current, attributes.get("files", "").split(), strict=False):
-            if now not in (None, then):
-                raise InputError(
-                    f"{file}: has changed since {path} was made, and its receiver functions are not here to "
-                    "stack again; put the earlier file back, or run mtzrf run"
-                )
-        stacks.facts[name] = {key: attributes[key] for key in _FACTS}
-        stacks.fingerprints[name] = stored_fingerprint(path) or ""
+        _require_settings(path, attributes, settings, digests)
+        stamp = stored_fingerprint(path) or ""
+        stacks.facts[name] = {key: attributes[key] for key in FACTS}
+        stacks.fingerprints[name] = (
+            fingerprint(stamp, digest(path)) if folder.is_edited(file, stamp) else stamp
+        )
     return stacks
 
 
-def _stored(path: Path) -> tuple[str, dict[str, Any]]:
+def own_stacks(folder: StudyFolder) -> list[str]:
+    """The folder's stacks, but for those in the user's copies of an array's whole folder."""
+    copies = [name for name in folder.names(STACKS) if folder.is_copy(name.removesuffix(f"/{STACK}"))]
+    for name in copies:
+        logger.info("%s is a copy of another array's folder, and is left alone.", folder.find(name).parent)
+    return [name for name in folder.names(STACKS) if name not in copies]
+
+
+def read_facts(path: Path) -> tuple[str, dict[str, Any]]:
     """The array's name, which is that of its folder if the stack was copied there, and the stack's attributes."""
     try:
-        attributes = read_dataset(path, STACK).attrs
+        attributes = read_dataset(path, STACK_KIND).attrs
     except InputError:
         raise InputError(f"{path}: cannot be read as a stack; copy it again, or run mtzrf run") from None
     for name in (attributes.get("array", ""), path.parent.name):
         if safe_name(name) == path.parent.name:
             return name, attributes
     raise InputError(f"{path.parent}: cannot be an array's folder; name it in capitals and digits")
+
+
+def _require_settings(
+    path: Path, attributes: dict[str, Any], settings: StudySettings, digests: dict[Path, str | None]
+) -> None:
+    if attributes.get("settings") != _settings_stamp(settings):
+        raise InputError(
+            f"{path}: was made with another seed or other [records], [receiver] or [stack] settings, and "
+            "its receiver functions are not here to stack again; keep those settings, or run mtzrf run"
+            + inversion_alone(settings)
+        )
+    for file, then in zip(settings.stack.named_files(), attributes.get("files", "").split(), strict=False):
+        if digests[file] not in (None, then):
+            raise InputError(
+                f"{file}: has changed since {path} was made, and its receiver functions are not here to "
+                "stack again; put the earlier file back, or run mtzrf run"
+            )
 
 
 def _settings_stamp(settings: StudySettings) -> str:
@@ -145,10 +182,10 @@ def _settings_stamp(settings: StudySettings) -> str:
 
 def _file_digests(run: Run) -> list[str]:
     """Of the crust's table and the tomography. A folder that has moved away from them keeps its stacks."""
-    current, earlier = read_digests(*run.settings.stack.named_files()), {}
-    if None in current and (stored := next(run.folder.arrays.glob("*/stack.nc"), None)):
-        earlier = dict(enumerate(_stored(stored)[1].get("files", "").split()))
-    return [digest or earlier.get(number, "unreadable") for number, digest in enumerate(current)]
+    current, earlier = list(map(digest, run.settings.stack.named_files())), {}
+    if None in current and (stored := own_stacks(run.folder)):
+        earlier = dict(enumerate(read_facts(run.folder.find(stored[0]))[1].get("files", "").split()))
+    return [found or earlier.get(number, "unreadable") for number, found in enumerate(current)]
 
 
 def _facts(stations: pd.DataFrame) -> dict[str, Any]:
@@ -158,15 +195,13 @@ def _facts(stations: pd.DataFrame) -> dict[str, Any]:
 
 
 def _make_stack(
-    folder: Folder, settings: StudySettings, digests: list[str], array: _Array
-) -> tuple[dict[str, Any], pd.DataFrame] | None:
-    """The stack's position and counts and the records that it left out; or None if there is nothing to stack."""
-    pieces = partial(read_pieces, folder, array.selection, only=STACKED)
-    path = folder.stack(array.name)
-    stack = read_current(read_dataset, path, STACK, array.stamp)
+    folder: StudyFolder, settings: StudySettings, digests: list[str], array: _Array
+) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame] | None:
+    """The stack's position and counts, the records that it left out, and its crusts; or None for no stack."""
+    file = in_array(array.name, STACK)
+    stack = folder.stored(read_dataset, file, STACK_KIND, array.stamp)
     if stack is None:
-        remove(folder.summary)
-        clear_array(path.parent)
+        pieces = partial(read_pieces, folder, array.selection, only=STACKED)
         try:
             stack = stack_pieces(pieces, settings.stack, generator(settings.seed, array.name, "bootstrap"))
         except TooFewRecordsError:
@@ -176,12 +211,6 @@ def _make_stack(
             "settings": _settings_stamp(settings),
             "files": " ".join(digests),
         }
-        write_dataset(path, stack, STACK, array.stamp)
-    write_table(path.with_name("crust.csv"), crust_table(stack).round(4))
-    for page in (page for page in STACK_FIGURES if not path.with_name(page).exists()):
-        from mtzrf.drawing import save_figure
-        from mtzrf.figures.pages import STACK_PAGES
-
-        save_figure(STACK_PAGES[page](array.name, stack), path.with_name(page))
-    table = pd.DataFrame({name: stack[name].values for name in REJECTED_COLUMNS})
-    return {key: stack.attrs[key] for key in _FACTS}, table[table["reason"] != ""]
+        write_dataset(folder.draft(file), stack, STACK_KIND, array.stamp)
+    records = as_table(stack[REJECTED_COLUMNS])
+    return {key: stack.attrs[key] for key in FACTS}, records[records["reason"] != ""], crust_table(stack)

@@ -1,140 +1,289 @@
-"""What each command does. A stage first brings those before it up to date, as far as the folder allows."""
+"""The stages of a study, and those that each command runs."""
 
 import logging
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
-
-import pandas as pd
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal
 
 from mtzrf.drawing.layers import Layers
+from mtzrf.errors import InputError
 from mtzrf.stacking import check_files
-from mtzrf.study.arrays import check_array_files, make_arrays
-from mtzrf.study.functions import Index, are_outdated, find_records, make_functions, read_index
+from mtzrf.storage.folder import Folder
+from mtzrf.study import figures, maps
+from mtzrf.study.arrays import check_array_files, make_arrays, warn_of_former_arrays
+from mtzrf.study.folder import (
+    ASSEMBLY,
+    INDEX,
+    MEMBERS,
+    POSTERIORS,
+    RECORDS,
+    REJECTED,
+    REPORT,
+    SETTINGS,
+    STACKS,
+    SUMMARY,
+    Run,
+    StudyFolder,
+)
+from mtzrf.study.functions import are_current, find_records, make_functions, read_index
 from mtzrf.study.posteriors import make_posteriors
-from mtzrf.study.quality import draw_quality
-from mtzrf.study.run import Run
-from mtzrf.study.settings import load_settings
-from mtzrf.study.stacks import Stacks, make_stacks, stored_stacks
+from mtzrf.study.settings import StudySettings, load_settings
+from mtzrf.study.stacks import list_rejected, make_stacks, stacks_alone
+from mtzrf.study.summary import make_summary
+from mtzrf.workflow import stages
+from mtzrf.workflow.fingerprint import fingerprint
+from mtzrf.workflow.parallel import Workers
+from mtzrf.workflow.stages import Stage
 
 logger = logging.getLogger(__name__)
 
-Stage = Literal["rf", "arrays", "stack", "invert", "report"]
+Last = Literal["rf", "arrays", "stack", "invert", "report"]
 
 
-class Results(NamedTuple):
-    """The tables of the stages that ran."""
-
-    functions: Index | None = None
-    members: pd.DataFrame | None = None
-    stacks: Stacks | None = None
-    summary: pd.DataFrame | None = None
+def _later(module: str, function: str) -> Callable[..., Any]:
+    """A function whose module is slow to import, and that most commands never call."""
+    return lambda *given: getattr(import_module(f"mtzrf.study.{module}"), function)(*given)
 
 
-def from_records(run: Run, last: Stage) -> Results:
+def _in_arrays(*files: str) -> list[str]:
+    return [f"arrays/*/{file}" for file in files]
+
+
+def _save_settings(run: Run) -> None:
+    """A file of the user's that already says the same stays as it is, with its comments."""
+    folder, saved = run.folder, run.folder.saved_settings()
+    text = folder.settings_text(run.settings)
+    is_same = saved is not None and folder.settings_text(saved) == text
+    if is_same and not folder.is_current(SETTINGS, folder.entry(SETTINGS).fingerprint):
+        folder.keep(SETTINGS, fingerprint(text))
+    else:
+        folder.write_text(SETTINGS, text, fingerprint(text))
+
+
+_TABLE = [
+    Stage("demo", _later("demo", "make_records"), outputs=[f"{RECORDS}/*/*.xml", f"{RECORDS}/*/waveforms/*"]),
+    Stage("records", find_records),
+    Stage("settings", _save_settings, outputs=[SETTINGS]),
+    Stage(
+        "rf",
+        make_functions,
+        needs=["records"],
+        settings=["records", "receiver"],
+        outputs=["receiver_functions/*.nc", "receiver_functions/records/*.nc", "stations.csv", "skipped.csv"],
+    ),
+    Stage("rf-figures", figures.draw_quality, needs=["rf"], inputs=[INDEX], outputs=figures.QUALITY),
+    Stage(
+        "arrays",
+        make_arrays,
+        needs=["rf"],
+        settings=["arrays"],
+        inputs=[INDEX],
+        outputs=[MEMBERS, "array_decisions.csv", ASSEMBLY],
+        check=check_array_files,
+    ),
+    Stage(
+        "arrays-figures", figures.draw_assembly, needs=["arrays"], inputs=[ASSEMBLY], outputs=figures.ASSEMBLY
+    ),
+    # A stack has no inputs here: it holds its own records and settings, and stands until it is stacked again.
+    Stage(
+        "stack",
+        make_stacks,
+        needs=["rf", "arrays"],
+        settings=["stack"],
+        outputs=[STACKS, *_in_arrays("crust.csv")],
+        check=lambda settings: check_files(settings.stack),
+    ),
+    Stage(
+        "stack-figures",
+        figures.draw_stacks,
+        needs=["stack"],
+        inputs=["./stack.nc"],
+        outputs=_in_arrays(*figures.STACK),
+    ),
+    Stage("rejected", list_rejected, needs=["rf"], outputs=[REJECTED]),
+    Stage(
+        "invert",
+        make_posteriors,
+        needs=["stack"],
+        settings=["inversion"],
+        inputs=["./stack.nc"],
+        outputs=[POSTERIORS, *_in_arrays("budget.csv", "checkpoint.nc")],
+    ),
+    Stage(
+        "summary",
+        make_summary,
+        needs=["stack", "invert"],
+        settings=["mineral_physics"],
+        inputs=[SETTINGS, INDEX, MEMBERS, STACKS, POSTERIORS],
+        outputs=[SUMMARY],
+    ),
+    Stage(
+        "invert-figures",
+        figures.draw_posteriors,
+        needs=["invert"],
+        inputs=["./posterior.nc"],
+        outputs=_in_arrays(*figures.POSTERIOR),
+    ),
+    Stage(
+        "recover",
+        _later("recovery", "make_recoveries"),
+        needs=["stack"],
+        settings=["inversion"],
+        inputs=["./stack.nc"],
+        outputs=_in_arrays("recovery.csv", "recovery.png", "checkpoint-recovery-[0-9].nc"),
+    ),
+    Stage(
+        "maps",
+        maps.map_study,
+        settings=["maps"],
+        inputs=[SUMMARY],
+        outputs=["maps/*.png", "maps/*.pdf"],
+        check=lambda settings: Layers.read(settings.maps),
+    ),
+    Stage(
+        "comparison",
+        _later("comparison", "make_comparison"),
+        settings=["mineral_physics"],
+        inputs=[SUMMARY],
+        outputs=["comparison/*"],
+        key=lambda run: None,
+    ),
+    Stage(
+        "report",
+        _later("report", "make_report"),
+        inputs=[SETTINGS, INDEX, MEMBERS, STACKS, SUMMARY],
+        outputs=[REPORT],
+    ),
+]
+STAGES = {stage.name: stage for stage in _TABLE}
+
+
+def from_records(run: Run, last: Last, *, first: Sequence[Stage] = ()) -> None:
     """Run the stages from the input up to the last."""
-    run.folder.require_room(run.settings)
-    if last != "rf":
-        check_array_files(run.settings.arrays)
-        check_files(run.settings.stack)
-    if last == "report":
-        Layers.read(run.settings.maps)  # a bad file is better found now than hours later
-    archive = find_records(run.settings, run.workers)
-    with run.folder.held():
-        run.folder.write_settings(run.settings)
-        index = make_functions(run, archive)
-        draw_quality(run.folder, index)
-        return _carry_on(run, index, last)
+    folder = run.folder
+    folder.require_known_format()
+    if not folder.is_output:
+        # In a folder of the user's own, so many renamings are more likely a slip than a wish.
+        for name in {pattern.partition("/")[0] for stage in _TABLE for pattern in stage.outputs}:
+            if os.path.lexists(folder.root / name):
+                raise InputError(
+                    f"{folder.root / name}: is in the way, and mtzrf did not write it; give -o a new folder"
+                )
+    _carry_out(run, first, _named("records", "settings", "rf", "rf-figures") + _after_rf(last), last=last)
 
 
-def from_folder(run: Run, last: Stage) -> Results:
-    """Run the stages from the folder's receiver functions, or from its stacks if it has none."""
-    inputs = run.settings.input
-    if inputs and all(map(os.path.exists, inputs)) and are_outdated(run.folder, run.settings):
+def from_folder(run: Run, last: Last) -> None:
+    """Run the stages up to the last, after bringing the earlier ones up to date as far as the folder allows."""
+    folder, inputs = run.folder, run.settings.input
+    if last == "invert" and _has_stacks_alone(folder):
+        _carry_out(run, [_STACKS_ALONE, *_named("settings", "invert", "summary", "invert-figures")])
+    elif inputs and all(map(os.path.exists, inputs)) and not are_current(folder, run.settings):
         logger.info(
             "Making the receiver functions again: they are unfinished, or have other [records] or [receiver] settings."
         )
-        return from_records(run, last)
-    with run.folder.held():
-        if last == "invert" and not run.folder.functions.exists():
-            stacks = stored_stacks(run)
-            run.folder.write_settings(run.settings)
-            return Results(stacks=stacks, summary=make_posteriors(run, stacks))
-        index = read_index(run.folder, run.settings)
-        run.folder.write_settings(run.settings)
-        return _carry_on(run, index, last)
+        from_records(run, last)
+    else:
+        _carry_out(run, [_STORED_RF, STAGES["settings"], *_after_rf(last)], last=last)
 
 
-def demo(run: Run) -> tuple[Results, dict[str, dict[str, float]]]:
-    """Write the demo's records into the folder, run every stage on them, and give the truth too."""
-    from mtzrf.study.demo import NETWORKS, TITLE, demo_records, write_records
+def demo(run: Run) -> dict[str, dict[str, float]]:
+    """Write the demo's records into the folder, run every stage on them, and give the truth."""
+    from mtzrf.study.demo import NETWORKS, TITLE
 
-    records = demo_records(run.folder)
-    run.folder.require_room(run.settings)
+    root, settings = run.folder.root, run.settings
+    saved = run.folder.saved_settings()
+    records = str(root.resolve() / RECORDS)
+    is_demo = saved.input == (records,) if saved else (root / RECORDS).is_dir()
+    if not is_demo and any(root.glob("[!.]*")):
+        raise InputError(f"{root}: holds other files, which the demo might replace; give -o a new folder")
     # The upper mantle under these records is known, so their depths are not merely apparent.
-    minerals = run.settings.mineral_physics.model_copy(update={"trusted_profile": "ak135"})
-    maps = run.settings.maps.model_copy(update={"title": TITLE})
-    run.settings = run.settings.model_copy(
-        update={"input": (str(records.resolve()),), "mineral_physics": minerals, "maps": maps}
+    minerals = settings.mineral_physics.model_copy(update={"trusted_profile": "ak135"})
+    titled = settings.maps.model_copy(update={"title": TITLE})
+    run.settings = settings.model_copy(
+        update={"input": (records,), "mineral_physics": minerals, "maps": titled}
     )
-    with run.folder.held():
-        write_records(records, NETWORKS, run.settings.seed, run.workers)
-    return from_records(run, "report"), {network.code: network.truth for network in NETWORKS}
+    run.force = True  # another seed makes other records
+    from_records(run, "report", first=[STAGES["demo"]])
+    return {network.code: network.truth for network in NETWORKS}
+
+
+def recover(run: Run, *, noisy: bool) -> None:
+    """The resolution test, on the stacks of the folder's own settings. Those settings stay as they are."""
+    given, run.settings = run.settings, load_settings(inherited=run.folder.find(SETTINGS), quiet=True)
+    if any(
+        getattr(given, name) != getattr(run.settings, name)
+        for name in ("records", "receiver", "arrays", "stack")
+    ):
+        logger.warning("Only the seed and [inversion] apply: the stacks keep the folder's own settings.")
+    test = replace(STAGES["recover"], make=partial(STAGES["recover"].make, given, noisy))
+    stacks = [_STACKS_ALONE] if _has_stacks_alone(run.folder) else [_STORED_RF, *_after_rf("stack")]
+    _carry_out(run, [*stacks, test])
 
 
 def report(run: Run) -> None:
-    """Report on whatever the folder holds: results, or stacks alone, or neither."""
-    from mtzrf.study.report import report_results, report_stacks
-
-    with run.folder.held():
-        if run.folder.summary.exists():
-            report_results(run, restyle=False)
-        else:
-            report_stacks(
-                run, _current_stacks(run) if any(run.folder.arrays.glob("*/stack.nc")) else Stacks()
-            )
+    """Report on whatever the folder holds. Maps that were drawn with flags are kept."""
+    views = [replace(STAGES["maps"], make=_maps_if_possible), STAGES["comparison"]]
+    _carry_out(run, views if run.folder.has(SUMMARY) else [], [STAGES["report"]])
 
 
-def recover(run: Run, *, noisy: bool) -> pd.DataFrame:
-    """The resolution test, on the stacks of the folder's own settings. Those settings stay as they are."""
-    from mtzrf.study.recovery import make_recoveries
+def map_results(
+    source: Path, target: Path, settings: StudySettings, workers: Workers
+) -> stages.Run[Any, StudySettings]:
+    """Map an output folder or a table. With another target, the folder is only read, and may be read-only."""
+    study = StudyFolder(source)
+    results = maps.from_study(study) if source.is_dir() else maps.from_table(source, settings.maps)
+    maps.require_columns(source, results, settings.maps)
+    if source.is_dir() and (target.parent.resolve(), target.name) == (source.resolve(), "maps"):
+        folder: Folder = study
+        stage = replace(STAGES["maps"], check=None)
+    else:
+        folder, draw = Folder(target), partial(maps.draw_maps, source=results, within="")
+        stage = Stage("maps", draw, outputs=["*.png", "*.pdf"], subject=folder.relative(source))
+    folder.spare(named=settings.maps.named_files())
+    run = stages.Run(folder, settings, workers)
+    run.carry_out([stage])
+    return run
 
-    own = replace(run, settings=load_settings(inherited=run.folder.settings))
-    with run.folder.held():
-        stacks = _current_stacks(own)
-        if any(
-            getattr(run.settings, s) != getattr(own.settings, s)
-            for s in ("records", "receiver", "arrays", "stack")
-        ):
-            logger.warning("Only the seed and [inversion] apply: the stacks keep the folder's own settings.")
-        for name, why in stacks.unstacked.items():
-            logger.warning("%s: %s", name, why)
-        return make_recoveries(run, stacks, noisy=noisy)
+
+_STORED_RF = Stage("rf", lambda run: read_index(run.folder, run.settings))
+_STACKS_ALONE = Stage("stack", stacks_alone)
 
 
-def _carry_on(run: Run, index: Index, last: Stage) -> Results:
-    if last == "rf":
-        return Results(index)
-    members = make_arrays(run, index, to_stack=last != "arrays")
+def _named(*names: str) -> list[Stage]:
+    return [STAGES[name] for name in names]
+
+
+def _after_rf(last: Last) -> list[Stage]:
+    arrays = ["arrays", "arrays-figures"] * (last != "rf")
+    stacks = ["stack", "stack-figures"] * (last not in ("rf", "arrays"))
+    posteriors = ["invert", "summary", "invert-figures"] * (last in ("invert", "report"))
+    return _named(*arrays, *stacks, "rejected", *posteriors)
+
+
+def _carry_out(run: Run, *groups: Sequence[Stage], last: Last | None = None) -> None:
+    # The maps and the report read the folder, so they follow once its results are in place.
+    views = [_named("maps", "comparison"), _named("report")] if last == "report" else []
+    run.folder.spare(named=run.settings.named_files())
+    table, saved = dict(STAGES), run.folder.saved_settings()
+    if saved and saved.inversion != run.settings.inversion:
+        # Unlike a posterior, a resolution test does not say with which settings it was made.
+        table["recover"] = replace(table["recover"], inputs=[SETTINGS])
+    run.carry_out(*groups, *views, table=list(table.values()), saved=saved)
     if last == "arrays":
-        return Results(index, members)
-    stacks = make_stacks(run, index, members)
-    if last == "stack":
-        return Results(index, members, stacks)
-    summary = make_posteriors(run, stacks)
-    if last == "report":
-        _end_on_report(run)
-    return Results(index, members, stacks, summary)
+        warn_of_former_arrays(run.folder, run.results["arrays"])
 
 
-def _end_on_report(run: Run) -> None:
-    from mtzrf.study.report import report_results
-
-    report_results(run, restyle=True)
+def _has_stacks_alone(folder: StudyFolder) -> bool:
+    return bool(folder.names(STACKS)) and not folder.has(INDEX)
 
 
-def _current_stacks(run: Run) -> Stacks:
-    if not run.folder.functions.exists():
-        return stored_stacks(run)
-    index = read_index(run.folder, run.settings)
-    return make_stacks(run, index, make_arrays(run, index))
+def _maps_if_possible(run: Run) -> maps.Maps | None:
+    try:
+        return maps.map_study(run, restyle=False)
+    except InputError as error:
+        logger.warning("The report has no new maps: %s", error)
+        return None

@@ -11,19 +11,11 @@ import pandas as pd
 import pytest
 
 from mtzrf.records.download.ledger import Ledger
+from mtzrf.storage.lock import exclusive
 from mtzrf.synthetic import make_study
-from mtzrf.workflow.lock import exclusive
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    for name in ("posteriors.POSTERIOR_FIGURES", "stacks.STACK_FIGURES", "quality.QUALITY_FIGURES"):
-        monkeypatch.setattr(f"mtzrf.study.{name}", ())
-    for name in ("arrays._draw", "stages._end_on_report"):
-        monkeypatch.setattr(f"mtzrf.study.{name}", lambda *_: None)
-
-
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_killed_fetch_resumes_and_gives_the_known_mantle(project, serve, contents_of, true_mantle):
     study = make_study(true_mantle, n_stations=4, n_events=12, noise=0.05, sampling_rate_hz=5)
     centre = project.centre = serve(*contents_of(study))
@@ -185,7 +177,7 @@ def test_under_mpi_one_rank_fetches(project, centre):
     assert set(centre.sent.values()) == {1}
 
 
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_the_fetch_settings_do_not_make_results_stale(project):
     project.fetch()
     out = project.path.with_name("out")

@@ -13,7 +13,7 @@ from mtzrf import __version__
 from mtzrf.catalog.picking.weights import INDEX, MODEL, cache_folder
 from mtzrf.errors import InputError
 from mtzrf.storage import atomic_write
-from mtzrf.workflow.lock import exclusive
+from mtzrf.storage.lock import exclusive
 
 REPOSITORY_URL = "https://raw.githubusercontent.com/AI4EPS/PhaseNet/62005c6195638f88d077f8870ea895971062715a"
 

@@ -1,4 +1,4 @@
-"""What the tomography says of Vs where each array's rays cross the 410."""
+"""The stage that writes summary.csv: a row for each array, with or without a posterior."""
 
 import numpy as np
 import pandas as pd
@@ -6,18 +6,42 @@ import pandas as pd
 from mtzrf.earth import read_tomography, reference_profile
 from mtzrf.errors import InputError
 from mtzrf.inversion import WARNING_SEPARATOR
+from mtzrf.inversion.rock import summarize, summarize_nothing
 from mtzrf.mineral_physics.across_arrays import VS_ANOMALY
 from mtzrf.stacking import StackSettings
-from mtzrf.storage import read_dataset
-from mtzrf.study.folder import Folder
-from mtzrf.study.stacks import STACK
+from mtzrf.storage import read_dataset, read_tree
+from mtzrf.study.folder import (
+    POSTERIOR,
+    POSTERIOR_KIND,
+    STACK,
+    STACK_KIND,
+    SUMMARY,
+    Run,
+    StudyFolder,
+    in_array,
+)
+from mtzrf.study.posteriors import Posteriors
+from mtzrf.study.stacks import Stacks
 
 _DEPTHS_KM = np.arange(352.5, 450, 5)
 _LEAST_COVERED = 0.9
 _RAYS = ("latitude_410", "longitude_410", "weight")
 
 
-def with_vs_anomalies(summary: pd.DataFrame, folder: Folder, settings: StackSettings) -> pd.DataFrame:
+def make_summary(run: Run, stacks: Stacks, posteriors: Posteriors) -> pd.DataFrame:
+    folder, settings = run.folder, run.settings
+    paths = (folder.find(in_array(name, POSTERIOR)) for name in posteriors.fingerprints)
+    rows = [summarize(read_tree(path, POSTERIOR_KIND), settings.mineral_physics) for path in paths]
+    for name, why in (stacks.unstacked | posteriors.failed).items():
+        rows.append(summarize_nothing({"array": name, **stacks.facts[name]}, why))
+    summary = pd.concat(rows).sort_values("array", ignore_index=True)
+    summary = summary.astype({"n_stations": "Int64", "n_rf": "Int64"})
+    summary = with_vs_anomalies(summary, folder, settings.stack)
+    folder.write_table(SUMMARY, summary.round(4))
+    return summary
+
+
+def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: StackSettings) -> pd.DataFrame:
     """The summary with the mean anomaly from 350 to 450 km, weighted like the stack, if tomography is named."""
     arrays = summary["array"][summary["depth_410_km"].notna()]
     if not settings.tomography.files or arrays.empty:
@@ -42,8 +66,8 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: Folder, settings: StackSett
     return summary
 
 
-def _piercing_points(folder: Folder, name: str) -> np.ndarray:
-    stack = read_dataset(folder.stack(name), STACK)
+def _piercing_points(folder: StudyFolder, name: str) -> np.ndarray:
+    stack = read_dataset(folder.find(in_array(name, STACK)), STACK_KIND)
     return np.array([stack[variable].values for variable in _RAYS])[:, stack["weight"].values > 0]
 
 

@@ -19,11 +19,10 @@ from mtzrf.inversion import WARNING_SEPARATOR
 from mtzrf.mineral_physics import CAVEATS
 from mtzrf.storage import read_dataset
 from mtzrf.study.comparison import captions as comparison_captions
-from mtzrf.study.folder import Folder
+from mtzrf.study.folder import MEMBERS, REJECTED, STACK, STACK_KIND, StudyFolder, in_array
 from mtzrf.study.maps import Maps, skipped_note
 from mtzrf.study.methods import citations, methods
 from mtzrf.study.settings import StudySettings
-from mtzrf.study.stacks import STACK
 from mtzrf.workflow.settings import to_toml
 from mtzrf.workflow.text import read_text
 
@@ -62,10 +61,10 @@ _ABSOLUTE_FOLDER = re.compile(r"(?<![\w.:/)])(?:/|[A-Za-z]:\\)(?:[^\s/\\:][^/\\:
 Items = list[Picture | Table]
 
 
-def report_contents(folder: Folder, settings: StudySettings, arrays: pd.DataFrame, maps: Maps) -> Page:
+def report_contents(folder: StudyFolder, settings: StudySettings, arrays: pd.DataFrame, maps: Maps) -> Page:
     """``arrays`` is the summary; or, before there is one, the name, position and counts of each stack."""
     anchors = {name: f"array-{n}" for n, name in enumerate(arrays["array"], 1)}
-    members = _read(folder.members, "station", "array")
+    members = _read(folder.find(MEMBERS), "station", "array")
     records = {name: _records(folder, name) for name in anchors}
     stations = {
         name: sorted({*members["station"][members["array"] == name], *records[name]["station"]})
@@ -92,10 +91,10 @@ def report_contents(folder: Folder, settings: StudySettings, arrays: pd.DataFram
         maps=[Picture(QUANTITIES[c].title if c in QUANTITIES else c, path) for c, path in maps.drawn.items()],
         maps_note=f"The folder maps/ has each as a PNG and a PDF. {skipped_note(maps.skipped)}",
         summary=summary_table(arrays, anchors) if has_summary else None,
-        comparison=_items(folder.comparison, compared),
+        comparison=_items(folder.root / "comparison", compared),
         arrays=parts,
         assembly=_items(folder.root, _ASSEMBLY),
-        quality=[*_items(folder.quality, _QUALITY), *_losses(folder)],
+        quality=[*_items(folder.root / "quality", _QUALITY), *_losses(folder)],
         methods=methods(settings),
         caveats=CAVEATS,
         settings=_settings_text(settings),
@@ -119,9 +118,11 @@ def _alerts(parts: list[ArrayPart], has_summary: bool) -> Iterator[str]:
             yield f"{words}: {', '.join(names)}."
 
 
-def _array(folder: Folder, array: pd.DataFrame, anchor: str, stations: list[str], n_arrays: int) -> ArrayPart:
+def _array(
+    folder: StudyFolder, array: pd.DataFrame, anchor: str, stations: list[str], n_arrays: int
+) -> ArrayPart:
     row = array.iloc[0]
-    own, faults = folder.array(row["array"]), flags(row) if "warnings" in row else []
+    own, faults = folder.find(in_array(row["array"], STACK)).parent, flags(row) if "warnings" in row else []
     # The page must stay small, and the folder has every figure at full size.
     widest_px = 1500 if n_arrays <= _FEW_ARRAYS else 1000
     if pd.notna(row.get("depth_410_km")):
@@ -157,14 +158,14 @@ def _items(directory: Path, captions: Mapping[str, str], widest_px: int = 1500) 
     return items
 
 
-def _losses(folder: Folder) -> Iterator[Table]:
-    reasons = _read(folder.rejected, "station", "reason")["reason"]
+def _losses(folder: StudyFolder) -> Iterator[Table]:
+    reasons = _read(folder.find(REJECTED), "station", "reason")["reason"]
     if len(reasons):
         counts = (
             reasons.str.partition(":")[0].value_counts().rename_axis("reason").reset_index(name="records")
         )
         yield plain_table("Records left out. rejected.csv lists each one.", counts)
-    stations = _read(folder.stations, "station", "note")
+    stations = _read(folder.find("stations.csv"), "station", "note")
     if len(noted := stations[stations["note"] != ""]):
         yield plain_table("Stations with a note on their sensor. stations.csv lists all of them.", noted)
 
@@ -183,9 +184,11 @@ def _read(path: Path, *needed: str) -> pd.DataFrame:
     return pd.DataFrame(columns=list(needed))
 
 
-def _records(folder: Folder, name: str) -> pd.DataFrame:
+def _records(folder: StudyFolder, name: str) -> pd.DataFrame:
     try:
-        records = read_dataset(folder.stack(name), STACK, ["station", "event", "weight"]).to_dataframe()
+        records = read_dataset(
+            folder.find(in_array(name, STACK)), STACK_KIND, ["station", "event", "weight"]
+        ).to_dataframe()
     except InputError:  # the summary says why an array has no stack
         return pd.DataFrame(columns=["station", "event"])
     return records[records["weight"] > 0]

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from mtzrf.errors import InputError
-from mtzrf.workflow.lock import exclusive
+from mtzrf.storage.lock import exclusive
 
 HOLD = """
 import sys
-from mtzrf.workflow.lock import exclusive
+from mtzrf.storage.lock import exclusive
 with exclusive(sys.argv[1]):
     print("held", flush=True)
     input()

@@ -1,9 +1,10 @@
 """Keep two runs from writing one output folder."""
 
 import errno
+import itertools
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,14 +15,18 @@ LOCK_NAME = ".mtzrf.lock"
 
 @contextmanager
 def exclusive(folder: str | Path) -> Iterator[None]:
-    """Make the folder if need be, and hold it against other runs.
+    """Make the folder if need be, and hold it against other runs. A run that adds nothing leaves nothing.
 
-    The lock belongs to the operating system and ends with the process. Its empty file stays, since
-    removing it would let two later runs lock two different files.
+    The lock belongs to the operating system and ends with the process. Once the folder is in use its empty
+    file stays, since removing it would let two later runs lock two different files.
     """
+    lock = Path(folder).absolute() / LOCK_NAME
+    made = list(itertools.takewhile(lambda path: not path.exists(), [lock, *lock.parents]))
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        file = (Path(folder) / LOCK_NAME).open("ab")
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        if lock.is_symlink():
+            raise OSError(errno.ELOOP, f"{LOCK_NAME} is a link")
+        file = lock.open("ab")
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
     with file:
@@ -33,7 +38,16 @@ def exclusive(folder: str | Path) -> Iterator[None]:
                 raise InputError(
                     f"{folder}: another run is writing here; wait for it to end, or choose another folder"
                 ) from None
-        yield
+        before = set(lock.parent.iterdir())
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                if made and set(lock.parent.iterdir()) == before:
+                    file.close()
+                    lock.unlink()
+                    for path in made[1:]:
+                        path.rmdir()
 
 
 def _lock(file: BinaryIO) -> None:

@@ -16,14 +16,12 @@ from mtzrf.errors import InputError
 from mtzrf.figures.quantities import ABOUT_ZERO, ERROR_ENDS, QUANTITIES, USUAL_MAPS, Quantity, doubts
 from mtzrf.formats.columns import key
 from mtzrf.storage import read_dataset
-from mtzrf.study.stacks import STACK
+from mtzrf.study.folder import STACK_KIND
 
 if TYPE_CHECKING:
     from mtzrf.figures.maps import Sheet
 
 logger = logging.getLogger(__name__)
-
-NO_COLUMN = "no such column"
 
 _SD_PER_90_PERCENT = 1.645
 _MOST_DOTS = 300
@@ -56,7 +54,7 @@ def choose_columns(
     for name in dict.fromkeys(spelled.get(key(name), name) for name in wanted or usual):
         if name not in table:
             nearest = difflib.get_close_matches(name, numeric, 1) if wanted else []
-            skipped[name] = NO_COLUMN + "".join(f"; the nearest is {other}" for other in nearest)
+            skipped[name] = "no such column" + "".join(f"; the nearest is {other}" for other in nearest)
         elif table[name].dtype.kind != "f":
             skipped[name] = "not numbers"
         elif not (given := table[name].notna() & table["latitude"].notna()).any():
@@ -73,7 +71,7 @@ def read_footprints(stacks: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
     footprints = {}
     for name, path in stacks.items():
         try:
-            records = read_dataset(path, STACK, [*_PLACES, "weight"]).to_dataframe()
+            records = read_dataset(path, STACK_KIND, [*_PLACES, "weight"]).to_dataframe()
         except InputError as error:
             logger.warning("%s is drawn at the centre of its stations alone: %s", name, error)
         else:
@@ -81,7 +79,7 @@ def read_footprints(stacks: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
     return footprints
 
 
-def make_sheet(
+def map_contents(
     table: pd.DataFrame,
     column: str,
     settings: MapSettings,
