@@ -98,7 +98,7 @@ def against_seispy(scratch: Path, n_stations: int = 80, n_events: int = 300) -> 
     # These first calls, which import and compile, are not counted.
     write_archive(scratch / "few", n_stations, DISTINCT_EVENTS, rate_hz=20.0)
     our_stack(scratch / "few", scratch / "out")
-    stack = read_dataset(Folder(scratch / "out").stack("SY"), "stack")
+    stack = read_dataset(scratch / "out/arrays/SY/stack.nc", "stack")
     ours_km, theirs_km = (
         peaks_km(stack["depth_km"].values, stack["amplitude"].values[1]),
         peaks_km(depth_km, peer()),

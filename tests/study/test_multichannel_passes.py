@@ -53,7 +53,8 @@ def test_a_run_that_was_cut_short_makes_only_what_is_missing(command, data, conf
     before, piece = written(out), read_dataset(lost, "receiver functions")
     lost.write_bytes(lost.read_bytes()[:5000])
     assert command("rf", data, "-o", out, "--config", config).status == 0
-    assert [path for path, time in written(out).items() if before[path] != time] == [lost]
+    changed = {path for path, time in written(out).items() if before.get(path) != time}
+    assert changed == {lost, lost.with_suffix(".kept-1.nc")}
     assert read_dataset(lost, "receiver functions").identical(piece)
 
 
@@ -63,7 +64,7 @@ def test_one_event_fewer_changes_every_piece_and_another_method_leaves_no_record
     out, fewer = shutil.copytree(stacked, tmp_path / "out"), shutil.copytree(data, tmp_path / "data")
     min((fewer / "waveforms").iterdir()).unlink()
     before = written(out)
-    assert command("rf", fewer, "-o", out, "--config", config).status == 0
+    assert command("rf", fewer, "--force", "-o", out, "--config", config).status == 0
     after = written(out)
     assert len(after) == len(before) - 2
     assert all((before[path] == time) == (path.parent.name == "records") for path, time in after.items())

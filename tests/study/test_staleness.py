@@ -60,7 +60,7 @@ def test_a_changed_setting_remakes_its_stage_and_those_after_it(command, out, tm
     config.write_text("receiver.damping = 3")
     stack = versions(out)[STACK]
     assert command("stack", out, "--config", config).status == 0
-    assert kept(out, before) == ASSEMBLY
+    assert kept(out, before) == {*ASSEMBLY, "quality/events.png", "quality/records.png"}  # drawn the same
     assert versions(out)[STACK] != stack
 
 
