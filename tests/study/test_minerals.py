@@ -29,8 +29,8 @@ def test_new_settings_reach_the_summary_and_the_screen_without_sampling(command,
     pd.testing.assert_frame_equal(ours.round(4), after)
 
 
-def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(finished, tmp_path):
-    summary, path = pd.read_csv(finished[0] / "summary.csv"), tmp_path / "model.nc"
+def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(out, tmp_path):
+    summary, path = pd.read_csv(out / "summary.csv"), tmp_path / "model.nc"
 
     def row(north_deg=None):
         if north_deg is not None:
@@ -43,7 +43,7 @@ def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(finished, tmp_pat
             grid = {"depth": depth_km, "latitude": latitude, "longitude": longitude}
             xr.Dataset({"dvs": (tuple(grid), dvs, {"units": "percent"})}, grid).to_netcdf(path)
         settings = StackSettings(tomography={"files": [str(path)], "relative_to": "ak135"})
-        return with_vs_anomalies(summary, StudyFolder(finished[0]), settings).iloc[0]
+        return with_vs_anomalies(summary, StudyFolder(out), settings).iloc[0]
 
     gone, elsewhere, here = row(), row(30), row(0)
     assert here["vs_anomaly_410_pct"] == pytest.approx(-1.5, abs=0.001)
@@ -51,3 +51,6 @@ def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(finished, tmp_pat
     assert np.isnan([gone["vs_anomaly_410_pct"], elsewhere["vs_anomaly_410_pct"]]).all()
     assert "no longer be read" in gone["warnings"]
     assert "covers 0%" in elsewhere["warnings"]
+    here.to_frame().T.to_csv(out / "summary.csv", index=False)
+    path.unlink()
+    assert row().equals(here)

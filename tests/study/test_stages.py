@@ -152,6 +152,10 @@ def test_the_demo_shows_the_truth_and_its_folder_can_move(command, short, tmp_pa
     assert ended.status == 0
     assert "truth" in ended.out
     assert settings_of(tmp_path / "demo")["maps"]["title"] == "Synthetic data"
+    mine = tmp_path / "demo/synthetic_records/SY/waveforms/notes.txt"
+    mine.write_text("mine")
+    assert command("demo", "-o", tmp_path / "demo", "--config", short, "--seed", "1").status == 0
+    assert len(list(mine.parent.iterdir())) == 4 + 1
     moved = (tmp_path / "demo").rename(tmp_path / "moved")
     summary = (moved / "summary.csv").read_bytes()
     assert command("run", moved / "settings.toml", "-o", moved).status == 0

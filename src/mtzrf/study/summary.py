@@ -1,5 +1,7 @@
 """The stage that writes summary.csv: a row for each array, with or without a posterior."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ from mtzrf.study.folder import (
     in_array,
 )
 from mtzrf.study.posteriors import Posteriors
+from mtzrf.study.results import read_summary
 from mtzrf.study.stacks import Stacks
 
 _DEPTHS_KM = np.arange(352.5, 450, 5)
@@ -53,7 +56,9 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: Stac
         reference = reference_profile(settings.reference)
         model = read_tomography(settings.tomography, reference, near=(latitude, longitude), within_deg=1)
     except InputError:
-        for row in rays:
+        # Nor can the stacks have changed without it, so the values of an earlier summary still hold.
+        summary[VS_ANOMALY] = summary["array"].map(_earlier_anomalies(folder)).astype(float)
+        for row in arrays.index[summary.loc[arrays.index, VS_ANOMALY].isna()]:
             _warn(summary, row, "the tomography can no longer be read. Check stack.tomography.files")
         return summary
     for row, (latitude, longitude, weight) in rays.items():
@@ -64,6 +69,12 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: Stac
         else:
             _warn(summary, row, f"the tomography covers {share:.0%} of the rays there. Give a larger model")
     return summary
+
+
+def _earlier_anomalies(folder: StudyFolder) -> dict[str, float]:
+    with suppress(InputError, KeyError):
+        return read_summary(folder.find(SUMMARY)).set_index("array")[VS_ANOMALY].to_dict()
+    return {}
 
 
 def _piercing_points(folder: StudyFolder, name: str) -> np.ndarray:
