@@ -6,10 +6,23 @@ from typing import Literal
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydantic import Field, model_validator
 
 from mtzrf.errors import InputError
-from mtzrf.workflow.settings import MAX_TOML_BYTES, Settings, merge, parse_settings, read_toml, to_toml
+from mtzrf.workflow.settings import (
+    MAX_TOML_BYTES,
+    File,
+    Files,
+    Layer,
+    Settings,
+    layered,
+    merge,
+    parse_settings,
+    read_toml,
+    to_toml,
+)
 
 
 class Prior(Settings):
@@ -34,6 +47,7 @@ class Stack(Settings):
     bands_hz: tuple[tuple[float, float], ...] = Field(((0.03, 0.2), (0.03, 0.5)), description="Bands.")
     weights: dict[str, float] = Field({"XA.SA01": 2.0}, description="Weights by station.")
     flatten: bool = Field(True, description="Flatten.")
+    table: File = ""
 
 
 class Study(Settings):
@@ -42,6 +56,7 @@ class Study(Settings):
     seed: int = Field(0, description="Seed.")
     title: str = Field("", description="Title.")
     model: Path | None = Field(None, description="Tomography.")
+    input: Files = ()
 
 
 def refusal(call, *args, **kwargs):
@@ -65,6 +80,7 @@ def test_every_encoding_reads_the_same(tmp_path, encoding, newline):
         ("step_km = 1,5", "decimal point"),
         (r'model = "C:\Users\me\model.nc"', "forward slashes"),
         (r'model = "D:\new\tomography.nc"', "forward slashes"),  # valid TOML, with a newline and a tab
+        (r'model = "D:\events"', "forward slashes"),  # valid from TOML 1.1
         ("flatten = True", "lower case"),
         ("sampler = emcee", '"quotes"'),
         ("seed = 2", "once"),
@@ -146,17 +162,52 @@ def test_merge_is_deep_blind_to_case_and_leaves_its_arguments_alone():
     assert "twice" in refusal(parse_settings, Study, merge({"seed": 0}, {"seed": 1, "SEED": 2}), "s")
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_settings_survive_toml_the_template_and_pickle(tmp_path, seed):
-    rng = np.random.default_rng(seed)
-    study = Study(
-        title="".join(rng.choice(list("a\"'\\\n\t #=é😀n"), 12)),
-        model=Path("a b/c.nc") if seed % 2 else None,
-        stack=Stack(bands_hz=(10.0 ** rng.uniform(-30, 30, (seed % 4, 2))).tolist()),
-        inversion=Inversion(prior=Prior(top_km=rng.random())),
-    )
+def test_later_layers_win_and_each_names_files_from_its_own_folder(tmp_path):
+    file = Layer("a.toml", {"SEED": 1, "Stack": {"table": "crust.csv"}, "input": ["data"]}, tmp_path / "a")
+    study = layered(Study, file, Layer("flags", {"seed": 2, "input": [Path("more")]}, tmp_path))
+    assert study.seed == 2
+    assert study.named_files() == [tmp_path / "a/crust.csv", tmp_path / "more"]
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "blamed"),
+    [
+        ({"inversion": {"Chains": 1}}, {"inversion": {"sampler": "emcee"}}, "file"),
+        ({"inversion": {"chains": 1}}, {"inversion": {"chains": 1}}, "flags"),
+        ({"inversion": {"chians": 3}}, {"inversion": {"chains": 3}}, "file"),
+        ({"stack": {"table": 3}}, {"seed": 1}, "file"),
+        ({"inversion": {"prior": {"top_km": 500}}}, {"inversion": {"prior": {}}}, "file"),
+        (
+            {"inversion": {"prior": {"top_km": 430}}},
+            {"inversion": {"prior": {"bottom_km": 9}}},
+            "file and flags",
+        ),
+    ],
+)
+def test_a_mistake_is_put_down_to_its_source(file, flags, blamed):
+    assert refusal(layered, Study, Layer("file", file), Layer("flags", flags)).startswith(f"{blamed}: ")
+
+
+def test_a_file_may_need_a_flag_to_be_right():
+    file, flags = ({"inversion": {"prior": value}} for value in ({"top_km": 500}, {"bottom_km": 600}))
+    study = layered(Study, Layer("file", file), Layer("flags", flags))
+    assert study.inversion.prior == Prior(top_km=500, bottom_km=600)
+
+
+NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(
+    title=st.text("a\"'\\\n\t #=é😀n"),
+    model=st.sampled_from([None, Path("a b/c.nc")]),
+    bands_hz=st.lists(st.tuples(NUMBERS, NUMBERS), max_size=3),
+    top_km=st.floats(0, 400),
+)
+def test_settings_survive_toml_the_template_and_pickle(tmp_path_factory, title, model, bands_hz, top_km):
+    inversion = Inversion(prior=Prior(top_km=top_km))
+    study = Study(title=title, model=model, stack=Stack(bands_hz=bands_hz), inversion=inversion)
     template = to_toml(study, commented=True)
-    path = tmp_path / "study.toml"
+    path = tmp_path_factory.getbasetemp() / "round_trip.toml"
     for text in (to_toml(study), re.sub(r"(?m)^# ", "", template)):
         path.write_text(text, encoding="utf-8")
         assert parse_settings(Study, read_toml(path), "s") == study

@@ -1,14 +1,14 @@
-"""The base of every stage's settings, and their TOML form."""
+"""The base of every stage's settings, their TOML form, and the loader that layers files and flags."""
 
 import difflib
 import os
 import re
 import textwrap
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
 
+import tomli
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -18,13 +18,37 @@ from mtzrf.workflow.text import read_text
 MAX_TOML_BYTES = 10_000_000
 
 _PATH_REMEDY = "write a path with forward slashes, or in 'single quotes'"
-
+_RULES = {
+    "value_error": "{error}",
+    "too_long": "should have at most {max_length} items, not {actual_length}",
+    "too_short": "should have at least {min_length} items, not {actual_length}",
+    **dict.fromkeys(("tuple_type", "list_type"), "should be a list in [brackets]"),
+    **dict.fromkeys(("model_type", "dict_type"), "should be a [section] of settings"),
+}
 
 _NAMES_FILES = object()
 
 File = Annotated[str, _NAMES_FILES]
 """The path of a file, or "". In a study file it is relative to that file."""
 Files = Annotated[tuple[str, ...], _NAMES_FILES]
+
+
+class SettingError(InputError):
+    """A mistake in the setting ``name``; or, with none, in how the settings of a section go together."""
+
+    def __init__(self, problem: str, name: str = "", section: tuple[str, ...] = ()) -> None:
+        super().__init__(problem, name, section)
+        self.problem, self.name, self.section = problem, name, section
+
+    def __str__(self) -> str:
+        if self.name or not self.section:
+            return ".".join([*self.section, self.name]) + self.problem
+        return f"[{'.'.join(self.section)}] {self.problem}"
+
+
+class _Unknown(SettingError):
+    def __str__(self) -> str:
+        return f"unknown setting {_shorten('.'.join([*self.section, self.name]))}; {self.problem}"
 
 
 class Settings(BaseModel):
@@ -36,11 +60,11 @@ class Settings(BaseModel):
         try:
             super().__init__(**{name: _without_paths(value) for name, value in values.items()})
         except ValidationError as error:
-            raise InputError(_explain(type(self), error)) from None
+            raise _explain(type(self), error) from None
         for name, value in values.items():
             # Pydantic would quietly take true for 1.
             if isinstance(value, bool) and not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} = {value!r}: should be a number")
+                raise SettingError(f" = {value!r}: should be a number", name)
 
     def named_files(self) -> list[Path]:
         """Every file that these settings name, in any section."""
@@ -71,6 +95,33 @@ def _without_paths(value: Any) -> Any:
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
 
+class Layer(NamedTuple):
+    """Settings from one source, which messages name. Files that they name are relative to ``folder``."""
+
+    source: str
+    values: Mapping[str, Any]
+    folder: Path = Path()
+
+    @classmethod
+    def read(cls, path: Path) -> "Layer":
+        return cls(str(path), read_toml(path), path.parent)
+
+    def gives(self, *names: str) -> bool:
+        """Whether it has a value for the setting or section with this chain of names."""
+        values: Any = self.values
+        for name in names:
+            values = (
+                {plain(key): value for key, value in values.items()} if isinstance(values, Mapping) else {}
+            )
+            values = values.get(plain(name), {})
+        return not isinstance(values, Mapping) or bool(values)
+
+
+def plain(name: str) -> str:
+    """A name may be typed in any letter case, and with hyphens."""
+    return name.lower().replace("-", "_")
+
+
 def read_toml(path: str | Path) -> dict[str, Any]:
     """Read a TOML file of up to 10 MB, in UTF-8, UTF-16 or Windows-1252."""
     text = read_text(path, MAX_TOML_BYTES, "give a TOML settings file")
@@ -78,12 +129,12 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     text = re.sub(r"(?m)^```\w*$", "", text)
     text = re.sub(r"(?m)^[^\"'\n]+", lambda unquoted: unquoted[0].replace("\xa0", " "), text)
     # TOML would quietly turn the \n and \t of "D:\new\tomography.nc" into a newline and a tab.
-    if found := re.search(r'(?m)^[^#\n]*[=\[, ]"([A-Za-z]:|\.\.?)\\[bfnrt]', text):
+    if found := re.search(r'(?m)^[^#\n]*[=\[, ]"([A-Za-z]:|\.\.?)\\[befnrtx]', text):
         number = text.count("\n", 0, found.end()) + 1
         raise InputError(f"{path}: line {number} has backslashes in double quotes; {_PATH_REMEDY}")
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
         raise InputError(f"{path}: {_explain_toml(text, error)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is too long or too deeply nested; give a settings file") from None
@@ -99,9 +150,9 @@ def merge(*mappings: Mapping[str, Any]) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for mapping in mappings:
         # Two spellings within one mapping both survive, so that parse_settings can refuse them.
-        earlier = {name.lower(): name for name in merged}
+        earlier = {plain(name): name for name in merged}
         for spelling, value in mapping.items():
-            name = earlier.pop(spelling.lower(), spelling)
+            name = earlier.pop(plain(spelling), spelling)
             if isinstance(value, Mapping):
                 below = merged.get(name)
                 value = merge(below if isinstance(below, Mapping) else {}, value)
@@ -109,14 +160,25 @@ def merge(*mappings: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def parse_settings(cls: type[AnySettings], values: Mapping[str, Any], source: str) -> AnySettings:
-    """Check nested values; names and choices may be in any letter case.
+def layered(cls: type[AnySettings], *layers: Layer) -> AnySettings:
+    """Settings from several sources, of which the later win.
 
-    An error's message starts with ``source``.
+    They are checked together, since a file may need a flag to be right. A mistake is put down to the last source
+    that gives the setting, or to all that give any of a section whose settings do not go together.
     """
     try:
-        return _parse(cls, values, root=cls, prefix="", default=None)
-    except InputError as error:
+        return _parse(cls, merge(*(_with_places(cls, layer.values, layer.folder) for layer in layers)), cls)
+    except SettingError as error:
+        names = *error.section, *filter(None, [error.name])
+        sources = [layer.source for layer in layers if layer.gives(*names)] or [layers[-1].source]
+        raise InputError(f"{sources[-1] if error.name else ' and '.join(sources)}: {error}") from None
+
+
+def parse_settings(cls: type[AnySettings], values: Mapping[str, Any], source: str) -> AnySettings:
+    """Check nested values; names and choices may be in any letter case. An error's message starts with ``source``."""
+    try:
+        return _parse(cls, values, cls)
+    except SettingError as error:
         raise InputError(f"{source}: {error}") from None
 
 
@@ -130,11 +192,9 @@ def to_toml(settings: Settings, *, commented: bool = False) -> str:
     return "\n\n".join(_template(settings, prefix="")) + "\n"
 
 
-def _explain_toml(text: str, error: tomllib.TOMLDecodeError) -> str:
-    cause, _, place = str(error).partition(" (at ")
+def _explain_toml(text: str, error: tomli.TOMLDecodeError) -> str:
     lines = text.rstrip("\n").split("\n")
-    found = re.match(r"line (\d+)", place)
-    number = min(int(found[1]), len(lines)) if found else len(lines)
+    number = min(error.lineno, len(lines))
     line = lines[number - 1].strip()
     if re.search(r'"[^"]*\\', line):
         remedy = _PATH_REMEDY
@@ -142,28 +202,46 @@ def _explain_toml(text: str, error: tomllib.TOMLDecodeError) -> str:
         remedy = 'use straight "quotes", not curly ones'
     elif re.search(r"=\s*[-+]?\d+,\d", line):
         remedy = "write a decimal point, not a comma, and put a list in [brackets]"
-    elif "overwrite" in cause or "twice" in cause:
-        remedy = "give each setting and section once"
     else:
-        remedy = 'write name = value, with text in "quotes" and true or false in lower case'
-    return f"line {number} is not valid TOML ({cause}): {_shorten(line)}; {remedy}"
+        remedy = 'give each setting and section once, as name = value, with text in "quotes" and true in lower case'
+    return f"line {number} is not valid TOML ({error.msg}): {_shorten(line)}; {remedy}"
+
+
+def _with_places(cls: type[Settings], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """With the full path of each file that they name. What is no path is left for `_parse` to refuse."""
+
+    def placed(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(placed, value))
+        return located(folder, Path(value)) if value and isinstance(value, str) else value
+
+    found = dict(values)
+    for spelling, value in values.items():
+        if field := cls.model_fields.get(plain(spelling)):
+            if (section := _section(cls, plain(spelling))) and isinstance(value, Mapping):
+                found[spelling] = _with_places(section, value, folder)
+            elif _NAMES_FILES in field.metadata:
+                found[spelling] = placed(_without_paths(value))
+    return found
 
 
 def _parse(
-    cls: type[AnySettings], values: Mapping[str, Any], root: type[Settings], prefix: str, default: object
+    cls: type[AnySettings],
+    values: Mapping[str, Any],
+    root: type[Settings],
+    within: tuple[str, ...] = (),
+    default: object = None,
 ) -> AnySettings:
-    names = {name.lower(): name for name in cls.model_fields}
     given: dict[str, Any] = {}
     for spelling, value in values.items():
-        name = names.get(spelling.lower())
-        if name is None:
-            raise InputError(_unknown(root, prefix, spelling))
+        if (name := plain(spelling)) not in cls.model_fields:
+            raise _Unknown(_nearest(root, within, spelling), spelling, within)
         if name in given:
-            raise InputError(f"{prefix}{name} is given twice; keep one")
+            raise SettingError(" is given twice; keep one", name, within)
         section = _section(cls, name)
         if section and isinstance(value, Mapping):
             inherited = getattr(default, name, cls.model_fields[name].get_default(call_default_factory=True))
-            value = _parse(section, value, root, f"{prefix}{name}.", inherited)
+            value = _parse(section, value, root, (*within, name), inherited)
         elif isinstance(value, str):
             choices = _choices(cls.model_fields[name].annotation)
             value = next((choice for choice in choices if choice.lower() == value.strip().lower()), value)
@@ -173,9 +251,8 @@ def _parse(
         given = {name: getattr(default, name) for name in default.model_fields_set} | given
     try:
         return cls(**given)
-    except InputError as error:
-        named = re.split(r"\W", str(error))[0] in cls.model_fields
-        raise InputError(f"{prefix}{error}" if named or not prefix else f"[{prefix[:-1]}] {error}") from None
+    except SettingError as error:
+        raise SettingError(error.problem, error.name, within) from None
 
 
 def _section(cls: type[Settings], name: str) -> type[Settings] | None:
@@ -193,69 +270,61 @@ def _choices(annotation: object) -> list[str]:
     return [choice for option in get_args(annotation) for choice in _choices(option)]
 
 
-def _names(cls: type[Settings], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Every valid name, after the dotted prefix of its section."""
+def _names(cls: type[Settings], within: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Every valid name, after its section."""
     for name in cls.model_fields:
-        yield prefix, name
+        yield within, name
         if section := _section(cls, name):
-            yield from _names(section, f"{prefix}{name}.")
+            yield from _names(section, (*within, name))
 
 
-def _unknown(root: type[Settings], prefix: str, spelling: str) -> str:
-    def likeness(candidate: tuple[str, str]) -> float:
+def _nearest(root: type[Settings], within: tuple[str, ...], spelling: str) -> str:
+    """What an unknown name may have been meant for."""
+
+    def likeness(candidate: tuple[tuple[str, ...], str]) -> float:
         section, name = candidate
-        typed = spelling.lower().replace("-", "_")
-        ratio = difflib.SequenceMatcher(None, typed, name.lower()).ratio()
-        lacks_unit = name.startswith(f"{typed}_")
-        return max(ratio, 0.85 * lacks_unit) + 0.05 * (section == prefix)
+        ratio = difflib.SequenceMatcher(None, plain(spelling), name).ratio()
+        lacks_unit = name.startswith(f"{plain(spelling)}_")
+        return max(ratio, 0.85 * lacks_unit) + 0.05 * (section == within)
 
-    problem = f"unknown setting {_shorten(prefix + spelling)}"
     nearest = max(_names(root), key=likeness, default=None)
     if nearest is None or likeness(nearest) < 0.6:
-        valid = ", ".join(name for section, name in _names(root) if section == prefix)
-        return f"{problem}; choose from: {valid}"
+        return f"choose from: {', '.join(name for section, name in _names(root) if section == within)}"
     section, name = nearest
-    place = f" under [{section[:-1]}]" if section else " at the top, before any section"
-    return f"{problem}; did you mean {name!r}{place if section != prefix else ''}?"
+    place = f" under [{'.'.join(section)}]" if section else " at the top, before any section"
+    return f"did you mean {name!r}{place if section != within else ''}?"
 
 
-def _explain(cls: type[Settings], error: ValidationError) -> str:
+def _explain(cls: type[Settings], error: ValidationError) -> SettingError:
     problems = error.errors()
     # A mistyped name also makes the right one missing: the typing is the cause.
     first = next((problem for problem in problems if problem["type"] == "extra_forbidden"), problems[0])
-    name = str(first["loc"][0]) if first["loc"] else ""
-    if first["type"] == "extra_forbidden" and len(first["loc"]) == 1:
-        return _unknown(cls, "", name)
+    name, is_whole = str(first["loc"][0]) if first["loc"] else "", len(first["loc"]) == 1
+    if first["type"] == "extra_forbidden" and is_whole:
+        return _Unknown(_nearest(cls, (), name), name)
     if first["type"] == "missing":
-        what = (
-            "is missing; add it"
-            if len(first["loc"]) == 1
-            else f"= {_shorten(first['input'])}: too few values"
-        )
-        return f"{name} {what}"
+        lack = " is missing; add it" if is_whole else f" = {_shorten(first['input'])}: too few values"
+        return SettingError(lack, name)
     # A union reports each of its members.
     rules = dict.fromkeys(
-        _rule(problem["type"], problem["msg"])
+        _rule(problem)
         for problem in problems
         if problem["loc"][:1] == first["loc"][:1] and problem["input"] is first["input"]
     )
     rule = ", or ".join(rules)
     if not name:
-        return rule
+        return SettingError(rule)
     if isinstance(first.get("ctx", {}).get("error"), InputError) and _section(cls, name):
-        return f"{name}: {rule}"
+        return SettingError(f": {rule}", name)
     index = "".join(f"[{part}]" for part in first["loc"] if isinstance(part, int))
-    return f"{name}{index} = {_shorten(first['input'])}: {rule}"
+    return SettingError(f"{index} = {_shorten(first['input'])}: {rule}", name)
 
 
-def _rule(kind: str, message: str) -> str:
+def _rule(problem: Mapping[str, Any]) -> str:
     """Pydantic's complaint, in the words of a settings file."""
-    if kind in ("tuple_type", "list_type"):
-        return "should be a list in [brackets]"
-    if kind in ("model_type", "dict_type"):
-        return "should be a [section] of settings"
-    message = re.sub(r"^(Value error, |Input |Tuple |List )| after validation", "", message)
-    return " ".join(message.split())
+    if rule := _RULES.get(problem["type"]):
+        return " ".join(rule.format_map(problem.get("ctx", {})).split())
+    return problem["msg"].removeprefix("Input ")
 
 
 def _shorten(value: object) -> str:
@@ -274,14 +343,15 @@ def _template(settings: Settings, prefix: str) -> Iterator[str]:
             yield "\n".join([*lines, f"[{prefix}{name}]"])
             yield from _template(getattr(settings, name), f"{prefix}{name}.")
         elif name in values:
-            yield "\n".join([*lines, f"# {name} = {_inline(values[name])}"])
+            yield "\n".join([*lines, f"# {name} = {inline(values[name])}"])
         else:
             yield "\n".join([*lines, f"## {name} is not set by default."])
 
 
-def _inline(value: object) -> str:
+def inline(value: object) -> str:
+    """A value as TOML, on one line."""
     if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline, value))}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_inline(key)} = {_inline(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{inline(key)} = {inline(item)}' for key, item in value.items())}}}"
     return tomli_w.dumps({"x": value}).removeprefix("x = ").rstrip("\n")
