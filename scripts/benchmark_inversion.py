@@ -26,9 +26,8 @@ from peers import best_seconds, seispy_name, seispy_synthetic
 import mtzrf
 from mtzrf.inversion import DISCONTINUITIES, InversionSettings, LogProbability
 from mtzrf.inversion.forward import Forward
-from mtzrf.inversion.probability import fitted_depths
-from mtzrf.inversion.rounds import run_rounds
-from mtzrf.inversion.schedules import schedule_for
+from mtzrf.inversion.inverting import start_chains
+from mtzrf.sampling.rounds import run_rounds
 from mtzrf.stacking import predict
 from mtzrf.storage import read_dataset, write_dataset
 from mtzrf.synthetic import Discontinuity, make_study, mantle
@@ -47,7 +46,7 @@ def synthetic_stack(n_stations: int, n_events: int, noise: float = 1.0) -> xr.Da
     return mtzrf.stack(mtzrf.receiver_functions(stream, study.inventory(), study.catalog()))
 
 
-def posterior_models(posterior: xr.DataTree, count: int) -> np.ndarray:
+def posterior_corners(posterior: xr.DataTree, count: int) -> np.ndarray:
     draws = posterior["posterior"].to_dataset().stack(sample=("chain", "draw"))
     draws = draws.isel(sample=np.linspace(0, draws.sizes["sample"] - 1, count).astype(int))
     rows = []
@@ -73,8 +72,9 @@ def one_core() -> int:
     stack = synthetic_stack(n_stations=25, n_events=160)
     default, thesis = (mtzrf.log_probability(stack, preset=preset) for preset in ("default", "thesis"))
     calls = {f"{seispy_name()}, one elastic synthetic": peer}
+    corners = np.hstack([default.anchor[1:-1, column].reshape(3, 2) for column in (0, 2)])
     for name, density in (("default likelihood", default), ("thesis likelihood", thesis)):
-        calls[name] = partial(density, default.centre if density is default else default.anchor.ravel())
+        calls[name] = partial(density, default.centre if density is default else corners.ravel())
     times_s = best_seconds(calls)
     peer_s, *ours_s = times_s.values()
     print(f"{'':48}{'µs':>8}{'speed-up':>10}{'s per 100,000':>15}")
@@ -89,10 +89,11 @@ def one_core() -> int:
         time_s, ess = time.process_time() - start_s, posterior.attrs["ess_min"]
         print(f"{sampler:28}{time_s:8.1f}{ess:11.0f}{ess / time_s:8.0f}{posterior.attrs['rhat_max']:8.3f}")
 
-    window = fitted_depths(stack, InversionSettings())
+    window = default.window
     noise = stack["amplitude_sd"].values[:, window]
-    forward = Forward.of(stack, default.prior.background, default.anchor)
-    fast = [forward.shortfall(stack, model)[:, window] / noise for model in posterior_models(posterior, 40)]
+    forward = Forward.of(stack, default.anchor)
+    knots = [thesis.model.knots(corners.ravel()) for corners in posterior_corners(posterior, 40)]
+    fast = [forward.shortfall(stack, one)[:, window] / noise for one in knots]
     clean = synthetic_stack(n_stations=2, n_events=160, noise=0.001)
     with mock.patch("mtzrf.stacking.sums._NODE_COUNT", 8):
         finer = synthetic_stack(n_stations=2, n_events=160, noise=0.001)
@@ -111,8 +112,8 @@ def one_core() -> int:
 def time_sampling(path: Path, workers: Workers) -> int:
     """Print the seconds that all rounds of the default chains take, once every rank has started."""
     settings = InversionSettings()
-    schedule = schedule_for(LogProbability(read_dataset(path, "stack"), settings), settings)
-    runs = {"array": (schedule, schedule.start(np.random.default_rng(0)))}
+    density = LogProbability(read_dataset(path, "stack"), settings)
+    runs = {"array": start_chains(density, settings, np.random.default_rng(0))}
     for _ in range(2):
         start_s = time.perf_counter()
         list(run_rounds(runs, 0, workers))

@@ -19,8 +19,6 @@ from obspy import Stream
 import mtzrf
 from mtzrf.earth import reference_profile
 from mtzrf.inversion import DISCONTINUITIES, InversionSettings
-from mtzrf.inversion.model import Background, describe, profile_of
-from mtzrf.inversion.prior import EarthLikePrior
 from mtzrf.storage import write_table
 from mtzrf.synthetic import make_study
 from mtzrf.workflow.fingerprint import generator
@@ -36,16 +34,13 @@ def one_mantle(folder: Path, geometry: list[int] | None, number: int) -> pd.Data
     path = folder / f"mantle_{number:04d}_{stations}x{events}.csv"
     if not path.exists():
         logging.getLogger("mtzrf").setLevel(logging.ERROR)
-        settings, reference = InversionSettings(), reference_profile()
-        background = Background.of(reference, settings.vp_ratio, settings.density_ratio)
-        prior = EarthLikePrior(settings.prior, background)
-        model = prior.models(prior.draw(generator(number, "mantle"), 1)[0])
-        profile = profile_of(model, background, reference)
-        study = make_study(profile, n_stations=stations, n_events=events, seed=number)
+        model = InversionSettings().ramps_in(reference_profile())
+        [parameters] = model.draw(generator(number, "mantle"), 1)
+        study = make_study(model.profile(parameters), n_stations=stations, n_events=events, seed=number)
         stream = Stream([trace for event in range(events) for trace in study.stream(event)])
         functions = mtzrf.receiver_functions(stream, study.inventory(), study.catalog())
         row = mtzrf.summarize(mtzrf.invert(mtzrf.stack(functions, seed=number), seed=number))
-        truth = {f"{name}_true": float(value) for name, value in describe(model, background).items()}
+        truth = {f"{name}_true": float(value) for name, value in model.describe(parameters).items()}
         write_table(path, row.assign(**truth))
     return pd.read_csv(path)
 

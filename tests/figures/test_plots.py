@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 import mtzrf
 from mtzrf.drawing import new_figure, save_figure
 from mtzrf.figures.pages import POSTERIOR_PAGES
-from mtzrf.inversion.cautions import about_the_depths
+from mtzrf.inversion.findings import about_the_depths
+from mtzrf.workflow.findings import to_json
 
 
 def test_the_fit_is_drawn_on_the_callers_axes_one_for_each_band(noisy_posterior):
@@ -24,7 +25,7 @@ def test_depths_are_apparent_where_the_tomography_misses_the_rays(
 ):
     stack = noisy_stack.assign(covered=0 * noisy_stack["covered"] + covered).assign_attrs(correction="rays")
     posterior = noisy_posterior.copy()
-    posterior.attrs = posterior.attrs | {"correction": "rays", "warnings": "".join(about_the_depths(stack))}
+    posterior.attrs = posterior.attrs | {"correction": "rays", "findings": to_json(about_the_depths(stack))}
     for plot, result in ((mtzrf.figures.plot_stack, stack), (mtzrf.figures.plot_fit, posterior)):
         assert plot(result, Figure().subplots(1, 4))[0].get_ylabel() == label
 

@@ -1,67 +1,91 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from scipy.stats import norm, truncnorm
+from hypothesis import given
+from hypothesis import strategies as st
 
-from mtzrf.inversion import findings
-from mtzrf.inversion.settings import PriorSettings
+from mtzrf.earth import reference_profile
+from mtzrf.inversion import InversionSettings, findings
+from mtzrf.inversion.wording import SEPARATOR, from_release, sentence
 from mtzrf.sampling.convergence import Convergence
+from mtzrf.workflow.findings import Finding, from_json, to_json
+
+# Code, subject and sentence: each kind of warning as mtzrf 0.1 itself wrote it. Never change a sentence here.
+RELEASED = [
+    line.split("\t") for line in Path(__file__).with_name("release_warnings.txt").read_text().splitlines()
+]
 
 
-def test_the_bayes_factor_matches_the_ratio_of_evidences():
-    random, mean, sd = np.random.default_rng(0), 1.0, 0.5
-    posterior = truncnorm.rvs(-mean / sd, (10 - mean) / sd, mean, sd, 200_000, random_state=random)
-    present, absent = (
-        np.diff(norm.cdf([0.2, 10], mean, sd)) / 9.8,
-        np.diff(norm.cdf([0, 0.2], mean, sd)) / 0.2,
-    )
-    assert findings.bayes_factor(posterior, random.uniform(0, 10, 200_000)) == pytest.approx(
-        present / absent, rel=0.06
-    )
-
-
-def test_a_short_chain_far_from_zero_is_still_strong_evidence():
-    random = np.random.default_rng(0)
-    assert findings.bayes_factor(random.normal(5, 0.3, 200), random.uniform(0, 10, 4000)) > 1000
-
-
-def warnings_for(**changed):
+def found_for(**changed):
     random = np.random.default_rng(0)
     draws = {
         "depth_410_km": random.normal(410, 2, 8000),
         "width_410_km": random.normal(20, 4, 8000),
+        "contrast_410_pct": random.normal(5, 0.5, 8000),
         "vs_top_410_km_s": random.normal(4.87, 0.03, 8000),
         "vs_bottom_410_km_s": random.normal(5.1, 0.03, 8000),
     }
-    return list(
-        findings.about_the_bounds(draws | changed, PriorSettings(), {410: True, 520: False, 660: False})
-    )
+    model = InversionSettings().ramps_in(reference_profile())
+    return list(findings.about_the_bounds(draws | changed, model, {"410": True, "520": False, "660": False}))
 
 
 def test_estimates_clear_of_the_bounds_raise_no_warning():
-    assert warnings_for() == []
+    assert found_for() == []
 
 
 @pytest.mark.parametrize(
-    ("name", "bound", "sd", "words"),
+    ("name", "bound", "sd", "code", "words"),
     [
-        ("depth_410_km", 445, -2, "depth leans on the prior bound of 445 km"),
-        ("width_410_km", 0.1, 5, "only an upper limit: under 10 km"),
-        ("width_410_km", 40, -5, "only a lower limit"),
-        ("vs_top_410_km_s", 4.6, 0.02, "bound of 4.6 km/s"),
+        ("depth_410_km", 445, -2, "depth_at_bound", "depth leans on the prior bound of 445 km"),
+        ("width_410_km", 0.1, 5, "width_upper_limit", "only an upper limit: under 10 km"),
+        ("width_410_km", 40, -5, "width_at_bound", "only a lower limit"),
+        ("contrast_410_pct", 20, -1, "contrast_at_bound", "bound of 20%"),
+        ("vs_top_410_km_s", 4.6, 0.02, "vs_at_bound", "bound of 4.6 km/s"),
     ],
 )
-def test_an_estimate_against_a_bound_is_named(name, bound, sd, words):
-    [warning] = warnings_for(**{name: bound + sd * np.abs(np.random.default_rng(1).standard_normal(8000))})
-    assert words in warning
+def test_an_estimate_against_a_bound_is_named(name, bound, sd, code, words):
+    [found] = found_for(**{name: bound + sd * np.abs(np.random.default_rng(1).standard_normal(8000))})
+    assert (found.code, found.subject) == (code, "410")
+    assert words in sentence(found)
 
 
 def test_a_width_that_fills_its_prior_is_not_resolved():
-    [warning] = warnings_for(width_410_km=np.random.default_rng(1).uniform(0.1, 40, 8000))
-    assert "not resolved" in warning
+    assert found_for(width_410_km=np.random.default_rng(1).uniform(0.1, 40, 8000)) == [
+        Finding("width_unresolved", "410")
+    ]
 
 
 def test_poor_chains_and_a_poor_fit_are_named():
     assert list(findings.about_the_chains(Convergence(1.002, 3000), 1.1)) == []
-    unconverged, poor = findings.about_the_chains(Convergence(1.2, 30), 3.0)
-    assert "not converged" in unconverged
-    assert "fits badly" in poor
+    assert [one.code for one in findings.about_the_chains(Convergence(1.2, 30), 3.0)] == [
+        "not_converged",
+        "poor_fit",
+    ]
+
+
+@pytest.mark.parametrize("separator", ["\n", SEPARATOR])
+def test_every_sentence_of_the_first_release_gives_its_finding_and_comes_back(separator):
+    found = from_release(separator.join(text for *_, text in RELEASED))
+    assert [[one.code, one.subject, sentence(one)] for one in found] == RELEASED
+    assert from_json(to_json(found)) == found
+
+
+def test_the_numbers_in_a_released_sentence_become_values():
+    text = "Depths are partly apparent: the tomography covers only 57% of the rays' upper mantle."
+    assert from_release(text) == [Finding("partly_apparent_depths", "", {"covered": 0.57})]
+
+
+@given(st.floats(min_value=0), st.floats(0, 1e7))
+def test_any_number_that_a_sentence_can_hold_is_read_back(large, small):
+    for finding in (
+        Finding("not_detected", "520", {"bayes_factor": large, "needed": 150}),
+        *findings.about_the_chains(Convergence(1.1 + large, small), 1),
+    ):
+        [back] = from_release(sentence(finding))
+        assert (back.code, sentence(back)) == (finding.code, sentence(finding))
+
+
+@given(st.text(st.characters(categories=["L", "N", "P", "Zs"]), min_size=1))
+def test_a_sentence_that_no_release_wrote_is_kept(text):
+    assert [sentence(one) for one in from_release(text)] == [text]

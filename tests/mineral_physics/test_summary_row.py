@@ -5,9 +5,10 @@ import pytest
 import xarray as xr
 
 import mtzrf
-from mtzrf.inversion.cautions import about_the_depths
+from mtzrf.inversion.findings import about_the_depths
 from mtzrf.inversion.rock import summarize_nothing
 from mtzrf.mineral_physics import olivine_fraction
+from mtzrf.workflow.findings import to_json
 
 DRY, WET, THICKNESS = "temperature_anomaly_dry_k", "temperature_anomaly_wet_k", "temperature_from_thickness_k"
 ROCKS = {f"{rock}_{case}_pct" for rock in ("olivine", "basalt") for case in ("dry", "wet")}
@@ -15,8 +16,9 @@ ROCKS = {f"{rock}_{case}_pct" for rock in ("olivine", "basalt") for case in ("dr
 
 def posterior(contrast_pct=5.3, depth_km=423.0, covered=1.0, **facts):
     """Every quantity has a statistical error of 0.5 and a systematic one of 0.25."""
-    estimate = {f"{name}_{d}_km": 20.0 for d in (410, 520, 660) for name in ("depth", "width")}
-    estimate |= {f"contrast_{d}_pct": contrast_pct for d in (410, 520, 660)}
+    estimate = {}
+    for d in (410, 520, 660):
+        estimate |= {f"depth_{d}_km": 20.0, f"width_{d}_km": 20.0, f"contrast_{d}_pct": contrast_pct}
     estimate |= {"depth_410_km": depth_km, "thickness_km": 238.0}
     noise = np.random.default_rng(0).normal(0, 0.5, (4, 5000))
     root = dict.fromkeys(
@@ -26,7 +28,7 @@ def posterior(contrast_pct=5.3, depth_km=423.0, covered=1.0, **facts):
     root |= {"array": "XX", "correction": "rays", "reference": "ak135", **facts}
     stack = xr.Dataset({"weight": ("record", [1.0]), "covered": ("record", [covered])}, attrs=root)
     groups = {
-        "/": xr.Dataset(attrs=root | {"warnings": "\n".join(about_the_depths(stack))}),
+        "/": xr.Dataset(attrs=root | {"findings": to_json(about_the_depths(stack))}),
         "posterior": xr.Dataset({name: (("chain", "draw"), x + noise) for name, x in estimate.items()}),
         "estimate": xr.Dataset(estimate),
         "systematic": xr.Dataset(dict.fromkeys(estimate, 0.25)),

@@ -5,13 +5,13 @@ import time
 import pandas as pd
 import pytest
 
-from mtzrf.inversion import rounds
+from mtzrf.sampling import rounds
 from mtzrf.storage import read_dataset, safe_name, write_dataset
 
 CHECKPOINT = "arrays/SY/checkpoint.nc"
 
 FAULT_ON_RANK_1 = """
-from mtzrf.inversion import rounds
+from mtzrf.sampling import rounds
 import os, time
 
 def do_job(unit, real=rounds._do_job):
@@ -27,7 +27,7 @@ rounds._do_job = do_job
 """
 
 STALL_AFTER_THE_FIRST_KEPT_ROUND = """
-from mtzrf.sampling.state import State
+from mtzrf.sampling.schedules import State
 import time
 after = State.after
 State.after = lambda self, draws, *, keep: time.sleep(200) if self.kept else after(self, draws, keep=keep)
@@ -79,8 +79,8 @@ def test_a_killed_run_carries_on_from_its_checkpoint(
 ):
     config = tmp_path / "two_rounds.toml"
     config.write_text("[inversion]\nmin_steps = 2000\nmax_steps = 2000")
-    shorter_rounds = "import mtzrf.inversion.schedules as s; s.ROUND_STEPS = 1000"
-    monkeypatch.setattr("mtzrf.inversion.schedules.ROUND_STEPS", 1000)
+    shorter_rounds = "import mtzrf.sampling.schedules as s; s.ROUND_STEPS = 1000"
+    monkeypatch.setattr("mtzrf.sampling.schedules.ROUND_STEPS", 1000)
     whole = shutil.copytree(stacks_only, tmp_path / "whole")
     words = ["invert", "--config", config]
     process = start(*words, stacks_only, "-j", "1", before=shorter_rounds + STALL_AFTER_THE_FIRST_KEPT_ROUND)

@@ -114,7 +114,7 @@ def test_the_thesis_preset_holds_until_the_default_undoes_it(command, out, short
 
 @pytest.mark.parametrize(("preset", "recipe"), [("default", "calibrated"), ("thesis", "thesis")])
 def test_emcee_runs_under_either_preset(command, out, short, preset, recipe, monkeypatch):
-    monkeypatch.setattr("mtzrf.inversion.schedules.Ensembles.STEPS", 200)
+    monkeypatch.setattr("mtzrf.sampling.schedules.Ensembles.STEPS", 200)
     short = shutil.copy(short, out.parent)
     assert command("invert", out, "--preset", preset, "--sampler", "emcee", "--config", short).status == 0
     posterior = posterior_of(out)

@@ -1,6 +1,5 @@
 """Results, laid out for a terminal."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -9,11 +8,13 @@ from rich import box
 from rich.table import Table
 
 from mtzrf.cli.screen import printable
-from mtzrf.inversion import DISCONTINUITIES, WARNING_SEPARATOR
+from mtzrf.inversion import WARNING_SEPARATOR
+from mtzrf.inversion.summary import ENDINGS
+from mtzrf.models.quantities import ROCK, doubts, estimated
 
 FEW_ARRAYS = 5
 
-_QUANTITIES = (("depth", "km", 1), ("width", "km", 1), ("contrast", "pct", 2))
+_DIGITS = {"width": 1, "contrast": 2}  # one more than a map has room for
 _DERIVED = {
     "olivine, dry (%)": "olivine_dry_pct",
     "olivine, wet (%)": "olivine_wet_pct",
@@ -51,7 +52,8 @@ def stacked(array: str, n_rf: int) -> str:
 
 def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str | None = None) -> Table | str:
     """One array's estimates, beside the truth if it is known."""
-    if math.isnan(row["depth_410_km"]):
+    quantities = {key: one for key, one in estimated(row.index).items() if pd.notna(row[key])}
+    if not quantities:
         return f"Array {row['array']}: no result."
     title = printable(title or stacked(row["array"], row["n_rf"]))
     caption = f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}"
@@ -61,33 +63,23 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("")
 
-    def add(label: str, key: str, digits: int, measured: bool) -> None:
-        cells = [f"{row[key]:z.{digits}f} ± {row[f'{key}_sd']:z.{digits}f}"]
-        cells.append(f"{row[f'{key}_lo']:z.{digits}f} to {row[f'{key}_hi']:z.{digits}f}")
-        cells.append(f"{row[f'{key}_sys']:z.{digits}f}")
-        known = [f"{truth[key]:z.{digits}f}" if key in truth else ""] if truth else []
-        note, style = ("", None) if measured else ("not detected", "dim")
-        if measured and key.startswith(("contrast", "width")) and not row["reliable_contrast"]:
-            note = "unreliable"
+    labels = {key: one.short_label for key, one in quantities.items() if key not in ROCK}
+    labels |= {key: label for label, key in _DERIVED.items() if key in quantities}
+    for key, label in labels.items():
+        digits = _DIGITS.get(quantities[key].kind, quantities[key].digits)
+        form = ".4g" if digits is None else f"z.{digits}f"
+        value, sd, low, high, systematic = (format(row[key + end], form) for end in ENDINGS)
+        known = [format(truth[key], form) if key in truth else ""] if truth else []
+        note = quantities[key].doubt(row)
+        style = "dim" if note == "not detected" else None
         if f"{key}_elastic" in row:
             note = f"elastic ± {row[f'{key}_elastic']:.0f}"
-        table.add_row(label, *known, *cells, note, style=style)
-
-    for name in DISCONTINUITIES:
-        for quantity, unit, digits in _QUANTITIES:
-            label = f"{name} {quantity} ({'%' if unit == 'pct' else unit})"
-            add(label, f"{quantity}_{name}_{unit}", digits, row[f"detected_{name}"])
-    add("thickness (km)", "thickness_km", 1, row["detected_410"] and row["detected_660"])
-    for label, key in _DERIVED.items():
-        if pd.notna(row.get(key)):
-            add(label, key, 0, measured=True)
+        table.add_row(label, *known, f"{value} ± {sd}", f"{low} to {high}", systematic, note, style=style)
     return table
 
 
 def overview(summary: pd.DataFrame) -> Table:
     """A row for each array."""
-    from mtzrf.figures.quantities import doubts  # which brings Matplotlib
-
     caption = "summary.csv has every estimate, its systematic error, and each array's warnings."
     table = _table(count(len(summary), "array"), caption)
     table.add_column("array", overflow="fold")

@@ -1,35 +1,37 @@
-"""Diagnostics of the chains and of the noise model."""
+"""Diagnostics of the chains and of the noise model, and the resolution test."""
 
 from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from mtzrf.drawing import DATA, MODEL
+from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH
 from mtzrf.figures.fit import depth_label
-
-QUANTITIES = {
-    f"{quantity}_{name}_{unit}": f"{name} {quantity} ({'%' if unit == 'pct' else unit})"
-    for name in (410, 520, 660)
-    for quantity, unit in (("depth", "km"), ("width", "km"), ("contrast", "pct"))
-}
+from mtzrf.inversion.summary import quantities_of
+from mtzrf.models.quantities import THICKNESS, Quantity, estimated
 
 _MOST_POINTS = 400  # of one chain's trace
 
 
+def shown_parameters(posterior: xr.DataTree) -> dict[str, Quantity]:
+    """What the model reports, but for the thickness, which only repeats two depths."""
+    return {name: quantity for name, quantity in quantities_of(posterior).items() if quantity != THICKNESS}
+
+
 def plot_traces(posterior: xr.DataTree, axes: NDArray[Any]) -> NDArray[Any]:
-    """On axes [9, 2], each chain's distribution and its trace. Chains that agree lie over each other."""
-    for (left, right), (name, label) in zip(axes, QUANTITIES.items(), strict=True):
+    """On axes [parameter, 2], each chain's distribution and its trace. Chains that agree lie over each other."""
+    for (left, right), (name, quantity) in zip(axes, shown_parameters(posterior).items(), strict=True):
         draws = posterior.children["posterior"].dataset[name].values
         edges, every = np.histogram_bin_edges(draws, 30), 1 + draws.shape[1] // _MOST_POINTS
         for chain in draws[:10]:
             left.plot((edges[:-1] + edges[1:]) / 2, np.histogram(chain, edges)[0], linewidth=0.8)
             right.plot(np.arange(len(chain))[::every], chain[::every], linewidth=0.4, alpha=0.7)
         left.set(yticks=[], ylim=(0, None))
-        left.set_ylabel(label.replace(" ", "\n", 1), fontsize=8)
+        left.set_ylabel(quantity.short_label.replace(" ", "\n", 1), fontsize=8)
         right.margins(x=0)
         for ax in (left, right):
             ax.tick_params(labelsize=7)
@@ -39,7 +41,8 @@ def plot_traces(posterior: xr.DataTree, axes: NDArray[Any]) -> NDArray[Any]:
 
 def plot_pairs(posterior: xr.DataTree, ax: Axes) -> Axes:
     """The joint distribution of every pair of quantities, as tiles. A tilted cloud is a trade-off."""
-    draws = [posterior.children["posterior"].dataset[name].values.ravel() for name in QUANTITIES]
+    quantities = shown_parameters(posterior)
+    draws = [posterior.children["posterior"].dataset[name].values.ravel() for name in quantities]
     ranges = [np.quantile(values, [0.002, 0.998]) + np.array([-1e-9, 1e-9]) for values in draws]
     count, inset = len(draws), np.array([0.04, 0.96])
     # One axes holds all the tiles, since 45 of them would take seconds to lay out.
@@ -54,8 +57,8 @@ def plot_pairs(posterior: xr.DataTree, ax: Axes) -> Axes:
             counts = np.histogram2d(draws[row], draws[column], 24, [ranges[row], ranges[column]])[0]
             ax.imshow(counts, cmap="Oranges", origin="lower", extent=(*(column + inset), *(inset - row)))
     labels = [
-        f"{label}\n{low:.{digits}f} to {high:.{digits}f}"
-        for label, (low, high), digits in zip(QUANTITIES.values(), ranges, [0, 0, 1] * 3, strict=True)
+        f"{one.short_label}\n{one.text(low)} to {one.text(high)}"
+        for one, (low, high) in zip(quantities.values(), ranges, strict=True)
     ]
     ax.set_xticks(np.arange(count) + 0.5, [label.replace(" ", "\n", 1) for label in labels], fontsize=8)
     ax.set_yticks(0.5 - np.arange(count), labels, fontsize=8)
@@ -76,3 +79,23 @@ def plot_predictive(posterior: xr.DataTree, ax: Axes) -> Axes:
     ax.set(xlabel=depth_label(posterior), ylabel="amplitude (R/Z)")
     ax.margins(x=0)
     return ax
+
+
+def plot_recovery(table: pd.DataFrame, axes: NDArray[Any]) -> NDArray[Any]:
+    """On axes [discontinuity, 3], each true value beside its estimate and 90% interval, against the true width."""
+    width_km = table["width_410_km_true"]
+    quantities = [item for item in estimated(table).items() if item[1] != THICKNESS]
+    for ax, (name, quantity) in zip(axes.flat, quantities, strict=True):
+        colours = np.where(table[f"detected_{quantity.discontinuities[0]}"], MODEL, FAINT)
+        ax.vlines(width_km, table[f"{name}_lo"], table[f"{name}_hi"], colors=colours)
+        ax.scatter(width_km, table[name], color=colours, zorder=3)
+        ax.scatter(width_km, table[f"{name}_true"], marker="_", s=300, color=TRUTH, zorder=2)
+        ax.set(ylabel=quantity.short_label, xticks=width_km)
+        ax.margins(x=0.1)
+    for ax in axes[-1]:
+        ax.set_xlabel("true width (km)")
+    keys = {"truth": (TRUTH, "_"), "estimate, 90% interval": (MODEL, "o"), "not detected": (FAINT, "o")}
+    for label, (colour, marker) in keys.items():
+        axes[0, 1].scatter([], [], color=colour, marker=marker, label=label)
+    axes[0, 1].legend(fontsize=8, frameon=False, loc="upper left")
+    return axes

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH
 from mtzrf.figures.fit import depth_label
+from mtzrf.models.quantities import SD_PER_90_PERCENT
+from mtzrf.receiver import BROADEST
 
-_MOST_POINTS = 5000
+_MOST_POINTS = 5000  # more only slow the drawing
 
 
 def plot_piercing_points(stack: xr.Dataset, ax: Axes) -> Axes:
@@ -74,8 +76,8 @@ def plot_slant_stack(stack: xr.Dataset, ax: Axes) -> Axes:
 
 def plot_transverse(stack: xr.Dataset, ax: Axes) -> Axes:
     """Flat, isotropic layers leave the transverse stack inside its noise."""
-    depth_km, error = stack["depth_km"].values, 1.645 * stack["transverse_sd"].values
-    ax.plot(depth_km, stack["amplitude"][-1], color=FAINT, label="radial")
+    depth_km, error = stack["depth_km"].values, SD_PER_90_PERCENT * stack["transverse_sd"].values
+    ax.plot(depth_km, stack["amplitude"][BROADEST], color=FAINT, label="radial")
     ax.fill_between(depth_km, -error, error, color=TRUTH, alpha=0.2, linewidth=0, label="90% of the noise")
     ax.plot(depth_km, stack["transverse"], color=TRUTH, label="transverse")
     ax.legend(fontsize=8)
@@ -83,7 +85,7 @@ def plot_transverse(stack: xr.Dataset, ax: Axes) -> Axes:
     ax.set(
         xlabel=depth_label(stack),
         ylabel="amplitude",
-        title=f"Transverse stack, to {stack['high_hz'][-1]:g} Hz",
+        title=f"Transverse stack, to {stack['high_hz'][BROADEST]:g} Hz",
     )
     return ax
 

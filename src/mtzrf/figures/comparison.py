@@ -10,24 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH
+from mtzrf.models.quantities import known
 
-LABELS = {
-    **{f"contrast_{d}_pct": f"{d} Vs contrast (%)" for d in (410, 520, 660)},
-    **{f"{name}_{d}_km": f"{d} {name} (km)" for d in (410, 520, 660) for name in ("depth", "width")},
-    **{
-        f"{rock}_{case}_pct": f"{rock}, {case} (vol%)"
-        for rock in ("olivine", "basalt")
-        for case in ("dry", "wet")
-    },
-    **{f"temperature_anomaly_{case}_k": f"temperature anomaly, {case} (K)" for case in ("dry", "wet")},
-    "thickness_km": "transition-zone thickness (km)",
-    "temperature_from_thickness_k": "temperature from thickness (K)",
-    "vs_anomaly_410_pct": "tomographic Vs anomaly at 350-450 km (%)",
-}
+LABELS = {name: quantity.label for name, quantity in known().items()}
+LABELS["vs_anomaly_410_pct"] = "Tomographic Vs anomaly at 350-450 km (%)"
 
 _DASHES = ("-", "--", ":", "-.")
 _BAND: dict[str, Any] = {"color": TRUTH, "alpha": 0.15, "linewidth": 0}
-_PYROLITE_PCT = 60
+_PYROLITE_PCT = 60  # of olivine, as Glasgow (2022) takes it
 
 
 def plot_histogram(values: pd.Series, statistics: pd.Series | None, ax: Axes) -> Axes:

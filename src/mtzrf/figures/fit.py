@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from mtzrf.drawing import DATA, FAINT, MODEL
-from mtzrf.inversion.cautions import about_the_depths
-from mtzrf.inversion.summary import depths_are_corrected
+from mtzrf.inversion.summary import depths_are_corrected, summarize
+from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuity
 
-_SD_PER_90_PERCENT = 1.645
+_ROOM_ON_THE_LEFT_KM = 610.0  # below this, Vs is so high that captions go to the left of the profile
 
 
 def plot_stack(stack: xr.Dataset, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
@@ -23,7 +24,7 @@ def _plot_bands(stack: xr.Dataset, axes: Sequence[Axes] | None, label: str) -> S
     depth_km = stack["depth_km"].values
     for ax, high_hz in zip(axes, stack["high_hz"].values, strict=True):
         band = stack[["amplitude", "amplitude_sd"]].sel(high_hz=high_hz)
-        amplitude, error = band["amplitude"].values, _SD_PER_90_PERCENT * band["amplitude_sd"].values
+        amplitude, error = band["amplitude"].values, SD_PER_90_PERCENT * band["amplitude_sd"].values
         ax.axvline(0, color=FAINT, linewidth=0.6)
         ax.fill_betweenx(
             depth_km, amplitude - error, amplitude + error, color="0.82", linewidth=0, label="90% band"
@@ -57,15 +58,13 @@ def plot_profile(posterior: xr.DataTree, ax: Axes | None = None) -> Axes:
     low, high = profile["vs_km_s_lo"].values, profile["vs_km_s_hi"].values
     ax.fill_betweenx(depth_km, low, high, color=MODEL, alpha=0.25, linewidth=0, label="90% interval")
     ax.plot(vs_km_s, depth_km, color=MODEL, label="model")
-    for name, leftward in ((410, False), (520, False), (660, True)):
-        middle_km = posterior.children["estimate"].dataset[f"depth_{name}_km"].item()
-        edge = (
-            np.interp(middle_km - 15, depth_km, low)
-            if leftward
-            else np.interp(middle_km + 15, depth_km, high)
-        )
+    row = summarize(posterior).iloc[0]
+    for name in discontinuities_in(posterior.attrs):
+        middle_km = row[f"depth_{name}_km"]
+        leftward, beside = middle_km > _ROOM_ON_THE_LEFT_KM, np.abs(depth_km - middle_km) <= 15
+        edge = low[beside].min() if leftward else high[beside].max()
         ax.annotate(
-            _caption(posterior, name),
+            _caption(row, name),
             (edge, middle_km),
             (-10 if leftward else 10, 0),
             textcoords="offset points",
@@ -80,25 +79,17 @@ def plot_profile(posterior: xr.DataTree, ax: Axes | None = None) -> Axes:
 
 def depth_label(result: xr.Dataset | xr.DataTree) -> str:
     """Of a stack or a posterior. Depths are apparent unless a tomography covers nearly all the rays."""
-    corrected = (
-        depths_are_corrected(result) if isinstance(result, xr.DataTree) else not any(about_the_depths(result))
-    )
-    return "depth (km)" if corrected else "apparent depth (km)"
+    return "depth (km)" if depths_are_corrected(result) else "apparent depth (km)"
 
 
-def _caption(posterior: xr.DataTree, name: int) -> str:
-    if not posterior.attrs[f"detected_{name}"]:
+def _caption(row: pd.Series, name: str) -> str:
+    if not row[f"detected_{name}"]:
         return f"{name} not detected"
-    rows = (("depth", "km", 1), ("width", "km", 0), ("contrast", "pct", 1))
-    lines = []
-    for quantity, unit, digits in rows:
-        key = f"{quantity}_{name}_{unit}"
-        value, sd = (
-            posterior.children["estimate"].dataset[key].item(),
-            posterior.children["posterior"].dataset[key].values.std(),
-        )
-        lines.append(f"{quantity} {value:.{digits}f} ± {sd:.{digits}f}{'%' if unit == 'pct' else ' km'}")
-    return "\n".join(lines if posterior.attrs["reliable_contrast"] else [*lines, "(contrast unreliable)"])
+    lines = [
+        f"{one.kind} {one.text(row[key])} ± {one.text(row[f'{key}_sd'])} {one.unit}".replace(" %", "%")
+        for key, one in of_discontinuity(name).items()
+    ]
+    return "\n".join(lines if row["reliable_contrast"] else [*lines, "(contrast unreliable)"])
 
 
 def _new_axes(count: int) -> list[Axes]:

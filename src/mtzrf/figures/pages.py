@@ -7,10 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mtzrf.drawing import new_figure
-from mtzrf.figures.chains import plot_pairs, plot_predictive, plot_traces
+from mtzrf.figures.chains import plot_pairs, plot_predictive, plot_recovery, plot_traces, shown_parameters
 from mtzrf.figures.checks import plot_crusts, plot_piercing_points, plot_slant_stack, plot_transverse
 from mtzrf.figures.fit import plot_fit, plot_profile, plot_stack
-from mtzrf.figures.recovery import plot_recovery
 
 
 def _stack_page(name: str, stack: xr.Dataset) -> Figure:
@@ -31,7 +30,7 @@ def _checks_page(name: str, stack: xr.Dataset) -> Figure:
 
 def recovery_page(name: str, table: pd.DataFrame) -> Figure:
     figure = new_figure(10, 8, f"{name}: known mantles through this array's rays and noise")
-    plot_recovery(table, figure.subplots(3, 3, sharex=True))
+    plot_recovery(table, figure.subplots(table.filter(regex="^detected_").shape[1], 3, sharex=True))
     return figure
 
 
@@ -51,15 +50,17 @@ def _profile_page(posterior: xr.DataTree) -> Figure:
 def _traces_page(posterior: xr.DataTree) -> Figure:
     facts = posterior.attrs
     title = f"{facts['array']}: R-hat {facts['rhat_max']:.3f}, effective sample size {facts['ess_min']:.0f}"
-    figure = new_figure(10, 10, title)
+    count = len(shown_parameters(posterior))
+    figure = new_figure(10, max(1 + count, 8), title)
     figure.set_layout_engine("none")
     layout = {"left": 0.06, "right": 0.98, "bottom": 0.05, "top": 0.94, "hspace": 0.35, "wspace": 0.1}
-    plot_traces(posterior, figure.subplots(9, 2, width_ratios=(1, 3), gridspec_kw=layout))
+    plot_traces(posterior, figure.subplots(count, 2, squeeze=False, width_ratios=(1, 3), gridspec_kw=layout))
     return figure
 
 
 def _pairs_page(posterior: xr.DataTree) -> Figure:
-    figure = new_figure(10, 9.5, f"{posterior.attrs['array']}: pairs of parameters")
+    size_in = max(len(shown_parameters(posterior)) + 1, 6)
+    figure = new_figure(size_in, size_in - 0.5, f"{posterior.attrs['array']}: pairs of parameters")
     plot_pairs(posterior, figure.subplots())
     return figure
 

@@ -1,13 +1,14 @@
-"""A stack to the posterior distribution of the depth, width and contrast of the three discontinuities."""
+"""A stack and a model to a posterior, with its verdicts and its error budget."""
 
-from mtzrf.inversion.findings import too_few
-from mtzrf.inversion.inverting import invert_stacks
-from mtzrf.inversion.model import DISCONTINUITIES
-from mtzrf.inversion.probability import LogProbability
-from mtzrf.inversion.recovery import RECOVERY_WIDTHS_KM, recovery_case
+from mtzrf.inversion.findings import too_few_records
+from mtzrf.inversion.inverting import RECOVERY_WIDTHS_KM, invert_stacks, recovery_case
+from mtzrf.inversion.likelihood import LogProbability
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.inversion.summary import WARNING_SEPARATOR, budget_table, summarize, summarize_nothing
-from mtzrf.sampling.state import State
+from mtzrf.inversion.summary import budget_table, summarize, summarize_nothing
+from mtzrf.inversion.wording import SEPARATOR as WARNING_SEPARATOR
+from mtzrf.inversion.wording import sentence
+from mtzrf.models.quantities import DISCONTINUITIES
+from mtzrf.sampling.schedules import State
 
 __all__ = [
     "DISCONTINUITIES",
@@ -23,3 +24,7 @@ __all__ = [
     "summarize_nothing",
     "too_few",
 ]
+
+
+def too_few(count: int) -> str:
+    return sentence(too_few_records(count))

@@ -1,4 +1,8 @@
-"""The error budget: how far each estimate moves when an assumption is changed, or half of the data is used."""
+"""The error budget: how far each estimate moves when an assumption is changed, or half of the data is used.
+
+It comes from the inversion as a linear one, near its answer. That tells at once what any change to the stack would do,
+and so also which arrivals no model can explain.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,23 +13,26 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.crust import SHALLOW_KM
-from mtzrf.inversion.linearised import QUANTITIES, Linearised
-from mtzrf.inversion.model import Background, profile_of
-from mtzrf.inversion.settings import InversionSettings
+from mtzrf.inversion.forward import Forward
+from mtzrf.inversion.likelihood import whitening
 from mtzrf.migration import toward_660
+from mtzrf.models import Model
+from mtzrf.models.quantities import MAIN
+from mtzrf.receiver import BROADEST
 from mtzrf.stacking.prediction import (
     apply,
+    attenuated,
     band_operator,
     deep_response,
-    reference_of,
 )
 from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
 
+_LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
+
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
 
-# Each of these is taken as one standard deviation.
+# Each of these is our judgement of one standard deviation.
 _Q_FACTOR = 1.5
-_RATIO_CHANGE = 0.4
 _CRUST_DELAY_S = 0.1
 _UPPER_MANTLE_PCT = (2.0, 0.7)  # where tomography covers none of the rays, and all of them
 _TRANSITION_ZONE_PCT = (0.7, 0.4)
@@ -34,8 +41,68 @@ _UNKNOWN_SCATTER_S = 1.0
 # What 1% less Vs, with 0.55% less Vp, adds to a conversion's delay in ak135.
 _UPPER_MANTLE_S_PER_PCT = 0.41
 _SHARE_OF_DELAY_PER_PCT = 0.0135
-_LEAST_SHARE = 0.1
-_COMPARED = [n for n, name in enumerate(QUANTITIES) if "520" not in name and "width" not in name]
+_LEAST_SHARE = 0.1  # of the weight at a depth: with less, a half is not compared there
+
+_SIGNIFICANT_SD = 4.0  # among some 45 independent depths, noise reaches it once in 300 stacks
+_LEAST_SIZE = 0.15  # of the stack's highest peak; in a clean stack, less may be the prediction's own error
+_MOST_ARRIVALS = 3  # after which the linear model says little
+_EDGE = 4  # samples at each end of the window, which hold only half of a pulse
+
+
+class Linearised:
+    """Always under the default likelihood, whichever was sampled. Shifts are those of `model.quantities`."""
+
+    def __init__(
+        self,
+        stack: xr.Dataset,
+        forward: Forward,
+        model: Model,
+        centre: NDArray[np.float64],
+        window: NDArray[np.bool_],
+    ) -> None:
+        self.model, self.centre, self.window = model, centre, window
+        widths = [name for name, quantity in model.quantities.items() if quantity.kind == "width"]
+        self._is_width = np.isin(list(model.quantities), widths)
+        self._width_km = np.maximum([model.describe(centre)[name] for name in widths], _LEAST_WIDTH_KM)
+        wide_enough = np.clip(np.maximum(centre, _LEAST_WIDTH_KM), *model.bounds.T)
+        x = np.where(np.isin(model.names, widths), wide_enough, centre)
+        inward = np.where(x < model.bounds.mean(axis=1), 1, -1)
+        steps = inward * np.minimum(model.steps, np.ptp(model.bounds, axis=1) / 2)
+        points = np.vstack([x, x + np.diag(steps)])
+
+        def slopes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+            return (values[1:] - values[0]) / steps[:, None]
+
+        self.rows = rows = whitening(stack, window)
+        """Whiten the fitted depths by the stack's own noise."""
+        predictions = np.array([forward(model.knots(point))[BROADEST, window] for point in points]) @ rows.T
+        residual = rows @ stack["amplitude"].values[BROADEST, window] - predictions[0]
+        self._scale = max(float(np.sqrt(np.mean(residual**2))), 1.0)
+        data, held = (
+            slopes(predictions / self._scale),
+            slopes(np.array([model.strain(point) for point in points])),
+        )
+        gain = np.linalg.solve(data @ data.T + held @ held.T, data)
+        self.unfitted = np.eye(len(rows)) - data.T @ gain
+        """Leaves, of whitened numbers, what the model cannot take up."""
+        self.residual = self.unfitted @ residual
+        described = model.describe(points)
+        self._gain = slopes(np.transpose([described[name] for name in model.quantities])).T @ gain
+
+    @property
+    def noise_sd(self) -> NDArray[np.float64]:
+        """How far the stack's noise moves each quantity."""
+        return np.linalg.norm(self._gain, axis=1)
+
+    def linear_shift(self, change: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How each quantity moves, to first order, if this is added to the broadest band."""
+        return self._gain @ (self.rows @ change[self.window]) / self._scale
+
+    def shift(self, change: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The same, but linear in the square of each width, as a conversion is."""
+        shift, width_km, own = self.linear_shift(change), self._width_km, self._is_width
+        shift[own] = np.sqrt(np.maximum(width_km**2 + 2 * width_km * shift[own], 0)) - width_km
+        return shift
 
 
 class _Row(NamedTuple):
@@ -47,21 +114,11 @@ class _Row(NamedTuple):
     disagreement_sd: float = np.nan
 
 
-def error_budget(
-    stack: xr.Dataset, settings: InversionSettings, model: NDArray[np.float64], linear: Linearised
-) -> pd.DataFrame:
-    """A row for each variation, with the shift that it gives each of `QUANTITIES`."""
-    reference, operator = reference_of(stack), band_operator(stack, -1)
-
-    def deep(q_factor: float = 1.0, **changes: float) -> NDArray[np.complex128]:
-        ratios = {
-            name: getattr(settings, name) + changes.get(name, 0) for name in ("vp_ratio", "density_ratio")
-        }
-        return deep_response(
-            stack, profile_of(model, Background.of(reference, **ratios), reference), q_factor
-        )
-
-    usual, omega = deep(), 2 * np.pi * stack["frequency_hz"].values
+def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
+    """A row for each variation, with the shift that it gives each of the model's quantities."""
+    model, operator = linear.model, band_operator(stack, BROADEST)
+    profile = model.profile(linear.centre)
+    usual, omega = deep_response(stack, profile), 2 * np.pi * stack["frequency_hz"].values
     slope, curvature = (apply(operator, (1j * omega) ** order * usual) for order in (1, 2))
     variants, covered = variant_changes(stack, usual), float(stack["weight"] @ stack["covered"])
     upper_pct, lower_pct = (
@@ -73,50 +130,55 @@ def error_budget(
     unseen_s = np.interp(toward_660(stack["depth_km"].values), [0, 1], limit_s)
 
     # What is added to a prediction is, in effect, taken from the data.
-    changes = [
+    def row(source: str, variation: str, change: NDArray[np.float64], counted: float = 1.0) -> _Row:
+        return _Row(source, variation, counted, linear.shift(change))
+
+    rows = [
         *(
-            ("Q", f"upper-mantle Q times {factor:.2g}", 1.0, apply(operator, usual - deep(factor)))
+            row(
+                "Q",
+                f"upper-mantle Q times {factor:.2g}",
+                apply(operator, usual - deep_response(stack, profile, factor)),
+            )
             for factor in (_Q_FACTOR, 1 / _Q_FACTOR)
         ),
         *(
-            (label, f"{name} + {_RATIO_CHANGE}", 1.0, apply(operator, usual - deep(**{name: _RATIO_CHANGE})))
-            for label, name in (("Vp ratio", "vp_ratio"), ("density ratio", "density_ratio"))
+            row(source, variation, apply(operator, usual - deep_response(stack, other)))
+            for source, variation, other in model.alternatives(linear.centre)
         ),
-        ("crust", "the reference's reverberations", 0.5, variants[USUAL_CRUST]),
-        ("crustal delay", f"{_CRUST_DELAY_S} s more", 1.0, _CRUST_DELAY_S * slope),
-        (
-            "reference above 300 km",
-            f"Vs {upper_pct}% lower",
-            1.0,
-            upper_pct * _UPPER_MANTLE_S_PER_PCT * slope,
-        ),
-        (
+        row("crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
+        row("crustal delay", f"{_CRUST_DELAY_S} s more", _CRUST_DELAY_S * slope),
+        row("reference above 300 km", f"Vs {upper_pct}% lower", upper_pct * _UPPER_MANTLE_S_PER_PCT * slope),
+        row(
             "reference below 300 km",
             f"Vs {lower_pct}% lower",
-            1.0,
             lower_pct * _SHARE_OF_DELAY_PER_PCT * below_s * slope,
         ),
-        ("undetected scatter", "at its upper limit", 0.5, -(unseen_s**2) / 2 * curvature),
+        row("undetected scatter", "at its upper limit", -(unseen_s**2) / 2 * curvature, counted=0.5),
+        *_halves(stack, variants, linear),
     ]
-    rows = [_Row(source, what, counted, linear.shift(change)) for source, what, counted, change in changes]
-    rows += _halves(stack, variants, model[:, :2].mean(axis=1), linear)
     table = pd.DataFrame(rows).drop(columns="shifts")
-    return table.join(pd.DataFrame([row.shifts for row in rows], columns=QUANTITIES))
+    return table.join(pd.DataFrame([row.shifts for row in rows], columns=list(model.quantities)))
 
 
 def systematic_sd(budget: pd.DataFrame) -> pd.Series:
     """Sources add in quadrature, and the variations of one source are averaged."""
-    squares = budget[list(QUANTITIES)].mul(budget["counted"], axis=0) ** 2
+    squares = budget[budget.columns.difference(_Row._fields, sort=False)].mul(budget["counted"], axis=0) ** 2
     return np.sqrt(squares.groupby(budget["source"]).mean().sum())
 
 
 def _halves(
-    stack: xr.Dataset,
-    variants: dict[str, NDArray[np.float64]],
-    depth_km: NDArray[np.float64],
-    linear: Linearised,
+    stack: xr.Dataset, variants: dict[str, NDArray[np.float64]], linear: Linearised
 ) -> Iterator[_Row]:
     """Halves differ by noise alone, which is in the statistical error; they count only if they differ by more."""
+    quantities, described = linear.model.quantities.values(), linear.model.describe(linear.centre)
+    # Widths and weak discontinuities are too far from linear to be compared.
+    compared = [one.kind != "width" and set(one.discontinuities) <= set(MAIN) for one in quantities]
+    depth_km = stack["depth_km"].values
+    seen_at_km = [
+        [described[f"depth_{name}_km"] for name in one.discontinuities] or depth_km[linear.window]
+        for one in quantities
+    ]
     for split, sides in SPLITS.items():
         names = [f"{split}: {side}" for side in sides]
         share = stack["variant_share"].sel(variant=names).values
@@ -124,10 +186,45 @@ def _halves(
             continue
         changes = np.array([variants[name] for name in names]) * np.minimum(share / _LEAST_SHARE, 1)
         spread = np.sqrt((1 / np.clip(share, _LEAST_SHARE, 1)).sum(axis=0))
-        at_depths = np.interp(depth_km, stack["depth_km"].values, spread)
-        expected = linear.noise_sd * np.append(np.repeat(at_depths, 3), at_depths[[0, 2]].max())
-        apart = float(np.abs(linear.linear_shift(changes[0] - changes[1]) / expected)[_COMPARED].max())
+        expected = linear.noise_sd * [np.interp(at_km, depth_km, spread).max() for at_km in seen_at_km]
+        apart = float(
+            np.abs(linear.linear_shift(changes[0] - changes[1]) / expected)[compared].max(initial=0)
+        )
         for side, change in zip(sides, changes, strict=True):
             yield _Row(
                 f"halves by {split}", side, float(apart > DISAGREEMENT_SD), linear.shift(change), apart
             )
+
+
+def unexplained_arrivals(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
+    """Depth, amplitude and significance of what the model leaves, by matching the pulse of a sharp step to it."""
+    window, frequency_hz = linear.window, stack["frequency_hz"].values
+    depth_km, delay_s = stack["depth_km"].values[window], stack["delay_s"].values[window]
+    spectrum = np.abs(band_operator(stack, BROADEST)[window]).sum(axis=1) * attenuated(
+        frequency_hz, delay_s[:, None]
+    )
+    waves = np.exp(2j * np.pi * np.outer(delay_s, frequency_hz))
+    pulses = (spectrum * waves.conj() @ waves.T).real[_EDGE:-_EDGE]
+    whitened = (pulses / pulses.max(axis=1, keepdims=True)) @ linear.rows.T
+    unfitted, residual = linear.unfitted.copy(), linear.residual.copy()
+    least = _LEAST_SIZE * stack["amplitude"].values[BROADEST, window].max()
+
+    found = []
+    for _ in range(_MOST_ARRIVALS):
+        power = np.maximum(
+            np.einsum("zi,ij,zj->z", whitened, unfitted, whitened), 1e-6 * (whitened**2).sum(axis=1)
+        )
+        best = np.argmax(np.abs(whitened @ residual) / np.sqrt(power))
+        amplitude, direction = whitened[best] @ residual / power[best], unfitted @ whitened[best]
+        residual -= amplitude * direction
+        unfitted -= np.outer(direction, direction) / power[best]
+        found.append(
+            (depth_km[_EDGE + best], amplitude, abs(amplitude) * np.sqrt(power[best]), residual @ residual)
+        )
+    table = pd.DataFrame(found, columns=["depth_km", "amplitude", "significance_sd", "left"])
+    # The noise is what remains once the clear ones are out, since they would otherwise hide each other.
+    clear = max(int(np.sum(np.cumprod(table["significance_sd"] > _SIGNIFICANT_SD))), 1)
+    table["significance_sd"] /= max(
+        np.sqrt(table.pop("left")[clear - 1] / (np.trace(linear.unfitted) - clear)), 1
+    )
+    return table[(table["significance_sd"] > _SIGNIFICANT_SD) & (table["amplitude"].abs() > least)]

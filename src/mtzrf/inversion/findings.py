@@ -1,115 +1,154 @@
-"""What a posterior does and does not support, in numbers and in words."""
+"""What a posterior does and does not support, and what the real Earth may have done to it."""
 
-import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.inversion.model import DISCONTINUITIES
-from mtzrf.inversion.settings import PriorSettings
+from mtzrf.crust import ILL_FITTING
+from mtzrf.inversion.budget import DISAGREEMENT_SD
+from mtzrf.models import Model
+from mtzrf.models.quantities import MAIN
 from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
-from mtzrf.stacking.noise import FEWEST_GROUPS
+from mtzrf.sampling.evidence import savage_dickey
+from mtzrf.stacking import crust_table
+from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED
+from mtzrf.workflow.findings import Finding
 
 Quantities = Mapping[str, NDArray[np.float64]]
 
-FEWEST_RECORDS = 20
+INTERVAL = (0.05, 0.95)  # the quantiles of a 90% interval
+FEWEST_RECORDS = 20  # fewer cannot measure their own noise, however clean they look
 # What Kass & Raftery (1995) call very strong. Less will not do, since the noise is measured from few events.
 STRONG_EVIDENCE = 150.0
+LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by under 1 km
 
-_ABSENT_PCT = 0.2
-_POOR_FIT = 1.8
+_ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
+_POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
+_TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
+_FEW, _MANY = (
+    0.1,
+    0.25,
+)  # shares of the stack's weight, of which a bias matters if it is large, and in any case
+_VAGUE_SCATTER_S = 0.45  # broadens a pulse as much as a width of 15 km does
 
 
-def bayes_factor(contrast_pct: NDArray[np.float64], prior_contrast_pct: NDArray[np.float64]) -> float:
-    """How much likelier the data are with a discontinuity than without, meaning a contrast under 0.2%.
+class Detection(NamedTuple):
+    """The verdict on one discontinuity."""
 
-    The model without it lies inside the prior, so this is the posterior odds over the prior odds. One draw
-    is added to each side; or less, if a generous normal distribution says so, where a short chain has none without it.
-    """
+    detected: bool
+    bayes_factor: float
+    hidden: bool
+    """Whether other phases cross, in nearly every record, some depth at which it may lie."""
 
-    def odds(draws: NDArray[np.float64]) -> float:
-        absent = np.count_nonzero(draws < _ABSENT_PCT)
-        tail = (
-            draws.size
-            * math.erfc((draws.mean() - _ABSENT_PCT) / (1.5 * math.sqrt(2) * draws.std() + 1e-9))
-            / 2
+    @classmethod
+    def of(cls, name: str, stack: xr.Dataset, draws: Quantities, prior: Quantities) -> "Detection":
+        evidence = savage_dickey(draws[f"contrast_{name}_pct"], prior[f"contrast_{name}_pct"], _ABSENT_PCT)
+        top_km, bottom_km = np.quantile(draws[f"depth_{name}_km"], INTERVAL)
+        hidden = bool(
+            (stack["unmasked_share"].sel(depth_km=slice(top_km - 2, bottom_km + 2)) < MOSTLY_MASKED).any()
         )
-        return (draws.size - absent + 1) / (absent + 1 if absent else np.clip(tail, 1e-6, 1))
-
-    return odds(contrast_pct) / odds(prior_contrast_pct)
+        return cls(has_enough(stack) and not hidden and evidence >= STRONG_EVIDENCE, evidence, hidden)
 
 
-def too_few(count: int) -> str:
-    """The warning for an array with this many receiver functions."""
-    return (
-        f"Too few records to see the transition zone: {count} usable, where {FEWEST_RECORDS} is the least and "
-        "hundreds are usual. The result is inconclusive."
-    )
+def has_enough(stack: xr.Dataset) -> bool:
+    return bool(stack.attrs["n_rf"] >= FEWEST_RECORDS)
 
 
-def about_the_data(
-    stack: xr.Dataset, detected: Mapping[int, bool], evidence: Mapping[int, float], hidden: Mapping[int, bool]
-) -> Iterator[str]:
-    """Warnings of too little data, and of discontinuities that they do not show."""
-    if stack.attrs["n_rf"] < FEWEST_RECORDS:
-        yield too_few(stack.attrs["n_rf"])
+def too_few_records(count: int) -> Finding:
+    return Finding("too_few_records", values={"count": count, "least": FEWEST_RECORDS})
+
+
+def about_the_data(stack: xr.Dataset, detections: Mapping[str, Detection]) -> Iterator[Finding]:
+    """Too little data, and discontinuities that they do not show."""
+    if not has_enough(stack):
+        yield too_few_records(stack.attrs["n_rf"])
         return
-    if not (detected[410] or detected[660]):
-        yield "The result is inconclusive: neither the 410 nor the 660 stands out from the noise."
-    for name in DISCONTINUITIES:
-        if hidden[name]:
-            yield (
-                f"The {name} is not measured: PP, PcP or a depth phase crosses its depths in nearly every record. "
-                "Add events at other distances."
-            )
-        elif not detected[name]:
-            yield (
-                f"The {name} is not detected (Bayes factor {evidence[name]:.2g}, where {STRONG_EVIDENCE:g} is "
-                "needed): its depth and width are not measurements, and its contrast is an upper limit."
-            )
+    if all(name in detections and not detections[name].detected for name in MAIN):
+        yield Finding("inconclusive")
+    for name, (detected, evidence, hidden) in detections.items():
+        if hidden:
+            yield Finding("not_measured", name)
+        elif not detected:
+            yield Finding("not_detected", name, {"bayes_factor": evidence, "needed": STRONG_EVIDENCE})
     if stack.attrs["n_events"] < FEWEST_GROUPS:
-        yield (
-            f"With under {FEWEST_GROUPS} events, the noise that records of one event share cannot be "
-            "measured, so the error bars may be too small."
-        )
+        yield Finding("few_events", values={"least": FEWEST_GROUPS})
 
 
-def about_the_chains(convergence: Convergence, noise_scale: float) -> Iterator[str]:
-    """Warnings of chains that disagree, and of a model that fits badly."""
+def about_the_contrast(stack: xr.Dataset, budget: pd.DataFrame) -> Iterator[Finding]:
+    """Reasons not to trust the contrasts. There are none for an ordinary crust and true amplitudes."""
+    if stack.attrs["caveat_share"] > _FEW:
+        for caveat in stack.attrs["caveats"].splitlines():
+            yield Finding("untrue_amplitudes", values={"caveat": caveat[0].lower() + caveat[1:].rstrip(".")})
+    doubts = crust_table(stack).groupby("doubt")["weight"].sum().drop("", errors="ignore")
+    crust = budget[budget["source"] == "crust"].iloc[0]
+    effect = abs(crust.get("contrast_410_pct", 0.0))
+    if doubts.get(ILL_FITTING, 0.0) > _MANY:
+        yield Finding("ill_fitting_crust", values={"share": doubts[ILL_FITTING]})
+    elif doubts.sum() > _FEW and effect * crust["counted"] > _TOLERATED_PCT:
+        kinds = " or ".join(doubts.rename({ILL_FITTING: "an ill-fitting crust"}).index)
+        yield Finding("doubtful_crust", values={"share": doubts.sum(), "doubts": kinds, "effect_pct": effect})
+
+
+def about_the_chains(convergence: Convergence, noise_scale: float) -> Iterator[Finding]:
+    """Chains that disagree, and a model that fits badly."""
     if not convergence.reached:
-        yield (
-            f"The chains have not converged (R-hat {convergence.rhat_max:.3f}, effective sample size "
-            f"{convergence.ess_min:.0f}; wanted under {LARGEST_RHAT} and over {SMALLEST_ESS:.0f}): "
-            "raise inversion.max_steps."
-        )
+        wanted = {"largest_rhat": LARGEST_RHAT, "smallest_ess": SMALLEST_ESS}
+        yield Finding("not_converged", values=convergence._asdict() | wanted)
     if noise_scale > _POOR_FIT:
-        yield (
-            f"The model fits badly: the residual is {noise_scale:.1f} times the stack's noise. The error bars "
-            "have grown to match, but what is not modelled may bias the result: see the figure of the fit."
-        )
+        yield Finding("poor_fit", values={"noise_scale": noise_scale})
 
 
-def about_the_bounds(draws: Quantities, prior: PriorSettings, detected: Mapping[int, bool]) -> Iterator[str]:
-    """Warnings of estimates that a bound of the prior has cut."""
-    for name in (name for name in DISCONTINUITIES if detected[name]):
-        for bound in _bounds_met(draws[f"depth_{name}_km"], getattr(prior, f"depth_{name}_km")):
-            yield f"The {name}'s depth leans on the prior bound of {bound:g} km: widen inversion.prior.depth_{name}_km."
-        width_km = draws[f"width_{name}_km"]
-        met = _bounds_met(width_km, prior.width_km)
-        if len(met) == 2:
-            yield f"The {name}'s width is not resolved: it reaches both bounds of the prior."
-        elif met == [prior.width_km[0]]:
-            yield f"The {name}'s width is only an upper limit: under {np.quantile(width_km, 0.95):.0f} km."
-        elif met:
-            yield f"The {name}'s width leans on the prior bound of {met[0]:g} km, so it is only a lower limit."
-        vs = [draws[f"vs_{side}_{name}_km_s"] for side in ("top", "bottom")]
-        for bound in sorted({bound for side in vs for bound in _bounds_met(side, prior.vs_km_s)}):
-            yield f"Vs at the {name} leans on the prior bound of {bound:g} km/s: widen inversion.prior.vs_km_s."
+def about_the_bounds(draws: Quantities, model: Model, detected: Mapping[str, bool]) -> Iterator[Finding]:
+    """Estimates that a bound of the prior has cut."""
+    for kind, subject, names, bounds in (one for one in model.limits if detected.get(one.subject, True)):
+        met = sorted({bound for name in names for bound in _bounds_met(draws[name], bounds)})
+        if kind == "width" and len(met) == 2:
+            yield Finding("width_unresolved", subject)
+        elif kind == "width" and met == [bounds[0]]:
+            yield Finding(
+                "width_upper_limit", subject, {"width_km": np.quantile(draws[names[0]], INTERVAL[1])}
+            )
+        else:
+            yield from (Finding(f"{kind}_at_bound", subject, {"bound": bound}) for bound in met)
 
 
-def _bounds_met(draws: NDArray[np.float64], bounds: tuple[float, float]) -> list[float]:
+def about_the_structure(
+    stack: xr.Dataset, budget: pd.DataFrame, detected: Mapping[str, bool]
+) -> Iterator[Finding]:
+    """Scatter that cannot be measured, and halves that disagree."""
+    for name in filter(detected.get, MAIN):
+        if not stack["scatter_limit_s"].sel(discontinuity=int(name)) < _VAGUE_SCATTER_S:
+            yield Finding("scatter_unmeasured", name)
+    if any(detected.get(name, True) for name in MAIN):
+        for source, apart in budget.groupby("source")["disagreement_sd"].first().items():
+            if apart > DISAGREEMENT_SD:
+                yield Finding("halves_disagree", str(source), {"disagreement_sd": apart})
+
+
+def about_the_arrivals(arrivals: pd.DataFrame, estimate: Mapping[str, float]) -> Iterator[Finding]:
+    """Each arrival that the model cannot explain, by its usual suspect."""
+    for depth_km, amplitude, significance_sd in arrivals.itertuples(index=False):
+        code = "unexplained_positive" if amplitude > 0 else "unexplained_negative"
+        if amplitude < 0 and 10 < estimate.get("depth_410_km", 410) - depth_km < 110:
+            code = "negative_above_410"
+        elif abs(depth_km - estimate.get("depth_660_km", 660)) < 70:
+            code = "positive_near_660" if amplitude > 0 else "negative_near_660"
+        yield Finding(code, values={"depth_km": depth_km, "significance_sd": significance_sd})
+
+
+def about_the_depths(stack: xr.Dataset) -> Iterator[Finding]:
+    """Depths that are not corrected for the upper mantle."""
+    if stack.attrs["correction"] == "none":
+        yield Finding("apparent_depths", values={"reference": stack.attrs["reference"]})
+    elif (covered := float(stack["weight"] @ stack["covered"])) < LEAST_COVERED:
+        yield Finding("partly_apparent_depths", values={"covered": covered})
+
+
+def _bounds_met(draws: NDArray[np.float64], bounds: tuple[float, ...]) -> list[float]:
     """The bounds at which the density is still a fifth of its peak, as a Gaussian's is at the ends of 93% of it."""
     step = max(float(np.std(draws)) / 3, 1e-9)
     ordered = np.sort(draws, axis=None)

@@ -1,24 +1,30 @@
-"""Stacks to posteriors, many at once."""
+"""Stacks to posteriors, many at once; and the known stacks of the resolution test."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Protocol
 
+import numpy as np
 import xarray as xr
 
+from mtzrf.inversion.likelihood import LogProbability, ModelIn
 from mtzrf.inversion.posterior import assemble
-from mtzrf.inversion.probability import LogProbability
-from mtzrf.inversion.rounds import run_rounds
-from mtzrf.inversion.schedules import Schedule, schedule_for
 from mtzrf.inversion.settings import InversionSettings
-from mtzrf.sampling.state import State
+from mtzrf.inversion.thesis import ThesisWalk
+from mtzrf.models import FlatRamps
+from mtzrf.models.model import joined
+from mtzrf.sampling.rounds import run_rounds
+from mtzrf.sampling.schedules import AdaptedMetropolis, Ensembles, Schedule, State
+from mtzrf.stacking import predict, reference_of
 from mtzrf.workflow.fingerprint import generator
 from mtzrf.workflow.parallel import Failure, Workers
 
 logger = logging.getLogger(__name__)
 
 StackSource = Callable[[], xr.Dataset]
+
+RECOVERY_WIDTHS_KM = (1.0, 10.0, 20.0, 30.0)  # those of Glasgow (2022)
 
 
 class Checkpoints(Protocol):
@@ -35,19 +41,21 @@ def invert_stacks(
     seed: int,
     workers: Workers,
     checkpoints: Checkpoints | None = None,
+    model_in: ModelIn | None = None,
 ) -> Iterator[tuple[str, xr.DataTree | Failure]]:
     """The posterior of each named stack, or the failure that stopped it. One failure stops no other array.
 
-    A stack is given as a function that returns it, so that workers can read their own.
+    A stack is given as a function that returns it, so that workers can read their own. Without `model_in`,
+    the model is the settings' three ramps.
     """
 
     def prepare(unit: tuple[str, StackSource]) -> tuple[Schedule, State]:
-        schedule = schedule_for(LogProbability(unit[1](), settings), settings)
-        return schedule, schedule.start(generator(seed, unit[0], "start"))
+        density = LogProbability(unit[1](), settings, model_in)
+        return start_chains(density, settings, generator(seed, unit[0], "start"))
 
     def finish(unit: tuple[str, StackSource, Schedule, State]) -> xr.DataTree:
         name, stack, schedule, state = unit
-        return assemble(name, stack(), schedule, state, generator(seed, name, "posterior"))
+        return assemble(name, stack(), settings, schedule, state, generator(seed, name, "posterior"))
 
     if not stacks:
         return
@@ -76,3 +84,31 @@ def invert_stacks(
             sampled.append((name, stacks[name], runs[name][0], result))
     for finished in workers.for_count(len(sampled)).map(finish, sampled, label="Summarising"):
         yield finished.unit[0], finished.error or finished.result()
+
+
+def start_chains(
+    density: LogProbability, settings: InversionSettings, random: np.random.Generator
+) -> tuple[Schedule, State]:
+    """The schedule that the settings ask for, and its first state. Ours start apart, at draws from the prior."""
+    common = density.target, density.describe, settings.min_steps, settings.max_steps
+    if settings.sampler == "metropolis" and isinstance(density.model, FlatRamps):
+        walk = ThesisWalk(*common, settings.chains)
+        return walk, walk.start(density.model)
+    schedule = Ensembles(*common) if settings.sampler == "emcee" else AdaptedMetropolis(*common)
+    return schedule, State(density.draw(random, settings.chains))
+
+
+def recovery_case(
+    stack: xr.Dataset, settings: InversionSettings, case: int, *, noisy: bool
+) -> tuple[xr.Dataset, dict[str, float]]:
+    """The stack of the reference profile plus a 520, with all three of one of `RECOVERY_WIDTHS_KM`, and its truth.
+
+    The stack comes from the exact engine, and its noise is one of the array's own bootstrap resamples.
+    """
+    model = settings.ramps_in(reference_of(stack))
+    knots = model.first_guess(RECOVERY_WIDTHS_KM[case])
+    amplitude = predict(stack, joined(model.reference, knots))
+    if noisy:
+        amplitude += stack["noise_example"].values[case]
+    truth = {name: float(value) for name, value in model.measure(knots).items()}
+    return stack.assign(amplitude=stack["amplitude"].copy(data=amplitude)), truth

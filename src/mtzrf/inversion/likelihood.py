@@ -1,21 +1,101 @@
-"""The two likelihoods. Each is a function of a sum of squares, which one matrix gives from the spectra."""
+"""The posterior density of one stack. Either likelihood rests on a sum of squares that one matrix gives."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from mtzrf.earth import Profile
 from mtzrf.errors import InputError
 from mtzrf.inversion.forward import Forward
-from mtzrf.inversion.spectra import squared_misfit
+from mtzrf.inversion.settings import InversionSettings
+from mtzrf.models import Model
+from mtzrf.receiver import BROADEST
+from mtzrf.sampling.metropolis import Draws, Target, anneal
+from mtzrf.stacking import reference_of
 from mtzrf.stacking.noise import whiten
+from mtzrf.workflow.kernels import kernel
+from mtzrf.workflow.vectors import use_widest_vectors
 
-THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)
+ModelIn = Callable[[Profile], Model]
+"""Makes a model in a stack's reference profile."""
 
+_THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)  # Glasgow (2022)
 _SCALE_DEGREES = 6.0  # the measured noise level counts for as much as this many residuals
-_TREND_DEGREE = 3
+_TREND_DEGREE = 3  # takes out periods over about 25 s
+_SEARCHES, _SEARCH_STEPS = 4, 3000  # enough for an anchor, which need only be near the answer
+
+
+class LogProbability:
+    """The log posterior density, up to a constant, of a vector of parameters; -inf outside the prior.
+
+    `names` and `bounds` describe the parameters. It can be pickled, and so sent to other processes.
+    """
+
+    def __init__(
+        self, stack: xr.Dataset, settings: InversionSettings, model_in: ModelIn | None = None
+    ) -> None:
+        if not isinstance(stack, xr.Dataset) or "operator" not in stack:
+            raise InputError(
+                "That is not a stack: pass the result of mtzrf.stack, or open an array's stack.nc."
+            )
+        model = (model_in or settings.ramps_in)(reference_of(stack))
+        forward = Forward.of(stack, model.first_guess())
+        self.window, self._engine = _fitted_depths(stack, settings), forward.engine
+        self.model = model.well_posed
+        self.likelihood: CorrelatedLikelihood | ThesisLikelihood = CorrelatedLikelihood.of(
+            stack, forward, self.window
+        )
+        self.centre = self._search()
+        """Parameters of `model.well_posed` near the middle of its posterior, under the default likelihood."""
+        self.anchor = self.model.knots(self.centre)
+        """Their knots, at which the fast prediction is exact."""
+
+        likelihood = ThesisLikelihood if settings.recipe == "thesis" else CorrelatedLikelihood
+        self.likelihood = likelihood.of(stack, forward.anchored(stack, self.anchor), self.window)
+        self.model, self.names, self.bounds = model, model.names, model.bounds
+
+    def __call__(self, parameters: ArrayLike) -> float:
+        x = np.ascontiguousarray(parameters, dtype=np.float64)
+        if x.shape != (len(self.model.names),):
+            raise InputError(
+                f"A model is a vector of {len(self.names)} parameters, not an array of shape {x.shape}: see .names."
+            )
+        log_prior, knots = self.model.evaluate(x)
+        return log_prior if log_prior == -math.inf else log_prior + self.likelihood(self._engine(knots))
+
+    def draw(self, random: np.random.Generator, count: int) -> NDArray[np.float64]:
+        """Parameters [count, parameter] drawn from the prior."""
+        return self.model.draw(random, count)
+
+    def describe(self, parameters: ArrayLike) -> dict[str, NDArray[np.float64]]:
+        """Depths, widths, contrasts and velocities, by name, of parameters [..., parameter]."""
+        return self.model.describe(np.asarray(parameters, dtype=np.float64))
+
+    def profile(self, parameters: ArrayLike) -> Profile:
+        """The Earth that one vector of parameters stands for."""
+        return self.model.profile(np.asarray(parameters, dtype=np.float64))
+
+    @property
+    def target(self) -> Target:
+        return Target(self, self.model.bounds, self.model.redrawn_together)
+
+    def an_earth(self, average: NDArray[np.float64], draws: Draws) -> NDArray[np.float64]:
+        """An average of draws; or the best of them, if it has fallen between modes and has its knots out of order."""
+        if (np.diff(self.model.knots(average)[:, 0]) >= 0).all():
+            return average
+        return draws.position.reshape(-1, len(average))[draws.log_density.argmax()]
+
+    def _search(self) -> NDArray[np.float64]:
+        random = np.random.default_rng(0)  # not the user's seed, on which the density must not depend
+        searches = [
+            anneal(self.target, start, _SEARCH_STEPS, random) for start in self.draw(random, _SEARCHES)
+        ]
+        best = max(searches, key=lambda draws: draws.log_density.max())
+        return self.an_earth(best.position.mean(axis=0), best)
 
 
 @dataclass(frozen=True)
@@ -31,11 +111,11 @@ class CorrelatedLikelihood:
     @classmethod
     def of(cls, stack: xr.Dataset, forward: Forward, window: NDArray[np.bool_]) -> "CorrelatedLikelihood":
         rows = whitening(stack, window)
-        residual = stack["amplitude"].values[-1] - forward.offset[-1]
-        return cls((rows @ forward.matrix[-1, window]).astype(np.float32), rows @ residual[window])
+        residual = stack["amplitude"].values[BROADEST] - forward.offset[BROADEST]
+        return cls((rows @ forward.matrix[BROADEST, window]).astype(np.float32), rows @ residual[window])
 
     def __call__(self, spectra: NDArray[np.float32]) -> float:
-        misfit = squared_misfit(self.matrix, spectra, self.target)
+        misfit = _squared_misfit(self.matrix, spectra, self.target)
         return -0.5 * (len(self.target) + _SCALE_DEGREES) * math.log1p(misfit / _SCALE_DEGREES)
 
     def draw_scale(
@@ -51,9 +131,12 @@ def whitening(stack: xr.Dataset, window: NDArray[np.bool_]) -> NDArray[np.float6
     """Rows that turn the broadest band, within the window, into independent numbers of unit variance.
 
     A cubic trend is left out of the fit: at such periods the stack holds the tail of the crust's arrivals and
-    gradients that no 12-parameter model can follow.
+    gradients that no model of a few ramps can follow.
     """
-    covariance, high_hz = stack["covariance"].values[np.ix_(window, window)], stack["high_hz"].values[-1]
+    covariance, high_hz = (
+        stack["covariance"].values[np.ix_(window, window)],
+        stack["high_hz"].values[BROADEST],
+    )
     return whiten(stack["delay_s"].values[window], covariance, high_hz, _TREND_DEGREE, _least_sd(stack))
 
 
@@ -68,10 +151,10 @@ class ThesisLikelihood:
 
     @classmethod
     def of(cls, stack: xr.Dataset, forward: Forward, window: NDArray[np.bool_]) -> "ThesisLikelihood":
-        if stack.sizes["high_hz"] != len(THESIS_BAND_WEIGHTS):
+        if stack.sizes["high_hz"] != len(_THESIS_BAND_WEIGHTS):
             raise InputError("The thesis's recipe weights four bands: give stack.high_hz four corners.")
         sd = np.maximum(stack["amplitude_sd"].values[:, window], _least_sd(stack))
-        weight = np.sqrt(np.array(THESIS_BAND_WEIGHTS)[:, None] / (2 * window.sum())) / sd
+        weight = np.sqrt(np.array(_THESIS_BAND_WEIGHTS)[:, None] / (2 * window.sum())) / sd
         rows = (weight[..., None] * forward.matrix[:, window]).reshape(weight.size, -1)
         residual = (weight * (stack["amplitude"].values - forward.offset)[:, window]).ravel()
         # The 900 rows span only some 100 directions, so the sum of squares is taken along those.
@@ -81,9 +164,33 @@ class ThesisLikelihood:
         return cls((axes.T @ rows).astype(np.float32), target, float(residual @ residual - target @ target))
 
     def __call__(self, spectra: NDArray[np.float32]) -> float:
-        return -0.5 * (squared_misfit(self.matrix, spectra, self.target) + self.unreachable)
+        return -0.5 * (_squared_misfit(self.matrix, spectra, self.target) + self.unreachable)
 
 
 def _least_sd(stack: xr.Dataset) -> float:
     """Noise-free records must not claim more accuracy than the prediction has."""
-    return 2e-3 * float(np.abs(stack["amplitude"].values[-1]).max()) + 1e-12
+    return 2e-3 * float(np.abs(stack["amplitude"].values[BROADEST]).max()) + 1e-12
+
+
+def _fitted_depths(stack: xr.Dataset, settings: InversionSettings) -> NDArray[np.bool_]:
+    """Which of the stack's depths are fitted."""
+    depth_km = stack["depth_km"].values
+    window = (depth_km >= settings.window_km[0]) & (depth_km <= settings.window_km[1])
+    if not stack["operator_scale"].values[:, window].all():
+        raise InputError("The records end before the conversions from the fitted depths: use longer records.")
+    return window
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _squared_misfit(
+    matrix: NDArray[np.float32], spectra: NDArray[np.float32], target: NDArray[np.float64]
+) -> float:
+    """|target - matrix spectra|²"""
+    use_widest_vectors()
+    total = 0.0
+    for i in range(len(target)):
+        predicted = np.float32(0)
+        for j in range(len(spectra)):
+            predicted += matrix[i, j] * spectra[j]
+        total += (target[i] - predicted) ** 2
+    return total

@@ -10,24 +10,23 @@ from numpy.typing import ArrayLike
 
 from mtzrf import inversion
 from mtzrf.inversion.summary import ENDINGS, depths_are_corrected, estimate_columns
+from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics.across_arrays import VS_ANOMALY
 from mtzrf.mineral_physics.composition import basalt_of, contrast_of, olivine_of
 from mtzrf.mineral_physics.elasticity import Floats
 from mtzrf.mineral_physics.settings import MineralSettings
 from mtzrf.mineral_physics.temperature import temperature_of_depth, temperature_of_thickness
+from mtzrf.models.quantities import ROCK
+from mtzrf.workflow.findings import Finding
 
 _CASES = ("dry", "wet")
-_TEMPERATURES = ("temperature_anomaly_dry_k", "temperature_anomaly_wet_k", "temperature_from_thickness_k")
 _COLUMNS = [
-    *(f"olivine_{case}_pct{end}" for case in _CASES for end in (*ENDINGS, "_elastic")),
-    *(name + end for name in _TEMPERATURES for end in ENDINGS),
-    *(f"basalt_{case}_pct{end}" for case in _CASES for end in (*ENDINGS, "_elastic")),
-    VS_ANOMALY,
+    name + end for name, one in ROCK.items() for end in ENDINGS + ("_elastic",) * (one.kind == "fraction")
 ]
 _CONTRAST = "contrast_410_pct"
 
-Findings = Iterator[dict[str, float] | str]
-"""Cells of the row, and warnings."""
+Findings = Iterator[dict[str, float] | Finding]
+"""Cells of the row, and findings."""
 
 
 def summarize(posterior: xr.DataTree, settings: MineralSettings) -> pd.DataFrame:
@@ -37,8 +36,8 @@ def summarize(posterior: xr.DataTree, settings: MineralSettings) -> pd.DataFrame
     warnings = row["warnings"].tolist()
     for convert in (_composition, _from_depth, _from_thickness):
         for found in convert(posterior, settings):
-            if isinstance(found, str):
-                warnings.append(found)
+            if isinstance(found, Finding):
+                warnings.append(sentence(found))
             else:
                 cells |= found
     return _widened(row, cells).assign(warnings=inversion.WARNING_SEPARATOR.join(filter(None, warnings)))
@@ -50,16 +49,16 @@ def summarize_nothing(array: Mapping[str, Any], warning: str) -> pd.DataFrame:
 
 
 def _widened(row: pd.DataFrame, cells: dict[str, float]) -> pd.DataFrame:
-    added = pd.DataFrame([cells], columns=_COLUMNS, dtype=float)
+    added = pd.DataFrame([cells], columns=[*_COLUMNS, VS_ANOMALY], dtype=float)
     verdicts = row.columns.get_loc("reliable_contrast")
     return pd.concat([row.iloc[:, :verdicts], added, row.iloc[:, verdicts:]], axis=1)
 
 
 def _composition(posterior: xr.DataTree, settings: MineralSettings) -> Findings:
-    if not posterior.attrs["detected_410"]:
-        yield "No olivine or basalt fraction: the 410 is not detected. Add records."
+    if not posterior.attrs.get("detected_410"):
+        yield Finding("olivine_needs_410")
     elif not posterior.attrs["reliable_contrast"]:
-        yield "No olivine or basalt fraction: the contrast is flagged as unreliable. Mend the cause of that warning."
+        yield Finding("olivine_needs_contrast")
     else:
         for case, water_wt_pct in zip(_CASES, (0.0, settings.water_wt_pct), strict=True):
             yield from _rock(posterior, case, water_wt_pct, settings)
@@ -77,59 +76,38 @@ def _rock(posterior: xr.DataTree, case: str, water_wt_pct: float, settings: Mine
         return estimate_columns(posterior, _CONTRAST, name, convert) | {f"{name}_elastic": elastic}
 
     contrast_pct = posterior.children["estimate"].dataset[_CONTRAST].item()
-    pure_pct = contrast_of(1.0, water_wt_pct, settings)
+    pure_pct = float(contrast_of(1.0, water_wt_pct, settings))
     if not 0 <= contrast_pct <= pure_pct:
-        yield (
-            f"No {case} olivine or basalt fraction: pure olivine makes a contrast of {pure_pct:.1f}%, and no share "
-            f"of it makes {contrast_pct:.1f}%. Look for sediment, ice or a thick crust in crust.csv."
-        )
+        yield Finding("beyond_pure_olivine", case, {"pure_pct": pure_pct, "contrast_pct": contrast_pct})
         return
     olivine, basalt = f"olivine_{case}_pct", f"basalt_{case}_pct"
     cells = columns(olivine, olivine_pct) | columns(basalt, basalt_pct)
     if cells[f"{olivine}_hi"] > 100:
-        yield (
-            f"The interval of {case} olivine passes 100%, and is not cut there: pure olivine makes a contrast of "
-            f"only {pure_pct:.1f}%. Read the lower end as a limit."
-        )
+        yield Finding("olivine_interval_past_100", case, {"pure_pct": pure_pct})
     if cells[basalt] < 0:
-        yield (
-            f"No {case} basalt fraction: {cells[olivine]:.1f}% is more olivine than harzburgite has. Check the "
-            f"contrast, or raise mineral_physics.harzburgite_olivine_pct from {settings.harzburgite_olivine_pct:g}."
-        )
+        values = {"olivine_pct": cells[olivine], "harzburgite_pct": settings.harzburgite_olivine_pct}
+        yield Finding("beyond_harzburgite", case, values)
         cells = {name: value for name, value in cells.items() if name.startswith(olivine)}
     yield cells
 
 
 def _from_depth(posterior: xr.DataTree, settings: MineralSettings) -> Findings:
-    if why := _depth_doubt(posterior, settings):
-        yield f"No temperature from the 410's depth: {why}."
-        return
-    for case, water_wt_pct in zip(_CASES, (0.0, settings.water_wt_pct), strict=True):
-        convert = partial(temperature_of_depth, water_wt_pct=water_wt_pct, settings=settings)
-        yield estimate_columns(posterior, "depth_410_km", f"temperature_anomaly_{case}_k", convert)
-
-
-def _depth_doubt(posterior: xr.DataTree, settings: MineralSettings) -> str:
-    """Why the 410's depth is no thermometer, and the remedy; or nothing."""
-    if not posterior.attrs["detected_410"]:
-        return "the 410 is not detected. Add records"
-    reference = posterior["profile"].attrs["reference"]
-    if settings.trusted_profile == reference or depths_are_corrected(posterior):
-        return ""
-    if settings.trusted_profile:
-        return (
-            f"the trusted profile is {settings.trusted_profile}, but the stack used {reference}. Give "
-            "mineral_physics.trusted_profile and stack.reference the same name"
-        )
-    return (
-        "it would mostly reflect the upper mantle's velocity. Give stack.tomography.files that cover the array, "
-        f'or set mineral_physics.trusted_profile = "{reference}"'
-    )
+    reference, trusted = posterior["profile"].attrs["reference"], settings.trusted_profile
+    if not posterior.attrs.get("detected_410"):
+        yield Finding("temperature_needs_410")
+    elif trusted == reference or depths_are_corrected(posterior):
+        for case, water_wt_pct in zip(_CASES, (0.0, settings.water_wt_pct), strict=True):
+            convert = partial(temperature_of_depth, water_wt_pct=water_wt_pct, settings=settings)
+            yield estimate_columns(posterior, "depth_410_km", f"temperature_anomaly_{case}_k", convert)
+    elif trusted:
+        yield Finding("other_profile_trusted", values={"trusted": trusted, "reference": reference})
+    else:
+        yield Finding("temperature_needs_tomography", values={"reference": reference})
 
 
 def _from_thickness(posterior: xr.DataTree, settings: MineralSettings) -> Findings:
-    if posterior.attrs["detected_410"] and posterior.attrs["detected_660"]:
+    if posterior.attrs.get("detected_410") and posterior.attrs.get("detected_660"):
         convert = partial(temperature_of_thickness, settings=settings)
         yield estimate_columns(posterior, "thickness_km", "temperature_from_thickness_k", convert)
     else:
-        yield "No temperature from thickness: the 410 and the 660 are not both detected. Add records."
+        yield Finding("temperature_needs_thickness")

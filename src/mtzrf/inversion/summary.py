@@ -9,10 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.errors import InputError
-from mtzrf.inversion.model import DISCONTINUITIES
-from mtzrf.inversion.posterior import INTERVAL
+from mtzrf.inversion.findings import INTERVAL, about_the_depths
+from mtzrf.inversion.wording import SEPARATOR, from_release, sentence
+from mtzrf.models.quantities import DISCONTINUITIES, Quantity, known, of_discontinuity
+from mtzrf.workflow.findings import Finding, from_json
 
-WARNING_SEPARATOR = " | "
 ENDINGS = ("", "_sd", "_lo", "_hi", "_sys")
 
 _ARRAY = ("array", "latitude", "longitude", "n_stations", "n_rf")
@@ -24,7 +25,10 @@ def summarize(posterior: xr.DataTree) -> pd.DataFrame:
         raise InputError(
             "That is not a posterior: pass the result of mtzrf.invert, or xarray.open_datatree's."
         )
-    return _row(posterior.attrs, posterior)
+    estimates = {
+        name: estimate_columns(posterior, name, name, np.asarray) for name in quantities_of(posterior)
+    }
+    return _row(posterior.attrs, estimates, findings_of(posterior))
 
 
 def budget_table(posterior: xr.DataTree) -> pd.DataFrame:
@@ -34,8 +38,11 @@ def budget_table(posterior: xr.DataTree) -> pd.DataFrame:
 
 def summarize_nothing(array: Mapping[str, Any], warning: str) -> pd.DataFrame:
     """The row of an array that has no posterior, with its estimates left empty."""
-    verdicts = {"rhat_max": np.nan, "ess_min": np.nan, "converged": False, "warnings": warning}
-    return _row({**array, **verdicts, **{f"detected_{d}": False for d in DISCONTINUITIES}}, None)
+    verdicts = {"rhat_max": np.nan, "ess_min": np.nan, "converged": False}
+    verdicts |= {f"detected_{d}": False for d in DISCONTINUITIES}
+    names = [*(name for d in DISCONTINUITIES for name in of_discontinuity(d)), "thickness_km"]
+    estimates = {name: {name + end: np.nan for end in ENDINGS} for name in names}
+    return _row({**array, **verdicts}, estimates, from_release(warning))
 
 
 def estimate_columns(
@@ -52,24 +59,31 @@ def estimate_columns(
     return {name + end: float(value) for end, value in zip(ENDINGS, values, strict=True)}
 
 
-def depths_are_corrected(posterior: xr.DataTree) -> bool:
-    """Whether tomography was used, and covered the rays."""
-    return posterior.attrs["correction"] != "none" and "partly apparent" not in posterior.attrs["warnings"]
+def findings_of(posterior: xr.DataTree) -> list[Finding]:
+    facts = posterior.attrs
+    return from_json(facts["findings"]) if "findings" in facts else from_release(facts["warnings"])
 
 
-def _row(facts: Mapping[Any, Any], posterior: xr.DataTree | None) -> pd.DataFrame:
+def quantities_of(posterior: xr.DataTree) -> dict[str, Quantity]:
+    """Those that its model reports, in their order."""
+    usual = known(posterior.attrs)
+    return {name: usual.get(name, Quantity(name)) for name in map(str, posterior["systematic"].data_vars)}
+
+
+def depths_are_corrected(result: xr.Dataset | xr.DataTree) -> bool:
+    """Whether tomography was used, and covered the rays of this stack or posterior."""
+    found = findings_of(result) if isinstance(result, xr.DataTree) else about_the_depths(result)
+    return result.attrs["correction"] != "none" and all(one.code != "partly_apparent_depths" for one in found)
+
+
+def _row(
+    facts: Mapping[Any, Any], estimates: Mapping[str, Mapping[str, float]], findings: list[Finding]
+) -> pd.DataFrame:
     row = {key: facts[key] for key in _ARRAY}
-    for d in DISCONTINUITIES:
-        for quantity in (f"depth_{d}_km", f"width_{d}_km", f"contrast_{d}_pct"):
-            row |= _estimate(posterior, quantity)
-        row[f"detected_{d}"] = bool(facts[f"detected_{d}"])
-    row |= _estimate(posterior, "thickness_km")
+    for name, columns in estimates.items():
+        row |= columns
+        if (verdict := "detected_" + name.removeprefix("contrast_").removesuffix("_pct")) in facts:
+            row[verdict] = bool(facts[verdict])
     row["reliable_contrast"] = bool(facts.get("reliable_contrast"))
     row |= {"rhat_max": facts["rhat_max"], "ess_min": facts["ess_min"], "converged": bool(facts["converged"])}
-    return pd.DataFrame([row | {"warnings": WARNING_SEPARATOR.join(facts["warnings"].splitlines())}])
-
-
-def _estimate(posterior: xr.DataTree | None, quantity: str) -> dict[str, float]:
-    if posterior is None:
-        return {quantity + end: np.nan for end in ENDINGS}
-    return estimate_columns(posterior, quantity, quantity, np.asarray)
+    return pd.DataFrame([row | {"warnings": SEPARATOR.join(map(sentence, findings))}])

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-LARGEST_RHAT = 1.01
-SMALLEST_ESS = 400.0
+LARGEST_RHAT, SMALLEST_ESS = 1.01, 400.0  # as that paper advises
 
 
 class Convergence(NamedTuple):

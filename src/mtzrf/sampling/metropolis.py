@@ -1,4 +1,4 @@
-"""Metropolis-Hastings chains on any density that is zero outside a box. They know nothing of seismology."""
+"""Metropolis-Hastings chains on any density that is zero outside a box."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,8 +12,8 @@ SWEEP = 10
 """Steps between kept draws."""
 
 _INDEPENDENT, _WALKS = 6, 3  # of each sweep; its last step is a redraw
-_HOTTEST = 0.03
-_ADAPTATION_SWEEPS = 20
+_HOTTEST = 0.03  # the power of the density at first, which makes it six times as wide
+_ADAPTATION_SWEEPS = 20  # between estimates of the covariance: more draws than coordinates
 
 
 def uniform(random: np.random.Generator, bounds: NDArray[np.float64], count: int) -> NDArray[np.float64]:
@@ -41,6 +41,15 @@ class Draws(NamedTuple):
 
     position: NDArray[np.float64]
     log_density: NDArray[np.float64]
+
+    @classmethod
+    def side_by_side(cls, chains: Sequence["Draws"]) -> "Draws":
+        """[chain, draw, ...]"""
+        return cls(*(np.array(column) for column in zip(*chains, strict=True)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"], axis: int) -> "Draws":
+        return cls(*(np.concatenate(column, axis) for column in zip(*parts, strict=True)))
 
 
 class _Chain:

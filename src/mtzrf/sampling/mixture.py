@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_ITERATIONS = 25
+_ITERATIONS = 25  # a proposal need only be near: the Hastings ratio mends the rest
 _PRIOR_DRAWS = 3.0  # each component's covariance is pulled towards the overall one by this many draws
 
 

@@ -1,4 +1,4 @@
-"""A reference profile with a chosen 410, 520 and 660."""
+"""A reference profile with a chosen 410, 520 and 660, and any other discontinuities."""
 
 from typing import NamedTuple
 
@@ -29,20 +29,26 @@ def mantle(
     d410: Discontinuity,
     d520: Discontinuity,
     d660: Discontinuity,
-    *,
+    *others: Discontinuity,
     reference: ReferenceName = "ak135",
     vp_ratio: float = 0.8,
     density_ratio: float = 0.8,
 ) -> Profile:
-    """The reference profile with these three discontinuities between 300 and 760 km.
+    """The reference profile with these discontinuities between 300 and 760 km.
 
-    Four straight gradients join them: the reference's own, plus one shift that makes Vs meet the
+    Straight gradients join them: the reference's own, plus one shift that makes Vs meet the
     reference at both ends. Vp and density depart from the reference's, on the same side of its 410 and 660,
     as Vs does: d ln Vp = `vp_ratio` d ln Vs, and likewise for density.
     """
     background = reference_profile(reference)
-    depth_km, vs = _shear_nodes(background, (d410, d520, d660))
-    zone = [0, 0, 1, 1, 1, 1, 2, 2]
+    ramps, jumps = [d410, d520, d660], [1, 0, 1]
+    for other in others:
+        place = sum(ramp.depth_km < other.depth_km for ramp in ramps)
+        ramps.insert(place, other)
+        jumps.insert(place, 0)
+    gradient_zone = np.cumsum([0, *jumps])
+    depth_km, vs = _shear_nodes(background, ramps, gradient_zone)
+    zone = np.repeat(gradient_zone, 2)
     tops = np.array(background.at(_JOINTS_KM[:-1], "below"))[:, zone]
     bottoms = np.array(background.at(_JOINTS_KM[1:], "above"))[:, zone]
     usual = tops + (bottoms - tops) * (depth_km - _JOINTS_KM[zone]) / np.diff(_JOINTS_KM)[zone]
@@ -54,7 +60,7 @@ def mantle(
 
 
 def _shear_nodes(
-    background: Profile, ramps: tuple[Discontinuity, ...]
+    background: Profile, ramps: list[Discontinuity], gradient_zone: NDArray[np.intp]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Depth and Vs at 300 km, at the top and bottom of each ramp, and at 760 km."""
     edges_km = [ramp.depth_km + side * ramp.width_km / 2 for ramp in ramps for side in (-1, 1)]
@@ -65,7 +71,7 @@ def _shear_nodes(
             "overlapping: check their depths and widths."
         )
     starts, ends = background.at(_JOINTS_KM[:-1], "below")[1], background.at(_JOINTS_KM[1:], "above")[1]
-    own_gradients = ((ends - starts) / np.diff(_JOINTS_KM))[[0, 1, 1, 2]]
+    own_gradients = ((ends - starts) / np.diff(_JOINTS_KM))[gradient_zone]
 
     def shear(gradients: NDArray[np.float64]) -> NDArray[np.float64]:
         nodes = [starts[0]]

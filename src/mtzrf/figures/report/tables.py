@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mtzrf.drawing.page import Cell, Table, number_cell, table_of
-from mtzrf.figures.quantities import QUANTITIES, doubts
+from mtzrf.models.quantities import (
+    DISCONTINUITIES,
+    ERROR_ENDS,
+    Quantity,
+    discontinuities_in,
+    estimated,
+    known,
+)
 
 _SHOWN = {
     "depth_410_km": "410 depth",
@@ -21,8 +28,6 @@ _SHOWN = {
     "temperature_anomaly_wet_k": "ΔT, wet",
     "temperature_from_thickness_k": "ΔT from thickness",
 }
-_LABELS = {column: quantity.label for column, quantity in QUANTITIES.items()}
-_HEADINGS = {column: Cell(quantity.title, error=quantity.unit) for column, quantity in QUANTITIES.items()}
 
 
 def flags(row: pd.Series) -> list[str]:
@@ -39,16 +44,19 @@ def flags(row: pd.Series) -> list[str]:
 
 
 def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
-    shown = [column for column in _SHOWN if column in summary and summary[column].notna().any()]
-    why = {column: doubts(summary, column) for column in shown}
-    headings = [
-        Cell("Array", style="text"),
-        Cell("Flags", style="text"),
-        Cell("Lat."),
-        Cell("Lon."),
-        Cell("RFs"),
-    ]
-    headings += [Cell(_SHOWN[column], error=QUANTITIES[column].unit) for column in shown]
+    further = [name for name in discontinuities_in(summary) if name not in DISCONTINUITIES]
+    titles = _SHOWN | {
+        f"{kind}_{name}_{unit}": f"{name} {kind}"
+        for name in further
+        for kind, unit in (("depth", "km"), ("contrast", "pct"))
+    }
+    shown = {
+        column: one
+        for column, one in estimated(summary).items()
+        if column in titles and summary[column].notna().any()
+    }
+    headings = [Cell("Array", style="text"), Cell("Flags", style="text"), *map(Cell, ("Lat.", "Lon.", "RFs"))]
+    headings += [Cell(titles[column], error=quantity.unit) for column, quantity in shown.items()]
     rows = [
         [
             Cell(row["array"], style="text", link=anchors[row["array"]]),
@@ -57,9 +65,9 @@ def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
                 number_cell(row[name], form)
                 for name, form in (("latitude", ".1f"), ("longitude", ".1f"), ("n_rf", ".0f"))
             ),
-            *(_estimate(row, column, why[column][n]) for column in shown),
+            *(_estimate(row, column, quantity) for column, quantity in shown.items()),
         ]
-        for n, row in summary.iterrows()
+        for _, row in summary.iterrows()
     ]
     caption = (
         "Estimates, with one standard deviation of statistical error. Click a heading to sort, and a name for that "
@@ -71,13 +79,13 @@ def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
 def estimates_table(array: pd.DataFrame) -> Table:
     """From one array's row of the summary."""
     row, rows = array.iloc[0], []
-    for column, quantity in QUANTITIES.items():
+    for column, quantity in (known(array) | estimated(array)).items():
         if pd.notna(row.get(column)):
             value, sd, low, high, systematic, elastic = (
                 "" if pd.isna(number := row.get(column + end)) else quantity.text(number)
-                for end in ("", "_sd", "_lo", "_hi", "_sys", "_elastic")
+                for end in ("", *ERROR_ENDS)
             )
-            why = doubts(array, column).iloc[0]
+            why = quantity.doubt(row)
             cells = [
                 Cell(text, style="doubt" * bool(why))
                 for text in (f"{value} ± {sd}", f"{low} to {high}", systematic, elastic)
@@ -94,13 +102,16 @@ def estimates_table(array: pd.DataFrame) -> Table:
 
 def plain_table(caption: str, table: pd.DataFrame) -> Table:
     """Any table, with the quantities that it names written out."""
-    return table_of(caption, table, _HEADINGS, _LABELS)
+    headings = {column: Cell(quantity.title, error=quantity.unit) for column, quantity in known().items()}
+    return table_of(
+        caption, table, headings, {column: quantity.label for column, quantity in known().items()}
+    )
 
 
-def _estimate(row: pd.Series, column: str, doubt: str) -> Cell:
+def _estimate(row: pd.Series, column: str, quantity: Quantity) -> Cell:
     if pd.isna(row[column]):
         return Cell("")
-    if doubt:
+    if doubt := quantity.doubt(row):
         return Cell(doubt, style="doubt")
-    value, sd, low, high = (QUANTITIES[column].text(row[column + end]) for end in ("", "_sd", "_lo", "_hi"))
+    value, sd, low, high = (quantity.text(row[column + end]) for end in ("", "_sd", "_lo", "_hi"))
     return Cell(value, float(row[column]), f"± {sd}", f"90% interval: {low} to {high}")

@@ -1,13 +1,12 @@
-"""Run the chains of many arrays together, round by round, on whatever workers there are."""
+"""Run the chains of many densities together, round by round, on whatever workers there are."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 
 import numpy as np
 
-from mtzrf.inversion.schedules import Job, Schedule
 from mtzrf.sampling.metropolis import Draws
-from mtzrf.sampling.state import State
+from mtzrf.sampling.schedules import Job, Schedule, State
 from mtzrf.workflow.fingerprint import generator
 from mtzrf.workflow.parallel import Failure, Workers
 from mtzrf.workflow.progress import progress
@@ -19,7 +18,7 @@ def run_rounds(
     workers: Workers,
     checkpoint: Callable[[str, State], None] | None = None,
 ) -> Iterator[tuple[str, State | Failure]]:
-    """Each array's last state, or the failure that stopped it."""
+    """Each run's last state, or the failure that stopped it."""
     schedules = {name: schedule for name, (schedule, _) in runs.items()}
     states = {name: state for name, (_, state) in runs.items()}
     unsaved: list[str] = []

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy.stats import halfnorm, norm
 
-from mtzrf.inversion.ensemble import sample_ensemble
 from mtzrf.sampling import metropolis
 from mtzrf.sampling.convergence import Convergence
 from mtzrf.sampling.metropolis import Target, anneal, sample, uniform, walk_singly
 from mtzrf.sampling.mixture import Mixture
+from mtzrf.sampling.rounds import run_rounds
+from mtzrf.sampling.schedules import AdaptedMetropolis, State, sample_ensemble
+from mtzrf.workflow.parallel import Workers
 
 BOUNDS = np.array([[-10.0, 10.0], [0.0, 8.0], [-30.0, 30.0]])
 MODES = ((0.7, -4.0, 0.8), (0.3, 5.0, 0.2))
@@ -91,3 +93,52 @@ def test_chains_that_disagree_or_stand_still_have_not_converged():
     assert not Convergence.of({"x": good, "y": good + np.array([[0], [0], [0], [0.6]])}).reached
     assert not Convergence.of({"x": good[:, :50]}).reached
     assert not Convergence.of({"x": good, "y": np.ones_like(good)}).reached
+
+
+def finished(schedule, state, checkpoint=None):
+    [(_, last)] = run_rounds({"known": (schedule, state)}, 0, Workers(), checkpoint)
+    return last
+
+
+def by_name(position):
+    return dict(zip("xyz", np.moveaxis(position, -1, 0), strict=True))
+
+
+def test_rounds_go_on_until_the_chains_agree_on_the_known_distribution():
+    state = finished(
+        AdaptedMetropolis(TARGET, by_name, 1000, 400_000), State(uniform(np.random.default_rng(0), BOUNDS, 4))
+    )
+    assert Convergence.of(by_name(state.kept.position)).reached
+    assert state.kept.position.shape[1] < 40_000
+    assert largest_gap(state.kept.position) < 0.04
+
+
+def test_a_short_run_is_warmed_up_as_a_long_one_is():
+    start = State(uniform(np.random.default_rng(0), BOUNDS, 2))
+    short, long = (
+        finished(AdaptedMetropolis(TARGET, by_name, steps, steps), start) for steps in (1000, 5000)
+    )
+    np.testing.assert_array_equal(short.tuning["mean"], long.tuning["mean"])
+
+
+def test_a_run_carries_on_from_any_rounds_checkpoint_to_the_same_draws():
+    schedule, saved = AdaptedMetropolis(TARGET, by_name, 1000, 1000), []
+    whole = finished(
+        schedule,
+        State(uniform(np.random.default_rng(0), BOUNDS, 2)),
+        lambda _, state: saved.append(state.to_dataset()),
+    )
+    assert [data.attrs["rounds"] for data in saved] == [1, 2, 3, 4]
+    # The names that the first release wrote.
+    assert set(saved[-1]) == {
+        "position",
+        "tuning_weight",
+        "tuning_mean",
+        "tuning_factor",
+        "kept_position",
+        "kept_log_density",
+    }
+    for data in saved:
+        np.testing.assert_array_equal(
+            finished(schedule, State.from_dataset(data)).kept.position, whole.kept.position
+        )

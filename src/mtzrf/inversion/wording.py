@@ -1,0 +1,120 @@
+"""The sentence of each finding, for the screen, the report and the `warnings` of a result."""
+
+import re
+from string import Formatter
+from typing import Any
+
+from mtzrf.workflow.findings import Finding
+
+SEPARATOR = " | "
+
+_NUMBER = r"(-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|inf|nan))"
+_ARRIVAL = (
+    "An unexplained %s arrival at {depth_km:.0f} km ({significance_sd:.1f} standard deviations) may be %s: "
+    "see checks.png."
+)
+_ACCEPTANCE = "The acceptance rate is {rate:.0%}, outside {low:.0%}-{high:.0%}, with the Vs step "
+_SENTENCES = {
+    "too_few_records": "Too few records to see the transition zone: {count:.0f} usable, where {least:.0f} is the "
+    "least and hundreds are usual. The result is inconclusive.",
+    "inconclusive": "The result is inconclusive: neither the 410 nor the 660 stands out from the noise.",
+    "not_measured": "The {subject} is not measured: PP, PcP or a depth phase crosses its depths in nearly every "
+    "record. Add events at other distances.",
+    "not_detected": "The {subject} is not detected (Bayes factor {bayes_factor:.2g}, where {needed:g} is needed): its "
+    "depth and width are not measurements, and its contrast is an upper limit.",
+    "few_events": "With under {least:.0f} events, the noise that records of one event share cannot be measured, so "
+    "the error bars may be too small.",
+    "untrue_amplitudes": "The contrasts and widths are unreliable: {caveat}.",
+    "ill_fitting_crust": "The contrasts are unreliable: stations with {share:.0%} of the stack's weight lie on ground "
+    "that the crust given to them does not fit. See crust.csv, and leave them out or mend [stack.crust].",
+    "doubtful_crust": "The contrasts are unreliable: stations with {share:.0%} of the stack's weight seem to have "
+    "{doubts}, and the estimated crust moves the 410's contrast by {effect_pct:.1f} points. See crust.csv, and give "
+    "what is known in stack.crust.table.",
+    "not_converged": "The chains have not converged (R-hat {rhat_max:.3f}, effective sample size {ess_min:.0f}; "
+    "wanted under {largest_rhat:g} and over {smallest_ess:.0f}): raise inversion.max_steps.",
+    "poor_fit": "The model fits badly: the residual is {noise_scale:.1f} times the stack's noise. The error bars have "
+    "grown to match, but what is not modelled may bias the result: see the figure of the fit.",
+    "depth_at_bound": "The {subject}'s depth leans on the prior bound of {bound:g} km: widen "
+    "inversion.prior.depth_{subject}_km.",
+    "width_unresolved": "The {subject}'s width is not resolved: it reaches both bounds of the prior.",
+    "width_upper_limit": "The {subject}'s width is only an upper limit: under {width_km:.0f} km.",
+    "width_at_bound": "The {subject}'s width leans on the prior bound of {bound:g} km, so it is only a lower limit.",
+    "vs_at_bound": "Vs at the {subject} leans on the prior bound of {bound:g} km/s: widen inversion.prior.vs_km_s.",
+    "contrast_at_bound": "The {subject}'s contrast leans on the prior bound of {bound:g}%, so it is only a limit.",
+    "parameter_at_bound": "The estimate of {subject} leans on the prior bound of {bound:g}, so it is only a limit.",
+    "thesis_misfit": "The thesis's misfit is not a calibrated likelihood: its spreads and detections are only a guide.",
+    "acceptance_clamped": _ACCEPTANCE + "clamped at {step_km_s:.3f} km/s.",
+    "acceptance_missed": _ACCEPTANCE + "tuned to {step_km_s:.3f} km/s.",
+    "scatter_unmeasured": "The {subject}'s width is an upper bound: the scatter of its delays across the array, which "
+    "would pass for width, was not fully measured.",
+    "halves_disagree": "The two {subject} disagree by {disagreement_sd:.1f} standard deviations: the Earth here is "
+    "not one-dimensional, or something is not modelled. See budget.csv.",
+    "unexplained_positive": _ARRIVAL % ("positive", "a multiple, or a discontinuity that the model lacks"),
+    "unexplained_negative": _ARRIVAL % ("negative", "a multiple, or a discontinuity that the model lacks"),
+    "negative_above_410": _ARRIVAL % ("negative", "a slow layer above the 410"),
+    "positive_near_660": _ARRIVAL % ("positive", "a split 660"),
+    "negative_near_660": _ARRIVAL % ("negative", "a split 660, or a slow layer near it"),
+    "apparent_depths": "Depths are apparent: they assume {reference} above 300 km, with no 3-D correction.",
+    "partly_apparent_depths": "Depths are partly apparent: the tomography covers only {covered:.0%} of the rays' "
+    "upper mantle.",
+    "olivine_needs_410": "No olivine or basalt fraction: the 410 is not detected. Add records.",
+    "olivine_needs_contrast": "No olivine or basalt fraction: the contrast is flagged as unreliable. Mend the cause of "
+    "that warning.",
+    "beyond_pure_olivine": "No {subject} olivine or basalt fraction: pure olivine makes a contrast of {pure_pct:.1f}%, "
+    "and no share of it makes {contrast_pct:.1f}%. Look for sediment, ice or a thick crust in crust.csv.",
+    "olivine_interval_past_100": "The interval of {subject} olivine passes 100%, and is not cut there: pure olivine "
+    "makes a contrast of only {pure_pct:.1f}%. Read the lower end as a limit.",
+    "beyond_harzburgite": "No {subject} basalt fraction: {olivine_pct:.1f}% is more olivine than harzburgite has. "
+    "Check the contrast, or raise mineral_physics.harzburgite_olivine_pct from {harzburgite_pct:g}.",
+    "temperature_needs_410": "No temperature from the 410's depth: the 410 is not detected. Add records.",
+    "temperature_needs_tomography": "No temperature from the 410's depth: it would mostly reflect the upper mantle's "
+    "velocity. Give stack.tomography.files that cover the array, or set "
+    'mineral_physics.trusted_profile = "{reference}".',
+    "other_profile_trusted": "No temperature from the 410's depth: the trusted profile is {trusted}, but the stack "
+    "used {reference}. Give mineral_physics.trusted_profile and stack.reference the same name.",
+    "temperature_needs_thickness": "No temperature from thickness: the 410 and the 660 are not both detected. Add "
+    "records.",
+    "tomography_unreadable": "No Vs anomaly at the 410: the tomography can no longer be read. Check "
+    "stack.tomography.files.",
+    "tomography_too_small": "No Vs anomaly at the 410: the tomography covers {covered:.0%} of the rays there. Give a "
+    "larger model.",
+    "stack_failed": "The stack failed: {error}",
+    "inversion_failed": "The inversion failed: {error}",
+    "other": "{text}",
+}
+
+
+def sentence(*findings: Finding) -> str:
+    """The sentence of a finding; or of several with one code, with "…" for each value in which they differ."""
+    words = []
+    for text, field, form, _ in Formatter().parse(_SENTENCES[findings[0].code]):
+        values = {
+            format({**one.values, "subject": one.subject}[field], form or "") for one in findings if field
+        }
+        words += [text, *(values if len(values) < 2 else "…")]
+    return "".join(words)
+
+
+def from_release(warnings: str) -> list[Finding]:
+    """The findings of a posterior or a row of the summary from mtzrf 0.1, which stored only their sentences.
+
+    Nothing else reads a sentence. If one is reworded, its first wording must be kept here: a test holds them all.
+    """
+    texts = [text for line in warnings.splitlines() for text in line.split(SEPARATOR) if text]
+    return [next(filter(None, (_read_as(code, text) for code in _SENTENCES))) for text in texts]
+
+
+def _read_as(code: str, text: str) -> Finding | None:
+    pattern, fields = "", []
+    for words, field, form, _ in Formatter().parse(_SENTENCES[code]):
+        pattern += re.escape(words)
+        if field:
+            pattern += _NUMBER + "%" * ("%" in form) if form else "(.+?)"
+            fields.append((field, form))
+    if not (found := re.fullmatch(pattern, text)):
+        return None
+    values: dict[str, Any] = {
+        field: float(value) / (100 if "%" in form else 1) if form else value
+        for (field, form), value in zip(fields, found.groups(), strict=True)
+    }
+    return Finding(code, values.pop("subject", ""), values)

@@ -1,0 +1,107 @@
+"""What the inversion asks of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtzrf.earth import Profile
+from mtzrf.errors import InputError
+from mtzrf.models.quantities import Quantity, known
+from mtzrf.sampling.metropolis import uniform
+
+Floats = NDArray[np.float64]
+Knots = NDArray[np.float64]
+"""Rows of depth, Vp, Vs and density, between which the Earth is linear. A depth given twice is a jump.
+
+The first is the reference at `crust.SHALLOW_KM`. The last is the reference too, at a depth that never changes.
+"""
+
+_CANDIDATES = 200  # at a time, in drawing from a prior
+
+
+class Limit(NamedTuple):
+    """Bounds of the prior that may cut the posterior of some quantities."""
+
+    kind: str
+    subject: str
+    quantities: tuple[str, ...]
+    bounds: tuple[float, ...]
+
+
+class Model(ABC):
+    """Parameters that stand for a transition zone. A new model needs only `evaluate`, and may replace the rest."""
+
+    def __init__(self, reference: Profile, bounds: dict[str, tuple[float, float]]) -> None:
+        self.reference, self.names = reference, tuple(bounds)
+        self.bounds = np.array(list(bounds.values()), dtype=np.float64)
+        """[parameter, low or high]"""
+        self.quantities = {name: known().get(name, Quantity(name)) for name in self.names}
+        """Those of `describe` that are reported, each with its errors."""
+        self.discontinuities: tuple[str, ...] = ()
+        """Those that may or may not be detected. `describe` gives the depth and contrast of each."""
+        self.limits = [Limit("parameter", name, (name,), pair) for name, pair in bounds.items()]
+        self.redrawn_together: Sequence[Sequence[int]] = [(n,) for n in range(len(bounds))]
+        """Parameters that a sampler should now and then draw afresh, to jump between modes."""
+        self.steps = np.ptp(self.bounds, axis=1) / 200
+        """For derivatives: small beside what the data resolve, and large beside the engine's rounding."""
+
+    @abstractmethod
+    def evaluate(self, x: Floats) -> tuple[float, Knots]:
+        """The log prior, which is at most zero and is -inf outside the bounds; and the knots. Chains call this."""
+
+    def describe(self, parameters: Floats) -> dict[str, Floats]:
+        """The quantities, by name, of parameters [..., parameter]."""
+        return dict(zip(self.names, np.moveaxis(parameters, -1, 0), strict=True))
+
+    def log_prior(self, x: Floats) -> float:
+        return self.evaluate(np.ascontiguousarray(x))[0]
+
+    def knots(self, x: Floats) -> Knots:
+        return self.evaluate(np.ascontiguousarray(x))[1]
+
+    def profile(self, x: Floats) -> Profile:
+        return joined(self.reference, self.knots(x))
+
+    def first_guess(self) -> Knots:
+        """An Earth that is not far from any answer."""
+        return self.knots(self.bounds.mean(axis=1))
+
+    @property
+    def well_posed(self) -> "Model":
+        """The model, with the same quantities, in which the best fit is sought and the inversion is linearised."""
+        return self
+
+    def strain(self, x: Floats) -> Floats:
+        """Standard deviations from the middle of a Gaussian that stands in for the prior."""
+        return (x - self.bounds.mean(axis=1)) / np.ptp(self.bounds, axis=1) * np.sqrt(12)
+
+    def alternatives(self, x: Floats) -> Iterator[tuple[str, str, Profile]]:
+        """For the error budget: each assumption, a change to it of one standard deviation, and the Earth then."""
+        yield from ()
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        """Independent draws [count, parameter] from the prior, by rejection."""
+        draws: list[Floats] = []
+        for attempt in range(1, 10**6):
+            candidates, log_density = self._candidates(random, _CANDIDATES)
+            threshold = log_density - random.exponential(size=_CANDIDATES)
+            draws += [x for x, least in zip(candidates, threshold, strict=True) if self.log_prior(x) > least]
+            if len(draws) >= count:
+                return np.array(draws[:count])
+            if attempt > 200 and len(draws) < attempt / 20:
+                break
+        raise InputError("Hardly any model fits within the prior's bounds: widen those in [inversion.prior].")
+
+    def _candidates(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Parameters, and the log density that they were drawn from, which is nowhere below the prior's."""
+        return uniform(random, self.bounds, count), np.zeros(count)
+
+
+def joined(reference: Profile, knots: Knots) -> Profile:
+    """A whole profile, with the reference above and below the knots."""
+    table, depth_km = np.transpose(astuple(reference)), reference.depth_km
+    return Profile(*np.concatenate([table[depth_km < knots[0, 0]], knots, table[depth_km > knots[-1, 0]]]).T)
