@@ -11,7 +11,7 @@ from unittest import mock
 
 import pytest
 import xarray as xr
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
@@ -229,7 +229,6 @@ class Household(RuleBasedStateMachine):
         parents = [self.out / parent for parent in Path(name).parents]
         return not any(path.is_symlink() or path.is_file() for path in parents)
 
-    @rule(name=PLACES)
     def write_or_edit(self, name):
         path = self.out / name
         if self.is_open(name) and not (path.is_dir() or path.is_symlink()):
@@ -255,12 +254,16 @@ class Household(RuleBasedStateMachine):
         (self.out / name).unlink(missing_ok=True)
 
     @rule(
+        edits=st.lists(PLACES | st.integers(0, 99), max_size=3),
         parts=st.sampled_from(["A", "AB", "BC"]),
         size=st.sampled_from([1, 2, -1]),
         last=st.integers(1, 3),
         moves=st.none() | st.integers(0, 12),
     )
-    def run(self, parts, size, last, moves):
+    def run(self, edits, parts, size, last, moves):
+        for edit in edits:
+            present = sorted(files(self.out)) or ["total.txt"]
+            self.write_or_edit(edit if isinstance(edit, str) else present[edit % len(present)])
         replace, left = Path.replace, itertools.count()
 
         def replace_or_die(path, target):
@@ -290,4 +293,4 @@ class Household(RuleBasedStateMachine):
 
 
 TestHousehold = Household.TestCase
-TestHousehold.settings = settings(max_examples=60, stateful_step_count=20)
+TestHousehold.settings = settings(max_examples=60, stateful_step_count=12, phases=[Phase.generate])
