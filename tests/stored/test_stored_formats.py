@@ -61,6 +61,52 @@ def test_a_stored_study_can_be_exported_and_stacked_again(stored):
     assert np.corrcoef(xr.load_dataset(stack)["amplitude"].values[0], was[0])[0, 1] > 0.99
 
 
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+def test_a_stored_study_is_reported_and_inverted_without_being_computed_again(stored, capsys):
+    study = stored / "study"
+    was, before = pd.read_csv(study / "summary.csv"), contents(study)
+    for word in ("report", "invert"):
+        assert status_of(word, study, "--jobs", 1) == 0
+    assert "Sampling" not in capsys.readouterr().err
+    now = contents(study)
+    assert [name for name in before if name.endswith(".nc") and now[name] != before[name]] == []
+    pd.testing.assert_frame_equal(pd.read_csv(study / "summary.csv")[was.columns], was, atol=1e-3)
+    assert now[".mtzrf-output"] == f"mtzrf output, format {FORMAT_VERSION}\n".encode()
+
+
+@pytest.mark.parametrize("hidden_files", ["kept", "lost"])
+def test_what_a_folder_without_a_manifest_holds_is_never_deleted(tmp_path, hidden_files):
+    shutil.unpack_archive(ARCHIVES[0], tmp_path, filter="data")
+    study = tmp_path / "study"
+    if hidden_files == "lost":
+        (study / ".mtzrf-output").unlink()
+    shutil.copytree(study / "arrays/SY", study / "arrays/SY-OLD")
+    mine = [
+        "receiver_functions/mine.nc",
+        "arrays/SY/checkpoint_old.nc",
+        "maps/mine.png",
+        "comparison/notes.txt",
+    ]
+    for name in mine:
+        (study / name).parent.mkdir(exist_ok=True)
+        shutil.copy(study / "arrays/SY/stack.nc", study / name)
+    with (study / "arrays/SY/crust.csv").open("a") as file:
+        file.write("# edited\n")
+    before = contents(study)
+    before.pop(".mtzrf-output", None)
+    assert status_of("stack", study, "--seed", 9, "--jobs", 1) == 0
+    now = contents(study)
+    for name, content in before.items():
+        stays = name in mine or "SY-OLD" in name
+        assert now[name if stays or now.get(name) == content else f"earlier/{name}"] == content
+    assert not {"summary.csv", "arrays/SY/posterior.nc"} & set(now)  # which the new stack has outdated
+
+
 def test_a_stored_catalog_is_read_and_its_settings_repeat_the_run(stored):
     folder = stored / "catalog"
     was = json.loads((folder / "trigger.json").read_text())
