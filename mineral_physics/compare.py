@@ -19,8 +19,13 @@ from mtzrf.mineral_physics import (
     temperature_anomaly,
     vs_contrast,
 )
-from mtzrf.mineral_physics.charts import olivine_curves, temperature_curves
-from mtzrf.mineral_physics.composition import PRESSURE_GPA, TEMPERATURE_K, contrast_of
+from mtzrf.mineral_physics.relations import (
+    PRESSURE_GPA,
+    TEMPERATURE_K,
+    contrast_of,
+    olivine_curves,
+    temperature_curves,
+)
 
 HERE = Path(__file__).resolve().parent
 PROPERTIES = ["density_kg_m3", "ks_gpa", "g_gpa", "vp_km_s", "vs_km_s"]

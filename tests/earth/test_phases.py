@@ -1,17 +1,15 @@
 import numpy as np
-import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from obspy.taup import TauPyModel
 
-from mtzrf.earth.phases import LATER_PHASES, later_delays
+from mtzrf.earth.rays import LATER_PHASES, later_delays
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_later_phases_come_when_taup_says(seed):
-    random = np.random.default_rng(seed)
-    distance_deg, depth_km = (
-        random.uniform(30, 40 if seed % 2 else 88),
-        random.uniform(0, 60 if seed % 2 else 350),
-    )
+@settings(max_examples=12)
+@given(st.tuples(st.floats(30, 40), st.floats(1, 60)) | st.tuples(st.floats(30, 88), st.floats(1, 350)))
+def test_later_phases_come_when_taup_says(source):
+    distance_deg, depth_km = source
     arrivals = TauPyModel("ak135").get_travel_times(depth_km, distance_deg, ["P", *LATER_PHASES])
     first_s = {name: min(a.time for a in arrivals if a.name == name) for name in ("P", *LATER_PHASES)}
     expected_s = [first_s[name] - first_s["P"] for name in LATER_PHASES]

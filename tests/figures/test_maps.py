@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 
 from mtzrf.drawing.layers import Layers
 from mtzrf.drawing.settings import MapSettings
-from mtzrf.figures.crowding import spread
 from mtzrf.figures.maps import map_page
+from mtzrf.figures.symbols import spread
 from mtzrf.study.map_contents import choose_columns, map_contents
 
 

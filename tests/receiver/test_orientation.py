@@ -9,7 +9,7 @@ import mtzrf
 from mtzrf.receiver import LAG_S, ReceiverSettings
 from mtzrf.receiver.orientation import find_orientations, reorient
 from mtzrf.study.stations import describe, judge_stations
-from mtzrf.synthetic.crust import Cover, Crust
+from mtzrf.synthetic.structure import Cover, Crust
 
 ALL_ROUND = np.arange(24) * 137.5 % 360
 PULSE = 0.4 * np.exp(-((LAG_S / 0.5) ** 2)) + 0.1 * np.exp(-(((LAG_S - 44) / 0.5) ** 2))

@@ -2,6 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mtzrf.reflectivity import spectral_ratio, surface_spectra
@@ -80,22 +82,40 @@ def test_threads_do_not_share_working_memory(respond):
         assert_array_equal(list(pool.map(respond, models)), list(map(respond, models)))
 
 
-def test_wild_models_give_finite_and_consistent_answers():
-    rng = np.random.default_rng(2)
-    for _ in range(400):
-        count = rng.integers(1, 60)
-        thickness = 10 ** rng.uniform(-3, 3, count) * (rng.random(count) > 0.1)
-        vs = 10 ** rng.uniform(-1.3, 0.9, count)
-        vp = vs * rng.uniform(1.16, 5, count)
-        model = thickness, vp, vs, rng.uniform(0.9, 6, count)
-        p = np.array([0, rng.random() / vp.max(), rng.random() / vp[-1], *1 / rng.choice([*vp, *vs], 3), 25])
-        frequency_hz = [0, *10 ** rng.uniform(-4, 2, 7)]
-        qp, qs = np.where(rng.random((2, count)) < 0.2, np.inf, 10 ** rng.uniform(0.5, 4, (2, count)))
-        quality = {"qp": qp, "qs": qs} if rng.random() < 0.5 else {}
-        ratio = spectral_ratio(*model, p, frequency_hz, **quality)
-        radial, vertical = surface_spectra(*model, p[:3], frequency_hz, **quality)
-        assert np.isfinite([*ratio, *radial, *vertical]).all()
-        assert_allclose(radial, ratio[:3] * vertical, rtol=1e-5, atol=1e-12)
+def powers_of_ten(low, high):
+    return st.floats(low, high).map(lambda power: 10**power)
+
+
+QUALITIES = powers_of_ten(0.5, 4) | st.just(np.inf)
+# Thickness, Vs, Vp/Vs, density, Qp and Qs.
+LAYERS = st.tuples(
+    powers_of_ten(-3, 3) | st.just(0.0),
+    powers_of_ten(-1.3, 0.9),
+    st.floats(1.16, 5),
+    st.floats(0.9, 6),
+    QUALITIES,
+    QUALITIES,
+)
+
+
+@settings(max_examples=200)
+@given(
+    layers=st.integers(1, 59).flatmap(lambda count: st.lists(LAYERS, min_size=count, max_size=count)),
+    frequency_hz=st.lists(powers_of_ten(-4, 2), min_size=7, max_size=7),
+    sine=st.floats(0, 0.999),
+    lossy=st.booleans(),
+    data=st.data(),
+)
+def test_wild_models_give_finite_and_consistent_answers(layers, frequency_hz, sine, lossy, data):
+    thickness, vs, vp_vs, density, qp, qs = np.transpose(layers)
+    vp = vs * vp_vs
+    model, quality = (thickness, vp, vs, density), {"qp": qp, "qs": qs} if lossy else {}
+    critical = [1 / data.draw(st.sampled_from([*vp, *vs])) for _ in range(3)]
+    p = np.array([0, sine / vp.max(), sine / vp[-1], *critical, 25])
+    ratio = spectral_ratio(*model, p, [0, *frequency_hz], **quality)
+    radial, vertical = surface_spectra(*model, p[:3], [0, *frequency_hz], **quality)
+    assert np.isfinite([*ratio, *radial, *vertical]).all()
+    assert_allclose(radial, ratio[:3] * vertical, rtol=1e-5, atol=1e-12)
 
 
 def test_thousands_of_strong_reflectors_do_not_overflow():

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from mtzrf.reflectivity.transmission import BLOCK, conversions, half_space_rows
 
@@ -14,12 +17,15 @@ def waves(medium, p):
 
 
 @pytest.mark.parametrize("pieces", [[slice(None)], [slice(20, None), slice(21)]], ids=["whole", "in two"])
-@pytest.mark.parametrize("seed", range(4))
-def test_conversions_match_a_product_of_whole_matrices(seed, pieces):
-    random = np.random.default_rng(seed)
-    vs = np.sort(random.uniform(4.6, 6.2, 30))
-    layers = np.array([random.uniform(0, 15, 30), 1.8 * vs, vs, 0.7 * vs])
-    p, step_hz = random.uniform(0.04, 0.08), 1 / 128
+@settings(max_examples=20)
+@given(
+    vs=arrays(float, 30, elements=st.floats(4.6, 6.2), unique=True).filter(lambda vs: np.ptp(vs) > 1),
+    thickness_km=arrays(float, 30, elements=st.floats(0, 15)),
+    p=st.floats(0.04, 0.08),
+)
+def test_conversions_match_a_product_of_whole_matrices(pieces, vs, thickness_km, p):
+    vs, step_hz = np.sort(vs), 1 / 128
+    layers = np.array([thickness_km, 1.8 * vs, vs, 0.7 * vs])
     found, rows = np.empty((2, 2, BLOCK), dtype=np.float32), half_space_rows(vs[-1], p, 2)
     for piece in pieces:
         conversions(layers[:, piece].copy(), p, np.inf, step_hz, rows, found)

@@ -4,7 +4,7 @@ from obspy.taup import TauPyModel
 
 import mtzrf
 from mtzrf.earth import azimuth_deg, distance_deg
-from mtzrf.earth.phases import later_delays
+from mtzrf.earth.rays import later_delays
 from mtzrf.stacking import predict
 from mtzrf.synthetic import Crust
 

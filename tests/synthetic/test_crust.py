@@ -6,9 +6,9 @@ from mtzrf.earth import reference_profile
 from mtzrf.errors import InputError
 from mtzrf.reflectivity import spectral_ratio
 from mtzrf.synthetic import Cover, Crust, ice, make_study, sediment
-from mtzrf.synthetic.crust import with_crust
 from mtzrf.synthetic.propagation import flatten, surface_motion
 from mtzrf.synthetic.spectra import OMEGA, waveform
+from mtzrf.synthetic.structure import with_crust
 
 AK135 = reference_profile()
 SLOWNESS_S_KM = 0.06

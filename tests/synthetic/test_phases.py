@@ -10,8 +10,7 @@ from scipy.signal import hilbert
 from mtzrf.earth import RADIUS_KM, Profile, reference_profile
 from mtzrf.errors import InputError
 from mtzrf.synthetic import make_study
-from mtzrf.synthetic.branches import branches
-from mtzrf.synthetic.phases import later_arrivals
+from mtzrf.synthetic.phases import branches, later_arrivals
 from mtzrf.synthetic.spectra import OMEGA, waveform
 
 AK135 = reference_profile()

@@ -1,21 +1,23 @@
-"""Decide which station belongs to which array."""
+"""Decide which station belongs to which array, and give the arrays names that say where they are, and that last."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.arrays.clusters import fewest_clusters, k_means
-from mtzrf.arrays.geometry import aperture_km, separate_groups, unit_vectors
-from mtzrf.arrays.names import Part, name_parts
+from mtzrf.arrays.geometry import aperture_km, fewest_clusters, k_means, separate_groups, unit_vectors
 from mtzrf.arrays.settings import ArraySettings
 from mtzrf.arrays.splitting import COMPARED, TOO_SMALL, Trial, is_too_large
+from mtzrf.earth import centre
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +29,10 @@ _NUMBERS = ["aperture_km", "gap_km", "correlation", "raw_correlation", "lag_km",
 _CUT = ["cut_latitude", "cut_longitude", "cut_strike_deg"]
 _DECISION_COLUMNS = ["network", "rule", "outcome", "arrays", "n_stations", "n_rf", *_NUMBERS, *_CUT]
 
+_STEPS_DEG = (5, 1)  # to which the place in a name is rounded
+_MOST_OF_A_NETWORK = 0.75  # so that a few remote stations do not rename the rest
+_PLACE = r"-\d\d[NS]\d{3}[EW](-\d+)?"
+
 
 class Assembly(NamedTuple):
     """A row for each station that has an array, and one for each decision in the order taken."""
@@ -35,6 +41,21 @@ class Assembly(NamedTuple):
     decisions: pd.DataFrame
     stacks: NDArray[np.float64]
     """[decision, side, depth] of the trial stacks; NaN for a decision that had none."""
+
+
+class Part(NamedTuple):
+    """Some stations on their way to being an array."""
+
+    network: str
+    """Or the pool."""
+    stations: pd.DataFrame
+    above_slab: bool = False
+    is_cut: bool = False
+    """Whether it is a cluster or one side of a split."""
+
+    @property
+    def stem(self) -> str:
+        return f"{self.network}-SLAB" if self.above_slab else self.network
 
 
 def station_table(records: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +102,7 @@ def assemble(
     for rule in (work.by_gaps, work.by_slab, work.by_clusters):
         parts = [smaller for part in parts for smaller in rule(part)]
     parts = list(work.by_trials(parts, trials))
-    for part, name in zip(parts, name_parts(parts, set(stations["array"]), earlier or {}), strict=True):
+    for part, name in zip(parts, _name_parts(parts, set(stations["array"]), earlier or {}), strict=True):
         stations.loc[part.stations.index, "array"] = name
     return work.result()
 
@@ -226,3 +247,45 @@ class _Work:
             if any(fnmatchcase(spelling, code) for code in codes for spelling in spellings)
         )
         return next(pools, network or "ALL")
+
+
+def _name_parts(parts: Sequence[Part], taken: Collection[str], earlier: Mapping[str, str]) -> list[str]:
+    """The network's name if a part is all or most of it, and else that name and the place: `TA-40N110W`.
+
+    A part keeps the name of the `earlier` array, given by station, that is mostly the same stations.
+    """
+    totals: Counter[str] = Counter()
+    for part in parts:
+        totals[part.stem] += len(part.stations)
+    names, used = {}, set(taken)
+    for n, part in enumerate(parts):
+        name = _earlier_name(part, earlier)
+        if not part.is_cut and len(part.stations) >= _MOST_OF_A_NETWORK * totals[part.stem]:
+            name = name or (f"{part.stem}-REST" if part.stem in taken else part.stem)
+        if name and name not in used:
+            names[n] = name
+            used.add(name)
+    for n, part in sorted(enumerate(parts), key=lambda numbered: -len(numbered[1].stations)):
+        if n not in names:
+            names[n] = next(name for name in _places(part) if name not in used)
+            used.add(names[n])
+    return [names[n] for n in range(len(parts))]
+
+
+def _earlier_name(part: Part, earlier: Mapping[str, str]) -> str:
+    names = Counter(earlier.get(station, "") for station in part.stations["station"])
+    [(name, shared)] = names.most_common(1)
+    either = len(part.stations) + sum(array == name for array in earlier.values()) - shared
+    form = re.escape(part.stem) + (_PLACE if part.is_cut else f"({_PLACE})?")
+    return name if 2 * shared > either and re.fullmatch(form, name) else ""
+
+
+def _places(part: Part) -> Iterator[str]:
+    """Ever finer names. The first is coarse, so that a few more stations seldom change it."""
+    position = centre(part.stations["latitude"], part.stations["longitude"])
+    for step in _STEPS_DEG:
+        latitude, longitude = (step * round(angle / step) for angle in position)
+        longitude = 0 if abs(latitude) == 90 else 180 if longitude == -180 else longitude
+        name = f"{part.stem}-{abs(latitude):02}{'NS'[latitude < 0]}{abs(longitude):03}{'EW'[longitude < 0]}"
+        yield name
+    yield from (f"{name}-{n}" for n in count(2))

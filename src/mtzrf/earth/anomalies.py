@@ -1,5 +1,6 @@
-"""Fractional anomalies by depth, freed of a model's own crust, 410 and 660."""
+"""Fractional anomalies: freed of a model's own crust, 410 and 660, and interpolated between its nodes."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -7,18 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth.profile import Profile
+from mtzrf.workflow.kernels import kernel
 
-MANTLE_TOP_KM = 50.0
-DEEPEST_CRUST_KM = 100.0
+MANTLE_TOP_KM = 50.0  # shallower levels are crust under most continents
+DEEPEST_CRUST_KM = 100.0  # the thickest, as a model smooths it
 # Each holds the jump of every common 1-D model (400 to 410, 650 to 670 km), with topography and smoothing.
 JUMP_ZONES_KM = ((360.0, 460.0), (610.0, 720.0))
 
 # Lower crust is 10 to 20% slower than the mantle under it. Hot mantle can be as slow, but stays slow below.
 _CRUST_CONTRAST = 0.06
-_MOHO_BLUR_KM = 10.0
-_FADE_KM = 5.0
-_SAME_DEPTH_KM = 0.1
-_SMALLEST_JUMP = 0.02
+_MOHO_BLUR_KM = 10.0  # how far a grid smears the crust into the mantle
+_FADE_KM = 5.0  # under the reference's Moho, so that the anomaly has no jump
+_SAME_DEPTH_KM = 0.1  # a grid cannot hold a depth twice, so a jump is two levels this near
+_SMALLEST_JUMP = 0.02  # under the smallest of the 410 and 660 in any 1-D model
+
+Floats = NDArray[np.float64]
+
+_BINS = 4096  # finer than the nodes of any model's axis
 
 
 class Levels(NamedTuple):
@@ -117,3 +123,75 @@ def _jump_km(reference: Profile, top_km: float, bottom_km: float) -> float:
     depth_km = np.union1d(reference.depth_km.clip(top_km, bottom_km), [top_km, bottom_km])
     rise = reference.at(depth_km + 0.5)[1] - reference.at(depth_km - 0.5)[1]
     return float(depth_km[np.argmax(rise)])
+
+
+class Volume(NamedTuple):
+    """Values on rising axes. NaN is unknown."""
+
+    depth_km: Floats
+    latitude: Floats
+    longitude: Floats
+    values: NDArray[np.float32]
+
+    def at(self, latitude: Floats, longitude: Floats, depth_km: Floats) -> Floats:
+        """Values at points given as flat arrays: NaN outside, or where the unknown corners weigh most."""
+        out = np.full(len(depth_km), np.nan)
+        axes = (self.depth_km, self.latitude, self.longitude)
+        if all(len(nodes) > 1 and nodes[-1] > nodes[0] for nodes in axes):
+            # The cell at the start of each of many even bins saves a search for every point.
+            starts = [np.searchsorted(x, np.linspace(x[0], x[-1], _BINS + 1), "left") - 1 for x in axes]
+            _interpolate(*self, np.maximum(starts, 0), latitude, longitude, depth_km, out)
+        return out
+
+
+@kernel()
+def _cell(nodes: Floats, starts: NDArray[np.intp], x: float) -> tuple[int, float]:
+    cell = starts[int((x - nodes[0]) / (nodes[-1] - nodes[0]) * _BINS)]
+    while cell < len(nodes) - 2 and nodes[cell + 1] <= x:
+        cell += 1
+    span = nodes[cell + 1] - nodes[cell]
+    return cell, (x - nodes[cell]) / span if span > 0 else 0.0
+
+
+@kernel()
+def _interpolate(
+    depths: Floats,
+    latitudes: Floats,
+    longitudes: Floats,
+    values: NDArray[np.float32],
+    starts: NDArray[np.intp],
+    latitude: Floats,
+    longitude: Floats,
+    depth_km: Floats,
+    out: Floats,
+) -> None:
+    z_starts, y_starts, x_starts = starts[0], starts[1], starts[2]
+    for point in range(len(out)):
+        z, y, x = depth_km[point], latitude[point], longitude[point]
+        if z < 0:
+            z = 0.0
+        x -= 360 * np.floor((x - longitudes[0]) / 360)
+        if not (
+            depths[0] <= z <= depths[-1]
+            and latitudes[0] <= y <= latitudes[-1]
+            and longitudes[0] <= x <= longitudes[-1]
+        ):
+            continue
+        k, down = _cell(depths, z_starts, z)
+        j, north = _cell(latitudes, y_starts, y)
+        i, east = _cell(longitudes, x_starts, x)
+        total = known = 0.0
+        for dk in range(2):
+            for dj in range(2):
+                for di in range(2):
+                    value = values[k + dk, j + dj, i + di]
+                    if not math.isnan(value):
+                        weight = (
+                            (down if dk else 1 - down)
+                            * (north if dj else 1 - north)
+                            * (east if di else 1 - east)
+                        )
+                        total += weight * value
+                        known += weight
+        if known >= 0.5:
+            out[point] = total / known

@@ -1,4 +1,4 @@
-"""Ray theory on a sphere: direct P, and P converted to S under the station.
+"""Ray theory on a sphere: direct P, P converted to S under the station, and the P phases that follow in ak135.
 
 Slowness is that at sea level. A ray of slowness p that covers a distance X takes τ(p) + pX, and the
 true ray is the one where that is stationary. τ and X are tabulated once, over p and depth.
@@ -20,11 +20,17 @@ from mtzrf.workflow.kernels import kernel
 # which the real ray never does, so Vp is held where the sine of the ray's angle would pass this.
 STEEPEST_SINE = 0.99
 
-_SHELL_KM = 5.0
-_SLOWNESS_COUNT = 600
+_SHELL_KM, _SLOWNESS_COUNT = 5.0, 600  # give delays within 0.005 s of TauP's
 _NEAREST_DEG = 28.0  # nearer than this, the first P is refracted within the transition zone
-_DEEPEST_SOURCE_KM = 800.0
-_TOP_OF_LOWER_MANTLE_KM = 661.0
+_DEEPEST_SOURCE_KM = 800.0  # 100 km under the deepest earthquakes
+_TOP_OF_LOWER_MANTLE_KM = 661.0  # just under the 660 of both models
+
+LATER_PHASES = ("PP", "PcP", "pP", "sP")
+# The axes of their table, with the layers of ak135's crust among the depths.
+_DISTANCE_DEG = np.arange(28.0, 97.1, 1.0)
+_DEPTH_KM = np.array([0.0, 20, 35, *range(70, 800, 40), 800])
+_SLOWNESS_S_KM = np.linspace(0.005, 0.1237, 700)  # up to the ray that grazes the Moho
+_NEVER_S = 1000.0  # long after any record's end
 
 
 class Leg(NamedTuple):
@@ -84,11 +90,11 @@ def _conversion(profile: Profile, depth_km: NDArray[np.float64], slowness_s_km: 
     edges_km = profile.subdivided(_SHELL_KM)
     edges_km = np.union1d(edges_km[edges_km < depth_km.max()], depth_km)
     rows = np.searchsorted(edges_km, depth_km)
-    p, s = (leg(profile, edges_km, slowness_s_km, wave) for wave in "PS")
+    p, s = (_leg(profile, edges_km, slowness_s_km, wave) for wave in "PS")
     return Leg((s.tau_s - p.tau_s)[rows], (s.range_km - p.range_km)[rows])
 
 
-def leg(
+def _leg(
     profile: Profile, edges_km: NDArray[np.float64], slowness_s_km: NDArray[np.float64], wave: str
 ) -> Leg:
     """Closed forms for flattened shells in which the squared slowness is linear. A ray stops where it turns."""
@@ -113,7 +119,7 @@ def _mantle(model: ReferenceName) -> tuple[NDArray[np.float64], NDArray[np.float
     turning_km = np.array([edges_km[-1], _TOP_OF_LOWER_MANTLE_KM])
     least, most = (1 - turning_km / RADIUS_KM) / profile.at(turning_km)[0]
     slowness_s_km = np.linspace(least, most, _SLOWNESS_COUNT)
-    down = leg(profile, edges_km, slowness_s_km, "P")
+    down = _leg(profile, edges_km, slowness_s_km, "P")
     return slowness_s_km, edges_km, Leg(*(2 * table[-1] - table for table in down))
 
 
@@ -164,3 +170,56 @@ def _solve(
             time[i, j] = tau + slowness[k] * target[i] - beyond * step / 2
             found[i, j] = slowness[k] + step
     return time, found
+
+
+def later_delays(distance_deg: ArrayLike, source_depth_km: ArrayLike) -> NDArray[np.float64]:
+    """Seconds [..., phase] by which the first arrival of each of `LATER_PHASES` trails P; huge if there is none."""
+    row, down = _place(source_depth_km, _DEPTH_KM)
+    column, along = _place(distance_deg, _DISTANCE_DEG)
+    upper, lower = (
+        (1 - along) * _later_table()[r, column] + along * _later_table()[r, column + 1]
+        for r in (row, row + 1)
+    )
+    return (1 - down) * upper + down * lower
+
+
+def _place(values: ArrayLike, grid: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    position = np.interp(np.asarray(values, dtype=np.float64), grid, np.arange(len(grid)))
+    index = np.minimum(position.astype(np.intp), len(grid) - 2)
+    return index, (position - index)[..., None]
+
+
+@cache
+def _later_table() -> NDArray[np.float64]:
+    """[source depth, distance, phase]"""
+    profile = reference_profile()
+    edges_km = np.union1d(profile.subdivided(20.0), _DEPTH_KM)
+    p_leg, s_leg = (np.array(_leg(profile, edges_km, _SLOWNESS_S_KM, wave)) for wave in "PS")
+    whole = p_leg[:, -1]  # down to where the ray turns, or to the core
+    turns = (1 - edges_km[-1] / RADIUS_KM) / profile.vp_km_s[-1] < _SLOWNESS_S_KM
+    table = []
+    for depth_km, row in zip(_DEPTH_KM, np.searchsorted(edges_km, _DEPTH_KM), strict=True):
+        p_up, s_up = p_leg[:, row], s_leg[:, row]
+        leaves = (1 - depth_km / RADIUS_KM) / profile.at(depth_km)[0] > _SLOWNESS_S_KM
+        paths = (
+            (2 * whole - p_up, turns),
+            (4 * whole - p_up, turns & leaves),
+            (2 * whole - p_up, ~turns),
+            (2 * whole + p_up, turns & leaves),
+            (2 * whole + s_up, turns),
+        )
+        direct, *later = (_first_arrival(path[0], path[1], exists) for path, exists in paths)
+        table.append(
+            np.minimum(np.transpose(later) - np.where(direct < np.inf, direct, 0)[:, None], _NEVER_S)
+        )
+    return np.array(table)
+
+
+def _first_arrival(
+    tau_s: NDArray[np.float64], range_km: NDArray[np.float64], exists: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """The least τ + pX over the rays that reach each distance."""
+    target_km = np.radians(_DISTANCE_DEG)[:, None] * RADIUS_KM
+    beyond = range_km > target_km
+    reaches = (beyond[:, 1:] != beyond[:, :-1]) & exists[1:] & exists[:-1]
+    return np.where(reaches, (tau_s + _SLOWNESS_S_KM * target_km)[:, 1:], np.inf).min(axis=1)

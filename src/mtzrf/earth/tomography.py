@@ -21,6 +21,7 @@ from mtzrf.earth.anomalies import (
     JUMP_ZONES_KM,
     MANTLE_TOP_KM,
     Levels,
+    Volume,
     compounded,
     speeds_at,
     without_crust,
@@ -31,7 +32,6 @@ from mtzrf.earth.emc_grid import Grid
 from mtzrf.earth.profile import Profile
 from mtzrf.earth.reference import prem_table, reference_profile
 from mtzrf.earth.tomography_settings import TomographySettings, Wave
-from mtzrf.earth.trilinear import Volume
 from mtzrf.errors import InputError
 
 # From above any Moho that matters, to the deepest conversion.

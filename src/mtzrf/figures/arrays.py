@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 
 from mtzrf.drawing import DATA, MODEL, TRUTH, View, base_map, draw_lines, new_figure
 from mtzrf.earth import RADIUS_KM, centre, destination, distance_deg
+from mtzrf.figures.symbols import short
 
 # Okabe and Ito's palette.
 _COLOURS = (TRUTH, MODEL, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", DATA)
-_MOST_MAPS = 12
-_MOST_TRIALS = 24
-_MOST_LINES = 6
-_MOST_LABELS = 80
-_LONGEST_NAME = 24
-_ASPECT = 1.5
+# As many as stay legible on one page.
+_MOST_MAPS, _MOST_TRIALS, _MOST_LINES, _MOST_LABELS = 12, 24, 6, 80
+_ASPECT = 1.5  # of each map
 
 
 def arrays_page(members: pd.DataFrame, decisions: pd.DataFrame) -> Figure:
@@ -45,7 +43,7 @@ def arrays_page(members: pd.DataFrame, decisions: pd.DataFrame) -> Figure:
         ax = base_map(figure, view, grid[divmod(n, columns)])
         _draw_stations(ax, view, stations, colours, network)
         _draw_cuts(ax, view, own)
-        ax.set_title(_short(network) if len(panels) > 1 else "", parse_math=False, fontsize=10)
+        ax.set_title(short(network) if len(panels) > 1 else "", parse_math=False, fontsize=10)
         ax.set_xlabel(_caption(own), parse_math=False, fontsize=8, loc="left", multialignment="left")
     return figure
 
@@ -67,7 +65,7 @@ def splits_page(trials: pd.DataFrame, depth_km: NDArray[np.float64], stacks: NDA
             ]
             ax.plot(depth_km, stack, color=colour, label=f"{side} of the cut")
         heading = (
-            f"{n + 1}. {_short(trial['network'])}, {trial['n_rf']:,} records. {trial['outcome'].capitalize()}\n"
+            f"{n + 1}. {short(trial['network'])}, {trial['n_rf']:,} records. {trial['outcome'].capitalize()}\n"
             f"correlation {trial['correlation']:.2f} ({trial['raw_correlation']:.2f} with noise), "
             f"lag {trial['lag_km']:.1f} km, p = {trial['p_value']:.3f}"
         )
@@ -89,7 +87,7 @@ def _draw_stations(
         crowded = arrays.ngroups > 8
         label = name.removeprefix(f"{network}-") if crowded and network else name
         middle = view.project(*centre(own["latitude"], own["longitude"]))[:, 0]
-        _label(ax, middle, _short(label), 6.5 if crowded else 9)
+        _label(ax, middle, short(label), 6.5 if crowded else 9)
 
 
 def _draw_cuts(ax: Axes, view: View, decisions: pd.DataFrame) -> None:
@@ -123,7 +121,7 @@ def _caption(decisions: pd.DataFrame) -> str:
         rule = f"cut {row.trial}" if row.p_value > 0 else row.rule
         gap = f", {row.gap_km:,.0f} km or more apart" if row.gap_km > 0 else ""
         sizes = f"stations {row.n_stations:,}, records {row.n_rf:,}, aperture {row.aperture_km:,.0f} km"
-        lines.append(f"{_short(row.network)} [{rule}] {textwrap.shorten(row.outcome, 55)}{gap} ({sizes})")
+        lines.append(f"{short(row.network)} [{rule}] {textwrap.shorten(row.outcome, 55)}{gap} ({sizes})")
     more = len(lines) - _MOST_LINES
     return "\n".join(lines[:_MOST_LINES] + [f"and {more} more in array_decisions.csv"] * (more > 0))
 
@@ -138,7 +136,3 @@ def _colours(members: pd.DataFrame) -> dict[str, str]:
         nearest = pd.Series(away, members.index).groupby(members["array"].map(colours)).min()
         colours[name] = max(_COLOURS, key=lambda colour: nearest.get(colour, np.inf))
     return colours
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH
-from mtzrf.models.quantities import known
+from mtzrf.models.quantities import VS_ANOMALY, known
 
 LABELS = {name: quantity.label for name, quantity in known().items()}
-LABELS["vs_anomaly_410_pct"] = "Tomographic Vs anomaly at 350-450 km (%)"
+LABELS[VS_ANOMALY] = "Tomographic Vs anomaly at 350-450 km (%)"
 
 _DASHES = ("-", "--", ":", "-.")
 _BAND: dict[str, Any] = {"color": TRUTH, "alpha": 0.15, "linewidth": 0}

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from mtzrf.drawing import View, base_map, draw_lines
 from mtzrf.drawing.grids import Grid
-from mtzrf.figures.crowding import crowds, label_places, spread
-from mtzrf.figures.quantities import ABOUT_ZERO, Quantity
-from mtzrf.figures.symbols import draw_key, draw_symbols
+from mtzrf.figures.symbols import crowds, draw_key, draw_symbols, label_places, short, spread
+from mtzrf.models.quantities import ABOUT_ZERO, Quantity
 
+# The layout, and as many insets, names and labels as stay legible in it.
 _WIDEST_IN, _TALLEST_IN, _INSET_IN = 10.0, 5.6, 3.1
 _SIDE_IN, _GAP_IN, _HEAD_IN, _FOOT_IN = 0.55, 0.25, 0.65, 1.3
 _MOST_INSETS, _LEAST_ZOOM = 3, 1.6
@@ -227,7 +227,7 @@ def _draw_sites(
 
 def _label(site: pd.Series, quantity: Quantity, in_full: bool) -> list[str]:
     name = "".join(c if c.isprintable() else " " for c in site.name)
-    lines = [name if len(name) <= 24 else f"{name[:23]}…"] if in_full and name else []
+    lines = [short(name)] if in_full and name else []
     if site.doubt or np.isnan(site.value):
         return lines
     error = f" ± {quantity.text(site.sd)}" if in_full and np.isfinite(site.sd) else ""

@@ -10,6 +10,7 @@ from mtzrf.drawing import new_figure
 from mtzrf.figures.chains import plot_pairs, plot_predictive, plot_recovery, plot_traces, shown_parameters
 from mtzrf.figures.checks import plot_crusts, plot_piercing_points, plot_slant_stack, plot_transverse
 from mtzrf.figures.fit import plot_fit, plot_profile, plot_stack
+from mtzrf.models.quantities import discontinuities_in
 
 
 def _stack_page(name: str, stack: xr.Dataset) -> Figure:
@@ -30,7 +31,7 @@ def _checks_page(name: str, stack: xr.Dataset) -> Figure:
 
 def recovery_page(name: str, table: pd.DataFrame) -> Figure:
     figure = new_figure(10, 8, f"{name}: known mantles through this array's rays and noise")
-    plot_recovery(table, figure.subplots(table.filter(regex="^detected_").shape[1], 3, sharex=True))
+    plot_recovery(table, figure.subplots(len(discontinuities_in(table)), 3, sharex=True))
     return figure
 
 

@@ -9,17 +9,16 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.figures.symbols import short
 
-_MOST_NAMES = 60
-_MOST_CAPTIONS = 20
-_LONGEST_NAME = 18
+_MOST_NAMES, _MOST_CAPTIONS, _LONGEST_NAME = 60, 20, 18  # as many as stay legible on one page
 # The rest of Okabe and Ito's palette. Rarer reasons share the last colour.
 _REASON_COLOURS = (MODEL, TRUTH, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#F0E442", DATA)
 _KEPT_COLOUR = "0.8"
 _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-_SHOWN_LAG_S = (-5.0, 90.0)
+_SHOWN_LAG_S = (-5.0, 90.0)  # from before P to after P660s
 _LEAST_FULL_COLOUR = 0.06  # about twice the size of P410s
-_PAST_CRUST_S = 25.0
+_PAST_CRUST_S = 25.0  # after the multiples of a usual Moho
 
 
 def events_page(events: pd.DataFrame) -> Figure:
@@ -155,7 +154,7 @@ def _plot_turns(ax: Axes, stations: pd.DataFrame, least_turn_deg: float) -> None
             ax.vlines(place[shown], (turn - error)[shown], (turn + error)[shown], color=colour)
     if many and corrected.sum() <= _MOST_CAPTIONS:
         for row in np.flatnonzero(corrected).tolist():
-            name = _short(stations["station"].iloc[row])
+            name = short(stations["station"].iloc[row], _LONGEST_NAME)
             ax.text(row, turn[row] + 12, name, fontsize=7, ha="center", parse_math=False, in_layout=False)
     _station_axis(ax, list(stations["station"]), "stations, in the order of stations.csv")
     _angle_axis(ax, turn, "turn of the sensor (°)")
@@ -168,13 +167,15 @@ def _station_axis(ax: Axes, names: list[str], label_of_many: str) -> None:
     if len(names) > _MOST_NAMES:
         ax.set_xlabel(label_of_many)
     else:
-        ax.set_xticks(range(len(names)), map(_short, names), rotation=90, fontsize=8, parse_math=False)
+        ax.set_xticks(
+            range(len(names)),
+            [short(name, _LONGEST_NAME) for name in names],
+            rotation=90,
+            fontsize=8,
+            parse_math=False,
+        )
 
 
 def _angle_axis(ax: Axes, angle_deg: np.ndarray, label: str) -> None:
     step = 90 if (np.abs(angle_deg) > 42).any() else 20
     ax.set(ylim=(-2.2 * step, 2.2 * step), yticks=step * np.arange(-2, 3), ylabel=label)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"

@@ -11,12 +11,16 @@ from numpy.typing import ArrayLike
 from mtzrf import inversion
 from mtzrf.inversion.summary import ENDINGS, depths_are_corrected, estimate_columns
 from mtzrf.inversion.wording import sentence
-from mtzrf.mineral_physics.across_arrays import VS_ANOMALY
-from mtzrf.mineral_physics.composition import basalt_of, contrast_of, olivine_of
 from mtzrf.mineral_physics.elasticity import Floats
+from mtzrf.mineral_physics.relations import (
+    basalt_of,
+    contrast_of,
+    olivine_of,
+    temperature_of_depth,
+    temperature_of_thickness,
+)
 from mtzrf.mineral_physics.settings import MineralSettings
-from mtzrf.mineral_physics.temperature import temperature_of_depth, temperature_of_thickness
-from mtzrf.models.quantities import ROCK
+from mtzrf.models.quantities import ROCK, VS_ANOMALY
 from mtzrf.workflow.findings import Finding
 
 _CASES = ("dry", "wet")

@@ -10,15 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtzrf.errors import InputError
-from mtzrf.mineral_physics.composition import basalt_of, contrast_of, olivine_of
-from mtzrf.mineral_physics.elasticity import Floats, Properties, solid_solution
-from mtzrf.mineral_physics.end_members import END_MEMBERS
+from mtzrf.mineral_physics.elasticity import END_MEMBERS, Floats, Properties, solid_solution
+from mtzrf.mineral_physics.relations import (
+    basalt_of,
+    contrast_of,
+    olivine_of,
+    temperature_of_depth,
+    temperature_of_thickness,
+)
 from mtzrf.mineral_physics.settings import MOST_WATER_WT_PCT, MineralSettings
-from mtzrf.mineral_physics.temperature import temperature_of_depth, temperature_of_thickness
 from mtzrf.workflow.settings import parse_settings
 
 logger = logging.getLogger("mtzrf")
 
+# Wide enough for any mantle, and narrow enough to catch a mistaken unit.
 _LIMITS = {
     "contrast_pct": (-200, 200),
     "water_wt_pct": (0, MOST_WATER_WT_PCT),
@@ -29,7 +34,7 @@ _LIMITS = {
     "pressure_gpa": (0, 30),
     "temperature_k": (300, 2300),
 }
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # by which a share of exactly 0 or 1 may come back outside them
 
 
 def olivine_fraction(contrast_pct: ArrayLike, water_wt_pct: ArrayLike = 0.0, **settings: Any) -> Floats:

@@ -9,7 +9,7 @@ from mtzrf.workflow.settings import Settings
 
 ConstantsName = Literal["SLB_2024", "SLB_2011"]
 
-MOST_WATER_WT_PCT = 2.0
+MOST_WATER_WT_PCT = 2.0  # the wet terms are fitted to Glasgow (2022), who goes no further
 
 
 class MineralSettings(Settings):

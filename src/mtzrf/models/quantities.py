@@ -78,11 +78,14 @@ ROCK = {
     "basalt_wet_pct": _FRACTION._replace(title="Basalt, wet", unit="%"),
 }
 """What the mineral physics makes of the seismic quantities."""
+VS_ANOMALY = "vs_anomaly_410_pct"
 
 
 def discontinuities_in(names: Iterable[Any]) -> list[str]:
-    """Among the columns or attributes of a result, each has a `detected_NAME`."""
-    return [name.removeprefix("detected_") for name in map(str, names) if name.startswith("detected_")]
+    """Among the columns or attributes of a result, each has a `detected_NAME`, and a contrast or its evidence."""
+    keys = list(map(str, names))
+    found = (key.removeprefix("detected_") for key in keys if key.startswith("detected_"))
+    return [name for name in found if f"contrast_{name}_pct" in keys or f"bayes_factor_{name}" in keys]
 
 
 def known(names: Iterable[Any] = ()) -> dict[str, Quantity]:

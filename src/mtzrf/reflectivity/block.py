@@ -29,7 +29,7 @@ _FIELDS = [
     ("gain", _REAL),
 ]
 _BLOCK = np.dtype((np.record, _FIELDS))
-_CACHE_LINE_BYTES = 64
+_CACHE_LINE_BYTES = 64  # on x86-64, and the width of the widest vector
 
 
 class _Scratch(threading.local):

@@ -12,7 +12,7 @@ from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.vectors import use_widest_vectors
 
 _STRIDE = 32  # of the phase recurrence: several vectors, so that none waits for the one before
-_LAYERS_PER_NORMALISATION = 16
+_LAYERS_PER_NORMALISATION = 16  # the row cannot overflow in so few, since no wave grows within a layer
 
 
 @kernel()

@@ -17,7 +17,7 @@ _EXPM1 = tuple(1 / math.factorial(n + 1) for n in reversed(range(12)))
 _LN2 = math.log(2)
 # Adding this to a small whole number leaves its biased float64 exponent in the lowest bits.
 _EXPONENT_SHIFT = 2.0**52 + 1023
-_LARGEST_DECAY = 150.0
+_LARGEST_DECAY = 150.0  # 1e-65, whose fourth power is still a normal number
 
 
 @fused

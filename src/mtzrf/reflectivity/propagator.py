@@ -1,4 +1,4 @@
-"""The algebra of one layer and one interface, shared by the elastic and the general engine.
+"""The Thomson-Haskell propagator of one layer and one interface, shared by the elastic and the general engine.
 
 In a layer, let F be the sum of the up- and down-going P amplitudes, and G their difference times the
 vertical slowness q; H and K are the same for S. With horizontal slowness p and m = 2 mu p,

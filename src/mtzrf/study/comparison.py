@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from mtzrf.drawing import new_figure, save_figure
 from mtzrf.figures import comparison as plots
+from mtzrf.inversion import across_arrays as across
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.mineral_physics import across_arrays as across
-from mtzrf.mineral_physics.charts import olivine_curves, temperature_curves
+from mtzrf.mineral_physics.relations import olivine_curves, temperature_curves
+from mtzrf.models.quantities import ROCK, VS_ANOMALY
 from mtzrf.storage import write_table
 from mtzrf.study.folder import SUMMARY, Run
 from mtzrf.study.results import full_summary
@@ -40,7 +41,7 @@ _DERIVED_LAYOUT = [
     ("olivine_wet_pct", "temperature_anomaly_wet_k", "."),
 ]
 _DEPTHS = "depth_410_km", "depth_520_km"
-_TOMOGRAPHY = across.VS_ANOMALY, "depth_410_km"
+_TOMOGRAPHY = VS_ANOMALY, "depth_410_km"
 
 Products = Iterator[tuple[str, pd.DataFrame | Figure]]
 
@@ -71,7 +72,7 @@ def compare_arrays(summary: pd.DataFrame, settings: MineralSettings) -> dict[str
 def _distributions(measured: pd.DataFrame) -> Products:
     for stem, title, quantities, layout, digits in (
         ("discontinuities", "The discontinuities", across.SEISMIC, _SEISMIC_LAYOUT, 2),
-        ("olivine_temperature", "Olivine and temperature", across.DERIVED, _DERIVED_LAYOUT, 1),
+        ("olivine_temperature", "Olivine and temperature", ROCK, _DERIVED_LAYOUT, 1),
     ):
         ranges = across.ranges(measured, quantities)
         if len(ranges):

@@ -13,8 +13,8 @@ from mtzrf.drawing.layers import Layers
 from mtzrf.drawing.settings import MapSettings
 from mtzrf.earth import azimuth_deg, centre, destination, distance_deg
 from mtzrf.errors import InputError
-from mtzrf.figures.quantities import ABOUT_ZERO, ERROR_ENDS, QUANTITIES, USUAL_MAPS, Quantity, doubts
 from mtzrf.formats.columns import key
+from mtzrf.models.quantities import ABOUT_ZERO, ERROR_ENDS, SD_PER_90_PERCENT, Quantity, doubts, known
 from mtzrf.storage import read_dataset
 from mtzrf.study.folder import STACK_KIND
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_SD_PER_90_PERCENT = 1.645
 _MOST_DOTS = 300
 _PLACES = (
     "station_latitude",
@@ -45,9 +44,10 @@ def choose_columns(
     numeric = list(table.select_dtypes("number").columns.drop(["latitude", "longitude"]))
     spelled = {key(name): name for name in table.columns}
     values = tuple(name for name in numeric if not name.endswith(ERROR_ENDS))
-    if not wanted and set(USUAL_MAPS).isdisjoint(numeric):
+    mapped = [name for name in known(table) if not name.startswith(("width", "basalt"))]
+    if not wanted and set(mapped).isdisjoint(numeric):
         wanted = values
-    usual = [name for name in USUAL_MAPS if is_summary or name in table]
+    usual = [name for name in mapped if is_summary or name in table]
     chosen, skipped = [], {}
     if not (wanted or is_summary):
         skipped = {name: "use --column NAME to map any of these" for name in values if name not in usual}
@@ -95,8 +95,8 @@ def map_contents(
         name=table["array"],
         value=table[column],
         sd=sd,
-        lo=low.fillna(table[column] - _SD_PER_90_PERCENT * sd),
-        hi=high.fillna(table[column] + _SD_PER_90_PERCENT * sd),
+        lo=low.fillna(table[column] - SD_PER_90_PERCENT * sd),
+        hi=high.fillna(table[column] + SD_PER_90_PERCENT * sd),
         doubt=doubts(table, column).where(table[column].notna(), ""),
         converged=table.get("converged", True),
     )
@@ -109,7 +109,7 @@ def map_contents(
             dots.append(places.iloc[:: 1 + len(places) // _MOST_DOTS].assign(site=site))
 
     two_signs = table[column].min() < 0 < table[column].max()
-    quantity = QUANTITIES.get(column, Quantity(column, colours=ABOUT_ZERO if two_signs else "viridis"))
+    quantity = known(table).get(column, Quantity(column, colours=ABOUT_ZERO if two_signs else "viridis"))
     background = layers.under(column)
     same_scale = background is not None and key(background.name) == key(column)
     notes = [

@@ -10,13 +10,12 @@ import pandas as pd
 from mtzrf.drawing.page import Picture, Table
 from mtzrf.drawing.values import with_numbers
 from mtzrf.errors import InputError
-from mtzrf.figures.quantities import QUANTITIES
-from mtzrf.figures.report.page import ArrayPart, Page
-from mtzrf.figures.report.tables import estimates_table, flags, plain_table, summary_table
+from mtzrf.figures.report.page import ArrayPart, Page, estimates_table, flags, plain_table, summary_table
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import MAX_TABLE_BYTES, read_table
 from mtzrf.inversion import WARNING_SEPARATOR
 from mtzrf.mineral_physics import CAVEATS
+from mtzrf.models.quantities import known
 from mtzrf.storage import read_dataset
 from mtzrf.study.comparison import captions as comparison_captions
 from mtzrf.study.folder import MEMBERS, REJECTED, STACK, STACK_KIND, StudyFolder, in_array
@@ -84,11 +83,12 @@ def report_contents(folder: StudyFolder, settings: StudySettings, arrays: pd.Dat
     captions = comparison_captions(arrays) if has_summary else {}
     compared = {name: text for name, text in captions.items() if len(parts) > 1 or name.endswith(".png")}
     networks = sorted({station.partition(".")[0] for station in all_stations if "." in station} - {""})
+    titles = {column: quantity.title for column, quantity in known(arrays).items()}
     return Page(
         title=settings.maps.titled("The mantle transition zone" + f" beneath {beneath}" * bool(parts)),
         facts={noun: count for noun, count in counts.items() if count},
         alerts=list(_alerts(parts, has_summary)),
-        maps=[Picture(QUANTITIES[c].title if c in QUANTITIES else c, path) for c, path in maps.drawn.items()],
+        maps=[Picture(titles.get(c, c), path) for c, path in maps.drawn.items()],
         maps_note=f"The folder maps/ has each as a PNG and a PDF. {skipped_note(maps.skipped)}",
         summary=summary_table(arrays, anchors) if has_summary else None,
         comparison=_items(folder.root / "comparison", compared),

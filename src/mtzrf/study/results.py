@@ -7,9 +7,9 @@ import pandas as pd
 
 from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
-from mtzrf.figures.quantities import ERROR_ENDS, QUANTITIES, VERDICTS
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
 from mtzrf.inversion import summarize_nothing
+from mtzrf.models.quantities import ERROR_ENDS, known
 
 logger = logging.getLogger(__name__)
 
@@ -52,13 +52,15 @@ def read_results(path: Path) -> pd.DataFrame:
 
 
 def _tidy(path: Path, table: pd.DataFrame) -> pd.DataFrame:
-    stems = {key(name): name for name in (*table.columns, *QUANTITIES, *VERDICTS)}
+    quantities = known(table)
+    verdicts = {"converged", *(name for quantity in quantities.values() for name in quantity.verdicts)}
+    stems = {key(name): name for name in (*table.columns, *quantities, *verdicts)}
     usual = stems | {key(stem + end): stem + end for stem in stems.values() for end in ERROR_ENDS}
     table = table.rename(columns=lambda name: usual[key(name)])
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise InputError(f"{path}: two columns are named {twice!r}; rename or remove one")
-    for verdict in table.columns.intersection(VERDICTS):
+    for verdict in table.columns.intersection(list(verdicts)):
         truths = table[verdict].map(lambda cell: _TRUTHS.get(str(cell).lower()))
         if truths.isna().any():
             line = truths.isna().idxmax()

@@ -7,8 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.earth import converted_rays, reference_profile
-from mtzrf.migration.bands import band_filters
-from mtzrf.receiver import LAG_S, TRANSFORM_LENGTH, to_lags, to_spectrum
+from mtzrf.receiver import LAG_S, TRANSFORM_LENGTH, band_filters, to_lags, to_spectrum
 
 VARIABLES = ("radial", "blur", "distance_deg", "back_azimuth_deg")
 

@@ -9,7 +9,7 @@ from mtzrf.earth import read_tomography, reference_profile
 from mtzrf.errors import InputError
 from mtzrf.inversion import WARNING_SEPARATOR
 from mtzrf.inversion.rock import summarize, summarize_nothing
-from mtzrf.mineral_physics.across_arrays import VS_ANOMALY
+from mtzrf.models.quantities import VS_ANOMALY
 from mtzrf.stacking import StackSettings
 from mtzrf.storage import read_dataset, read_tree
 from mtzrf.study.folder import (

@@ -4,11 +4,9 @@ They are the truth that the rest of the package is tested against, so they share
 deconvolution, the stack, the inversion or the reflectivity engine.
 """
 
-from mtzrf.synthetic.crust import Cover, Crust, ice, sediment
-from mtzrf.synthetic.lid import Lid, with_lid
+from mtzrf.synthetic.structure import Cover, Crust, Discontinuity, Lid, ice, mantle, sediment, with_lid
 from mtzrf.synthetic.study import Study, make_study
 from mtzrf.synthetic.tomography import write_tomography
-from mtzrf.synthetic.transition_zone import Discontinuity, mantle
 
 __all__ = [
     "Cover",

@@ -12,22 +12,20 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import Profile, destination
 from mtzrf.errors import InputError
-from mtzrf.synthetic.crust import moho_km
-from mtzrf.synthetic.lid import Lid
+from mtzrf.synthetic.propagation import Shells, shells
 from mtzrf.synthetic.responses import Delays, Rays, ray_depths
-from mtzrf.synthetic.shells import Shells, shells
 from mtzrf.synthetic.stations import Station
+from mtzrf.synthetic.structure import Lid, moho_km
 
 Relief = Callable[[float, float], tuple[float, float]]
 
-_STEP_KM = 10.0
-_BOTTOM_KM = 850.0
-_SCATTER_COMPLETE_KM = 200.0
+_STEP_KM, _BOTTOM_KM = 10.0, 850.0  # of the table of delays, which reaches under the deepest stacked depth
+_SCATTER_COMPLETE_KM = 200.0  # a station's delay builds up above the transition zone
 _LID_RAY_KM = 500.0  # the S legs of the 410 and the 660 cross a lid within a few km of this one's
 # Whatever lies between the middle two depths moves with the discontinuity, and nothing beyond the outer two.
 _MOVES_WITH_KM = {410.0: (300, 360, 460, 490), 660.0: (560, 610, 720, 800)}
-_CLEAR_OF_RAMP_KM = 30.0
-_LARGEST_RELIEF_KM = 40.0
+_CLEAR_OF_RAMP_KM = 30.0  # more than half of any usual width
+_LARGEST_RELIEF_KM = 40.0  # keeps a discontinuity among the depths that move with it
 
 
 class _Paths(NamedTuple):

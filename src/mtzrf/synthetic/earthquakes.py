@@ -9,13 +9,12 @@ from mtzrf.earth import destination
 from mtzrf.synthetic.spectra import ANELASTIC, OMEGA, TIME_S, spectrum
 
 _FIRST_DAY_S = 1_577_836_800  # 2020-01-01
-_DAYS_APART = 6
-_REGIONS = 5
-_MAGNITUDES = (5.7, 7.5)
-_CODA_SIZE = 0.14
-_CODA_DECAY_S = 55.0
-_VELOCITY_AT_MAGNITUDE_6_M_S = 1.5e-6
-_LOW_PASS_HZ = 1.2
+_DAYS_APART = 6  # so that no two earthquakes' records overlap
+_REGIONS = 5  # real earthquakes come from a few directions only
+_MAGNITUDES = (5.7, 7.5)  # as studies of receiver functions choose them
+# With the stations' noise, these make records like those of the Southern Africa Seismic Experiment.
+_CODA_SIZE, _CODA_DECAY_S, _VELOCITY_AT_MAGNITUDE_6_M_S = 0.14, 55.0, 1.5e-6
+_LOW_PASS_HZ = 1.2  # above any band of a stack
 
 
 class Earthquake(NamedTuple):

@@ -15,19 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.earth import RADIUS_KM, Profile, prem_q
-from mtzrf.synthetic.crust import Cover
-from mtzrf.synthetic.shells import MOST_GRAZING_SINE
 from mtzrf.synthetic.spectra import ANELASTIC, OMEGA
+from mtzrf.synthetic.structure import Cover
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.vectors import use_widest_vectors
 
 _LONGEST_S_TIME_S = 0.33  # a staircase first rings where two S crossings of a step take one period: 1.5 Hz
 _LARGEST_STEP = 0.0025  # of ln Vs, so that a staircase converts like its ramp
-_Q_JUMPS_KM = (80.0, 220.0, 670.0)
+_Q_JUMPS_KM = (80.0, 220.0, 670.0)  # PREM's
 _BLOCK = 64  # frequencies that go through the layers together
+MOST_GRAZING_SINE = 0.98  # at which a ray is held, so that no wave is evanescent
 
 
 class Column(NamedTuple):
@@ -197,3 +197,32 @@ def _rising_waves(
             row = 4 * motion + wave
             rising[wave, motion, first + i] = (_load(block, row, i) - _load(block, row + 2, i)) / 2
     return rising
+
+
+class Shells(NamedTuple):
+    """Coarse flattened shells, for following a ray up to its station. The last axis counts them."""
+
+    thickness_km: NDArray[np.float64]
+    velocity_km_s: NDArray[np.float64]
+
+    def tau_s(self, slowness_s_km: ArrayLike) -> NDArray[np.float64]:
+        """The time that a plane wave takes to cross each shell."""
+        return self.thickness_km * np.cos(self._angle(slowness_s_km)) / self.velocity_km_s
+
+    def range_deg(self, slowness_s_km: ArrayLike) -> NDArray[np.float64]:
+        """The distance that a ray covers in each shell."""
+        return np.degrees(self.thickness_km * np.tan(self._angle(slowness_s_km)) / RADIUS_KM)
+
+    def _angle(self, slowness_s_km: ArrayLike) -> NDArray[np.float64]:
+        return np.arcsin(
+            np.minimum(self.velocity_km_s * np.expand_dims(slowness_s_km, -1), MOST_GRAZING_SINE)
+        )
+
+
+def shells(profile: Profile, edges_km: NDArray[np.float64]) -> tuple[Shells, Shells]:
+    """The shells between these depths, for P and for S."""
+    middle_km = (edges_km[:-1] + edges_km[1:]) / 2
+    stretch = RADIUS_KM / (RADIUS_KM - middle_km)
+    vp, vs, _ = profile.at(middle_km)
+    thickness_km = np.diff(edges_km) * stretch
+    return Shells(thickness_km, vp * stretch), Shells(thickness_km, vs * stretch)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth import Profile, converted_rays
-from mtzrf.synthetic.crust import Cover
 from mtzrf.synthetic.propagation import flatten, surface_motion
+from mtzrf.synthetic.stations import Station
+from mtzrf.synthetic.structure import Cover, with_crust
 
-_NODE_SPACING_DEG = 1.5
-_RAY_DEPTHS = 100
+_NODE_SPACING_DEG = 1.5  # over which P660s moves by about 0.2 s, a small part of a period
+_RAY_DEPTHS = 100  # one in 10 km
 _BOTTOM_KM = 1000.0  # conversions from deeper arrive after 95 s
 
 
@@ -89,3 +90,27 @@ def _lagrange_weights(nodes: NDArray[np.float64], points: NDArray[np.float64]) -
         others = np.delete(nodes, i)
         weights[:, i] = np.prod((points[:, None] - others) / (node - others), axis=1)
     return weights
+
+
+class Site(NamedTuple):
+    """The stations that share a crust, and the rays that reach them."""
+
+    members: NDArray[np.intp]  # indices of its stations
+    profile: Profile  # from their surface down
+    cover: Cover | None
+    rays: tuple[Rays, ...]  # direct P's, for each earthquake
+
+
+def group_sites(
+    profile: Profile,
+    stations: Sequence[Station],
+    distance_deg: NDArray[np.float64],
+    source_depth_km: Sequence[float],
+) -> tuple[Site, ...]:
+    """One site for each different crust. Distances are indexed [earthquake, station]."""
+    sites = []
+    for crust in dict.fromkeys(station.crust for station in stations):
+        members = np.flatnonzero([station.crust == crust for station in stations])
+        own, cover = (with_crust(profile, crust), crust.cover) if crust else (profile, None)
+        sites.append(Site(members, own, cover, trace_rays(own, distance_deg[:, members], source_depth_km)))
+    return tuple(sites)

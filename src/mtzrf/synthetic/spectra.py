@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-PERIOD_S = 320
-HIGHEST_HZ = 2
-DAMPING_PER_S = 7 / PERIOD_S
+PERIOD_S = 320  # holds a whole record
+HIGHEST_HZ = 2  # the sources have nothing left there
+DAMPING_PER_S = 7 / PERIOD_S  # exp(-7) is a thousandth
 
 TIME_S = np.arange(2 * HIGHEST_HZ * PERIOD_S) / (2 * HIGHEST_HZ)
 OMEGA = 2 * np.pi * np.arange(HIGHEST_HZ * PERIOD_S) / PERIOD_S - 1j * DAMPING_PER_S

@@ -14,26 +14,22 @@ from obspy.io.sac import SACTrace
 
 from mtzrf import earth
 from mtzrf.errors import InputError
-from mtzrf.synthetic.crust import Crusts, deal_crusts
 from mtzrf.synthetic.delays import Relief, conversion_delays, draw_station_delays
 from mtzrf.synthetic.earthquakes import Earthquake, draw_earthquakes, incident_wave
-from mtzrf.synthetic.lid import Lid
 from mtzrf.synthetic.metadata import as_catalog, as_inventory, event_name, sac_header
-from mtzrf.synthetic.noise import ambient_noise, scattered_coda
 from mtzrf.synthetic.phases import Phase, later_arrivals
-from mtzrf.synthetic.responses import Rays, responses
-from mtzrf.synthetic.sites import Site, group_sites
+from mtzrf.synthetic.responses import Rays, Site, group_sites, responses
 from mtzrf.synthetic.spectra import PERIOD_S, waveform
-from mtzrf.synthetic.stations import Station, counts_per_motion, draw_stations
+from mtzrf.synthetic.stations import Station, ambient_noise, counts_per_motion, draw_stations, scattered_coda
+from mtzrf.synthetic.structure import Crusts, Lid, deal_crusts, require
 
 Format = Literal["MSEED", "SAC"]
 
-_BEFORE_P_S = 100
-_AFTER_P_S = 180
-_SHALLOWEST_BOTTOM_KM = 900.0
-_DISTANCE_LIMITS_DEG = (28.0, 95.0)
-_LARGEST_GAIN_FACTOR = 1000.0
-_LARGEST_SCATTER_S = 3.0
+_BEFORE_P_S, _AFTER_P_S = 100, 180  # more than the pipeline cuts
+_SHALLOWEST_BOTTOM_KM = 900.0  # as deep as a stack is predicted
+_DISTANCE_LIMITS_DEG = (28.0, 95.0)  # from beyond the triplications to the core's shadow
+_LARGEST_GAIN_FACTOR = 1000.0  # keeps the counts within 32 bits
+_LARGEST_SCATTER_S = 3.0  # 30 km of depth
 
 # Each of these has its own random stream, so that changing one leaves the others as they were.
 _STATIONS, _EARTHQUAKES, _SOURCE, _CLOCK, _CODA, _AMBIENT, _PHASES, _DELAYS = range(8)
@@ -225,9 +221,7 @@ def make_study(
         "a relief that is a function of latitude and longitude": relief is None or callable(relief),
         "a lid that is a Lid": lid is None or isinstance(lid, Lid),
     }
-    for requirement, met in requirements.items():
-        if not met:
-            raise InputError(f"A synthetic study needs {requirement}.")
+    require("study", requirements)
 
     # Quieter records get a higher gain, so that rounding to counts stays below their noise.
     gain_factor = 1 / min(max(noise, 1 / _LARGEST_GAIN_FACTOR), 1)

@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 
 from mtzrf import earth
 from mtzrf.errors import InputError
-from mtzrf.synthetic.crust import moho_km
+from mtzrf.synthetic.structure import moho_km
 from mtzrf.synthetic.study import Study
 
-_BOTTOM_KM = 900.0
-_STEP_KM = 10.0
+_STEP_KM, _BOTTOM_KM = 10.0, 900.0  # finer than real models, and as deep as one is read
 _JUMP_KM = 0.2  # a grid cannot hold a depth twice
 _NEAR_DEG, _FAR_DEG = 12.0, 18.0  # beyond the outermost station; rays are below the 660 by then
-_TRANSITION_ZONE_KM = (300.0, 760.0)
-_LARGEST_MOVE_KM = 40.0
+_TRANSITION_ZONE_KM = (300.0, 760.0)  # between the joins of a synthetic mantle
+_LARGEST_MOVE_KM = 40.0  # keeps ak135's nodes in order
 
 
 def write_tomography(

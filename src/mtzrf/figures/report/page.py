@@ -1,10 +1,35 @@
-"""The parts of a study's report."""
+"""The parts of a study's report, and its tables of results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mtzrf.drawing.page import Encoded, Frame, Picture, Table, render_page
+import pandas as pd
+
+from mtzrf.drawing.page import Cell, Encoded, Frame, Picture, Table, number_cell, render_page, table_of
+from mtzrf.models.quantities import (
+    DISCONTINUITIES,
+    ERROR_ENDS,
+    Quantity,
+    discontinuities_in,
+    estimated,
+    known,
+)
+
+_SHOWN = {
+    "depth_410_km": "410 depth",
+    "width_410_km": "410 width",
+    "contrast_410_pct": "410 contrast",
+    "depth_520_km": "520 depth",
+    "depth_660_km": "660 depth",
+    "contrast_660_pct": "660 contrast",
+    "thickness_km": "Thickness",
+    "olivine_dry_pct": "Olivine, dry",
+    "olivine_wet_pct": "Olivine, wet",
+    "temperature_anomaly_dry_k": "ΔT, dry",
+    "temperature_anomaly_wet_k": "ΔT, wet",
+    "temperature_from_thickness_k": "ΔT from thickness",
+}
 
 
 @dataclass(frozen=True)
@@ -39,3 +64,90 @@ class Page(Frame):
 
 def render(page: Page, images: Mapping[Path, Encoded], stamp: str) -> str:
     return render_page("mtzrf.figures.report", page, images, stamp)
+
+
+def flags(row: pd.Series) -> list[str]:
+    """The faults of a row of the summary that make its numbers unsafe to use."""
+    if pd.isna(row["depth_410_km"]):
+        return ["no result"]
+    faults = {
+        "not converged": not row["converged"],
+        "at a prior bound": "leans on the prior bound" in str(row["warnings"]),
+        "inconclusive": not (row["detected_410"] or row["detected_660"]),
+        "contrast unreliable": row["detected_410"] and not row["reliable_contrast"],
+    }
+    return [fault for fault, found in faults.items() if found]
+
+
+def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
+    further = [name for name in discontinuities_in(summary) if name not in DISCONTINUITIES]
+    titles = _SHOWN | {
+        f"{kind}_{name}_{unit}": f"{name} {kind}"
+        for name in further
+        for kind, unit in (("depth", "km"), ("contrast", "pct"))
+    }
+    shown = {
+        column: one
+        for column, one in estimated(summary).items()
+        if column in titles and summary[column].notna().any()
+    }
+    headings = [Cell("Array", style="text"), Cell("Flags", style="text"), *map(Cell, ("Lat.", "Lon.", "RFs"))]
+    headings += [Cell(titles[column], error=quantity.unit) for column, quantity in shown.items()]
+    rows = [
+        [
+            Cell(row["array"], style="text", link=anchors[row["array"]]),
+            Cell(", ".join(flags(row)), style="flag"),
+            *(
+                number_cell(row[name], form)
+                for name, form in (("latitude", ".1f"), ("longitude", ".1f"), ("n_rf", ".0f"))
+            ),
+            *(_estimate(row, column, quantity) for column, quantity in shown.items()),
+        ]
+        for _, row in summary.iterrows()
+    ]
+    caption = (
+        "Estimates, with one standard deviation of statistical error. Click a heading to sort, and a name for that "
+        "array's intervals, systematic errors and figures. summary.csv has every column."
+    )
+    return Table(caption, headings, rows)
+
+
+def estimates_table(array: pd.DataFrame) -> Table:
+    """From one array's row of the summary."""
+    row, rows = array.iloc[0], []
+    for column, quantity in (known(array) | estimated(array)).items():
+        if pd.notna(row.get(column)):
+            value, sd, low, high, systematic, elastic = (
+                "" if pd.isna(number := row.get(column + end)) else quantity.text(number)
+                for end in ("", *ERROR_ENDS)
+            )
+            why = quantity.doubt(row)
+            cells = [
+                Cell(text, style="doubt" * bool(why))
+                for text in (f"{value} ± {sd}", f"{low} to {high}", systematic, elastic)
+            ]
+            rows.append([Cell(quantity.label, style="text"), *cells, Cell(why, style="flag")])
+    names = ("Estimate", "90% interval", "Systematic", "Elastic")
+    headings = [Cell("Quantity", style="text"), *map(Cell, names), Cell("Note", style="text")]
+    caption = (
+        "Errors are one standard deviation: statistical, systematic, and from the elastic constants. "
+        f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}."
+    )
+    return Table(caption, headings, rows)
+
+
+def plain_table(caption: str, table: pd.DataFrame) -> Table:
+    """Any table, with the quantities that it names written out."""
+    headings = {column: Cell(quantity.title, error=quantity.unit) for column, quantity in known().items()}
+    return table_of(
+        caption, table, headings, {column: quantity.label for column, quantity in known().items()}
+    )
+
+
+def _estimate(row: pd.Series, column: str, quantity: Quantity) -> Cell:
+    if pd.isna(row[column]):
+        return Cell("")
+    if doubt := quantity.doubt(row):
+        return Cell(doubt, style="doubt")
+    value, sd, low, high = (quantity.text(row[column + end]) for end in ("", "_sd", "_lo", "_hi"))
+    return Cell(value, float(row[column]), f"± {sd}", f"90% interval: {low} to {high}")

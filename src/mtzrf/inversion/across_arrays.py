@@ -1,31 +1,27 @@
 """Statistics of a summary table, which may lack columns or have empty cells."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mtzrf.errors import InputError
+from mtzrf.mineral_physics.elasticity import Floats
+from mtzrf.mineral_physics.relations import predicted_slope
 from mtzrf.mineral_physics.settings import MineralSettings
-from mtzrf.mineral_physics.temperature import predicted_slope
-from mtzrf.mineral_physics.york import FEWEST_POINTS, york_fit
+from mtzrf.models.quantities import DISCONTINUITIES, ROCK, VS_ANOMALY, known
 
 SEISMIC = (
-    *(name.format(d) for d in (410, 520, 660) for name in ("contrast_{}_pct", "depth_{}_km", "width_{}_km")),
+    *(name.format(d) for d in DISCONTINUITIES for name in ("contrast_{}_pct", "depth_{}_km", "width_{}_km")),
     "thickness_km",
 )
-DERIVED = (
-    "olivine_dry_pct",
-    "olivine_wet_pct",
-    "temperature_anomaly_dry_k",
-    "temperature_anomaly_wet_k",
-    "temperature_from_thickness_k",
-    "basalt_dry_pct",
-    "basalt_wet_pct",
-)
-VS_ANOMALY = "vs_anomaly_410_pct"
 
 # As Glasgow (2022) gives them, each with the 410's slope of Katsura et al. (2004).
 _PUBLISHED_SLOPES = {"Suzuki et al. (2000)": 1.7, "Inoue et al. (2006)": 1.2}
+_FEWEST_POINTS = 3  # two leave no scatter to measure
+_ANGLES, _ZOOMS = 181, 6  # each zoom is 90 times finer, so the last finds the slope's angle to 1e-11
 
 
 def measurements(summary: pd.DataFrame) -> pd.DataFrame:
@@ -38,8 +34,8 @@ def measurements(summary: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(index=summary.index)
     # The thesis's chains are too short ever to pass, and its tables must still be had.
     counted = converged(summary) | (not converged(summary).any())
-    for name in (*SEISMIC, *DERIVED, VS_ANOMALY):
-        passed = counted & _passes(summary, _verdicts(name))
+    for name in (*SEISMIC, *ROCK, VS_ANOMALY):
+        passed = counted & _passes(summary, known()[name].verdicts if name in SEISMIC else [])
         for column, cells in summary.reindex(columns=[name, f"{name}_sd"]).items():
             numbers = pd.to_numeric(cells, errors="coerce").astype(float)
             table[column] = numbers.where(passed & np.isfinite(numbers))
@@ -97,15 +93,52 @@ def _passes(summary: pd.DataFrame, verdicts: list[str]) -> pd.Series:
     return cells.map(lambda cell: str(cell).strip().lower() in ("true", "1", "1.0")).all(axis=1)
 
 
-def _verdicts(name: str) -> list[str]:
-    needed = [f"detected_{d}" for d in (410, 520, 660) if name in SEISMIC and str(d) in name]
-    needed += ["detected_410", "detected_660"] * (name == "thickness_km")
-    return needed + ["reliable_contrast"] * name.startswith(("contrast", "width"))
-
-
 def _vary(points: pd.DataFrame) -> bool:
-    return len(points) >= FEWEST_POINTS and points[["x", "y"]].nunique().min() > 1
+    return len(points) >= _FEWEST_POINTS and points[["x", "y"]].nunique().min() > 1
 
 
 def _correlation(points: pd.DataFrame) -> dict[str, float]:
     return {"n_arrays": len(points), "correlation": points["x"].corr(points["y"])}
+
+
+class Line(NamedTuple):
+    """The errors follow from those of the points; `mswd`, the reduced chi-squared, is 1 if the scatter does too."""
+
+    slope: float
+    slope_sd: float
+    intercept: float
+    intercept_sd: float
+    mswd: float
+
+
+def york_fit(x: ArrayLike, y: ArrayLike, x_sd: ArrayLike, y_sd: ArrayLike) -> Line:
+    """The best line through points with independent errors in both coordinates (York et al. 2004).
+
+    The misfit is searched, as York's iteration may cycle on a loose cloud.
+    """
+    xs, ys, x_sds, y_sds = points = np.array(np.broadcast_arrays(x, y, x_sd, y_sd), dtype=np.float64)
+    if xs.size < _FEWEST_POINTS or not np.isfinite(points).all() or points[2:].min() <= 0 or not np.ptp(xs):
+        raise InputError("A line needs three or more finite points with errors above 0, and more than one x.")
+
+    def centred(slope: Floats) -> tuple[Floats, Floats, Floats]:
+        weight = 1 / (y_sds**2 + slope**2 * x_sds**2)
+        u, v = (z - (weight * z).sum(-1, keepdims=True) / weight.sum(-1, keepdims=True) for z in (xs, ys))
+        return weight, u, v
+
+    scale = (np.ptp(ys) or 1.0) / np.ptp(xs)
+    angle, reach = 0.0, np.pi / 2
+    for _ in range(_ZOOMS):
+        angles = angle + np.linspace(-reach, reach, _ANGLES)
+        slopes = scale * np.tan(angles)[:, None]
+        weight, u, v = centred(slopes)
+        misfit = (weight * (v - slopes * u) ** 2).sum(axis=1)
+        angle, reach = angles[misfit.argmin()], angles[1] - angles[0]
+
+    slope = scale * np.tan(angle)
+    weight, u, v = centred(slope)
+    adjusted = xs - u + weight * (u * y_sds**2 + slope * v * x_sds**2)
+    middle = np.average(adjusted, weights=weight)
+    slope_sd = (weight @ (adjusted - middle) ** 2) ** -0.5
+    intercept = np.average(ys - slope * xs, weights=weight)
+    intercept_sd = np.sqrt(1 / weight.sum() + (middle * slope_sd) ** 2)
+    return Line(*map(float, (slope, slope_sd, intercept, intercept_sd, misfit.min() / (xs.size - 2))))

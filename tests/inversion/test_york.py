@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from mtzrf import InputError
-from mtzrf.mineral_physics.across_arrays import york_line
-from mtzrf.mineral_physics.york import york_fit
+from mtzrf.inversion.across_arrays import york_fit, york_line
 
 # The points of Pearson (1901), with the weights of York (1966).
 PEARSON = {
