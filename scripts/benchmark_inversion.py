@@ -24,9 +24,10 @@ from obspy import Stream
 from peers import best_seconds, seispy_name, seispy_synthetic
 
 import mtzrf
-from mtzrf.inversion import DISCONTINUITIES, InversionSettings, LogProbability
+from mtzrf.inversion import InversionSettings, LogProbability
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.inverting import start_chains
+from mtzrf.models.quantities import DISCONTINUITIES
 from mtzrf.sampling.rounds import run_rounds
 from mtzrf.stacking import predict
 from mtzrf.storage import read_dataset, write_dataset

@@ -12,9 +12,9 @@ from obspy import Stream
 
 import mtzrf
 from mtzrf.arrays import ArraySettings, split_by_trials, station_table
+from mtzrf.arrays.splitting import trial_traces
 from mtzrf.earth import azimuth_deg, distance_deg
-from mtzrf.migration.trial import trial_traces
-from mtzrf.stacking import StackSettings
+from mtzrf.migration import StackSettings
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 
 CENTRE = (-22.0, 27.0)

@@ -18,7 +18,8 @@ from obspy import Stream
 
 import mtzrf
 from mtzrf.earth import reference_profile
-from mtzrf.inversion import DISCONTINUITIES, InversionSettings
+from mtzrf.inversion import InversionSettings
+from mtzrf.models.quantities import DISCONTINUITIES
 from mtzrf.storage import write_table
 from mtzrf.synthetic import make_study
 from mtzrf.workflow.fingerprint import generator

@@ -5,8 +5,8 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from mtzrf.arrays import ArraySettings, assemble, split_by_trials
+from mtzrf.arrays.splitting import Traces
 from mtzrf.migration.moveout import DEPTH_KM
-from mtzrf.migration.trial import Traces
 
 
 def traces(stations, depth_km=410, second=0, *, record=1.5, site=0, event=0, rolling=False, seed=0):

@@ -5,21 +5,30 @@ import pytest
 
 from mtzrf.cli.actions import _show
 from mtzrf.cli.screen import Screen
-from mtzrf.inversion import summarize_nothing
+from mtzrf.inversion.findings import about_the_chains
+from mtzrf.inversion.summary import summarize_nothing
+from mtzrf.inversion.wording import sentence
+from mtzrf.sampling.convergence import Convergence
+from mtzrf.workflow.findings import Finding
 
-UNCONVERGED = "The chains have not converged (R-hat {}, effective sample size 40; wanted under 1.01)."
-BOUND = "The {}'s depth leans on the prior bound of {} km."
+
+def unconverged(rhat):
+    return next(about_the_chains(Convergence(rhat, 40), 1))
+
+
+def bound(name, km):
+    return Finding("depth_at_bound", name, {"bound": km})
 
 
 @pytest.fixture
 def summary():
     facts = {"latitude": 0, "longitude": 0, "n_stations": 9, "n_rf": 1200}
-    table = pd.concat(
-        [summarize_nothing({"array": f"A{n}", **facts}, "") for n in range(7)], ignore_index=True
-    )
+    table = pd.concat([summarize_nothing({"array": f"A{n}", **facts}) for n in range(7)], ignore_index=True)
     table = table.fillna(2.0).assign(depth_410_km=411.0, depth_660_km=662.0, thickness_km=251.0)
     table[["detected_410", "detected_660", "reliable_contrast", "converged"]] = True
-    table["warnings"] = [f"The 520 is not detected (Bayes factor 0.{n + 1})." for n in range(7)]
+    table["findings"] = [
+        [Finding("not_detected", "520", {"bayes_factor": n / 10, "needed": 150})] for n in range(7)
+    ]
     return table
 
 
@@ -41,17 +50,18 @@ def test_each_array_has_one_row_with_no_number_that_is_not_a_measurement(summary
 
 
 def test_each_kind_of_warning_comes_once_with_its_arrays(summary, capsys):
-    added = UNCONVERGED.format(1.2), UNCONVERGED.format(1.3), BOUND.format(410, 380), BOUND.format(660, 700)
-    summary.loc[1:4, "warnings"] += [f" | {warning}" for warning in added]
+    added = unconverged(1.2), unconverged(1.3), bound("410", 380), bound("660", 700), bound("660", 615)
+    for findings, finding in zip(summary["findings"][1:], added, strict=False):
+        findings.append(finding)
     assert shown(summary, capsys)[1] == [
-        "warning: Every array: The 520 is not detected (Bayes factor …). See summary.csv.",
-        f"warning: A1, A2: {UNCONVERGED.format('…')} See summary.csv.",
-        f"warning: A3: {added[2]}",
-        f"warning: A4: {added[3]}",
+        "warning: Every array: The 520 is not detected (Bayes factor …, where 150 is needed): its depth and width "
+        "are not measurements, and its contrast is an upper limit. See summary.csv.",
+        f"warning: A1, A2: {sentence(added[0]).replace('1.200', '…')} See summary.csv.",
+        *(f"warning: A{n + 1}: {sentence(added[n])}" for n in (2, 3, 4)),
     ]
 
 
-@pytest.mark.parametrize("warning", [UNCONVERGED.format(1.2), BOUND.format(410, 380)])
-def test_unconverged_chains_and_prior_bounds_name_every_array(summary, capsys, warning):
-    lines = shown(summary.assign(warnings=warning), capsys)[1]
-    assert lines == [f"warning: A0, A1, A2, A3, A4, A5, A6: {warning}"]
+@pytest.mark.parametrize("finding", [unconverged(1.2), bound("410", 380)])
+def test_unconverged_chains_and_prior_bounds_name_every_array(summary, capsys, finding):
+    lines = shown(summary.assign(findings=[[finding]] * 7), capsys)[1]
+    assert lines == [f"warning: A0, A1, A2, A3, A4, A5, A6: {sentence(finding)}"]

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mtzrf.earth import RADIUS_KM, Profile, conversion_delay, converted_rays, direct_p, reference_profile
 
@@ -30,17 +32,17 @@ def test_delays_match_the_reference_table(model_and_table):
         np.testing.assert_allclose(plane_s, rows.plane_wave_delay_s, atol=0.005, rtol=0)
 
 
-def test_delays_match_taup_at_random_geometries():
+@settings(max_examples=8)
+@given(st.floats(30, 90), st.integers(0, 690))
+def test_delays_match_taup_at_any_geometry(distance, depth):
     from obspy.taup import TauPyModel
 
-    taup, random = TauPyModel("ak135"), np.random.default_rng(0)
-    for distance, depth in zip(random.uniform(30, 90, 6), random.uniform(0, 690, 6), strict=True):
-        p, p410s, p660s = (
-            taup.get_travel_times(depth, distance, [n])[0].time for n in ("P", "P410s", "P660s")
-        )
-        delay_s, _ = converted_rays(reference_profile(), distance, depth, [410, 660])
-        assert direct_p(distance, depth)[0] == pytest.approx(p, abs=0.02)
-        assert delay_s[0] == pytest.approx([p410s - p, p660s - p], abs=0.02)
+    p, p410s, p660s = (
+        TauPyModel("ak135").get_travel_times(depth, distance, [n])[0].time for n in ("P", "P410s", "P660s")
+    )
+    delay_s, _ = converted_rays(reference_profile(), distance, depth, [410, 660])
+    assert direct_p(distance, depth)[0] == pytest.approx(p, abs=0.02)
+    assert delay_s[0] == pytest.approx([p410s - p, p660s - p], abs=0.02)
 
 
 def test_plane_wave_delay_in_a_uniform_sphere_follows_straight_chords():
@@ -60,9 +62,9 @@ def test_no_ray_is_invented_in_the_triplications_or_the_core_shadow():
     assert np.isfinite(time_s).tolist() == [False, True, True, False, False, False, False]
 
 
-def test_delay_grows_with_depth_and_never_exceeds_the_plane_wave_delay():
-    random, depth_km = np.random.default_rng(1), np.arange(0, 850, 10.0)
-    distance, source_depth = random.uniform(29, 94, 200), random.uniform(0, 700, 200)
+@given(st.floats(29, 94), st.floats(0, 700))
+def test_delay_grows_with_depth_and_never_exceeds_the_plane_wave_delay(distance, source_depth):
+    depth_km = np.arange(0, 850, 10.0)
     delay_s, _ = converted_rays(reference_profile(), distance, source_depth, depth_km)
     plane_s = conversion_delay(reference_profile(), depth_km, direct_p(distance, source_depth)[1])
     assert (np.diff(delay_s) > 0).all()

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from mtzrf import InputError
-from mtzrf.earth import Profile, TomographySettings, read_tomography, reference_profile
+from mtzrf.earth import Profile, reference_profile
 from mtzrf.earth.emc import velocities
+from mtzrf.earth.tomography import read_tomography
+from mtzrf.earth.tomography_settings import TomographySettings
 
 AK135 = reference_profile("ak135")
 DEPTHS = np.arange(0.0, 1001, 10)

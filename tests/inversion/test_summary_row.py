@@ -5,10 +5,11 @@ import pytest
 import xarray as xr
 
 import mtzrf
-from mtzrf.inversion.findings import about_the_depths
-from mtzrf.inversion.rock import summarize_nothing
+from mtzrf.inversion.findings import about_the_depths, too_few_records
+from mtzrf.inversion.summary import in_words, summarize_nothing
+from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics import olivine_fraction
-from mtzrf.workflow.findings import to_json
+from mtzrf.workflow.findings import from_json, to_json
 
 DRY, WET, THICKNESS = "temperature_anomaly_dry_k", "temperature_anomaly_wet_k", "temperature_from_thickness_k"
 ROCKS = {f"{rock}_{case}_pct" for rock in ("olivine", "basalt") for case in ("dry", "wet")}
@@ -45,9 +46,10 @@ def test_the_columns_stand_in_their_order_with_or_without_a_result():
     names = list(mtzrf.summarize(posterior()))
     estimates = [name for name in names if f"{name}_sys" in names]
     assert estimates[9:15] == ["thickness_km", "olivine_dry_pct", "olivine_wet_pct", DRY, WET, THICKNESS]
-    assert names[-4:] == ["rhat_max", "ess_min", "converged", "warnings"]
-    nothing = summarize_nothing(posterior().attrs, "Too few records.")
+    assert names[-5:] == ["rhat_max", "ess_min", "converged", "warnings", "findings"]
+    nothing = in_words(summarize_nothing(posterior().attrs, too_few_records(3)))
     assert list(nothing) == names
+    assert nothing["findings"].item() == "too_few_records"
     assert nothing[estimates].isna().all(axis=None)
 
 
@@ -98,3 +100,25 @@ def test_an_interval_is_not_cut_at_pure_olivine():
     assert row["olivine_dry_pct_hi"] > 103
     assert row["olivine_dry_pct_sd"] == pytest.approx(4.2, abs=0.1)
     assert "passes 100%" in row["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("facts", "codes"),
+    [
+        ({}, ""),
+        ({"covered": 0.5}, "partly_apparent_depths temperature_needs_tomography"),
+        ({"correction": "none"}, "apparent_depths temperature_needs_tomography"),
+    ],
+)
+def test_a_posterior_that_has_only_sentences_gives_the_same_row(facts, codes):
+    tree, released = posterior(**facts), posterior(**facts)
+    released.attrs["warnings"] = "\n".join(map(sentence, from_json(released.attrs.pop("findings"))))
+    assert row_of(released).equals(row_of(tree))
+    assert row_of(tree)["findings"] == codes
+    assert np.isnan(row_of(released)[DRY]) == bool(codes)
+
+
+def test_no_number_hangs_on_the_words_of_a_warning():
+    tree, other = posterior(), posterior(covered=0.5)
+    tree.attrs["warnings"], other.attrs["warnings"] = "Depths are partly apparent", ""
+    assert np.isnan([row_of(tree)[DRY], row_of(other)[DRY]]).tolist() == [False, True]

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mtzrf
@@ -71,14 +73,14 @@ def test_the_thesis_comes_back():
     assert_allclose(basalt_fraction([0.6, 0.45]), [0.2, 0.4])
 
 
-def test_contrast_and_olivine_are_inverses_under_any_settings():
-    random = np.random.default_rng(0)
-    for above, below in [(0, 15), (15, 0), *random.uniform(0, 15, (8, 2))]:
-        settings = {"olivine_fe_number": above, "wadsleyite_fe_number": below}
-        olivine, water = np.linspace(0, 1, 41), random.uniform(0, 2, (3, 1))
-        contrast_pct = vs_contrast(olivine, water, **settings)
-        assert (np.diff(contrast_pct) > 0).all()
-        assert_allclose(olivine_fraction(contrast_pct, water, **settings) - olivine, 0, atol=1e-6)
+@given(st.floats(0, 15), st.floats(0, 15), st.floats(0, 2))
+@example(0, 15, 2)
+@example(15, 0, 0)
+def test_contrast_and_olivine_are_inverses_under_any_settings(above, below, water):
+    iron, olivine = {"olivine_fe_number": above, "wadsleyite_fe_number": below}, np.linspace(0, 1, 41)
+    contrast_pct = vs_contrast(olivine, water, **iron)
+    assert (np.diff(contrast_pct) > 0).all()
+    assert_allclose(olivine_fraction(contrast_pct, water, **iron), olivine, atol=1e-6)
 
 
 def test_the_settings_move_temperature_as_clapeyron_says():

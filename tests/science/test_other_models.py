@@ -12,8 +12,8 @@ from mtzrf.cli import tables
 from mtzrf.drawing import save_figure
 from mtzrf.earth import reference_profile
 from mtzrf.figures.pages import POSTERIOR_PAGES
-from mtzrf.inversion import InversionSettings, budget_table, invert_stacks
-from mtzrf.inversion.summary import findings_of
+from mtzrf.inversion import InversionSettings, invert_stacks
+from mtzrf.inversion.posterior import budget_table, findings_of
 from mtzrf.models import Model, Ramp
 from mtzrf.storage import write_dataset
 from mtzrf.synthetic import Discontinuity, mantle

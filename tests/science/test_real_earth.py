@@ -8,8 +8,9 @@ import pytest
 from obspy import Stream
 
 import mtzrf
-from mtzrf.inversion import budget_table
-from mtzrf.stacking.prediction import apply, band_operator, deep_response, predict
+from mtzrf.inversion.posterior import budget_table
+from mtzrf.stacking import crust_table
+from mtzrf.stacking.prediction import apply, band_operators, deep_response, predict
 from mtzrf.synthetic import Crust, Discontinuity, Lid, ice, make_study, mantle, sediment, write_tomography
 
 SHORT = {"chains": 2, "min_steps": 3000, "max_steps": 3000}
@@ -21,24 +22,40 @@ def summary(stack, **settings):
 
 
 @pytest.mark.parametrize(
-    ("crust", "table"),
+    ("crust", "table", "doubt"),
     [
-        (Crust(38, cover=sediment(2)), "thickness_km,sediment_km\n38,2\n"),
-        (Crust(38, cover=ice(3), elevation_m=3000), "moho_km,ice_km\n35,3\n"),
-        (Crust(70, elevation_m=4500), "thickness_km,vp_vs\n70,1.75\n"),
+        (Crust(38, cover=sediment(2)), "thickness_km,sediment_km\n38,2\n", "sediment"),
+        (Crust(38, cover=ice(3), elevation_m=3000), "moho_km,ice_km\n35,3\n", "ice"),
+        (Crust(70, elevation_m=4500), "thickness_km,vp_vs\n70,1.75\n", "thick crust"),
     ],
 )
-def test_the_contrast_survives_unusual_ground(true_mantle, functions_of, tmp_path, crust, table):
+def test_the_contrast_survives_an_unusual_crust(true_mantle, functions_of, tmp_path, crust, table, doubt):
     functions = functions_of(true_mantle, **ARRAY, crusts=crust)
     (tmp_path / "crust.csv").write_text(table)
+    for given, expected in (("", doubt), (tmp_path / "crust.csv", "")):
+        stack = mtzrf.stack(functions, crust={"table": given})
+        row = summary(stack)
+        assert row["contrast_410_pct"] == pytest.approx(5.15, abs=0.8)
+        assert row["depth_410_km"] == pytest.approx(416, abs=2.5)
+        # An estimate of such a crust is doubted, but moves the contrast too little to be flagged.
+        assert set(crust_table(stack)["doubt"]) == {expected}
+        assert row["reliable_contrast"]
+        assert "unreliable" not in row["warnings"]
+
+
+def test_a_deep_basin_is_flagged_unless_the_table_gives_it(true_mantle, functions_of, tmp_path):
+    functions = functions_of(
+        true_mantle, n_stations=4, n_events=20, noise=0.3, crusts=Crust(38, cover=sediment(3))
+    )
+    (tmp_path / "crust.csv").write_text("thickness_km,sediment_km\n38,3\n")
     estimated, tabled = (
         summary(mtzrf.stack(functions, crust={"table": t})) for t in ("", tmp_path / "crust.csv")
     )
-    for row in (estimated, tabled):
-        assert row["contrast_410_pct"] == pytest.approx(5.15, abs=0.8)
-        assert row["depth_410_km"] == pytest.approx(416, abs=2.5)
-    assert tabled["reliable_contrast"]
-    assert ("unreliable" in estimated["warnings"]) == (not estimated["reliable_contrast"])
+    assert (estimated["reliable_contrast"], tabled["reliable_contrast"]) == (False, True)
+    assert "doubtful_crust" in estimated["findings"].split()
+    assert "100% of the stack's weight seem to have sediment" in estimated["warnings"]
+    assert np.isnan(estimated["olivine_dry_pct"])
+    assert tabled["olivine_dry_pct"] == pytest.approx(43, abs=4)
 
 
 def test_ice_that_is_not_modelled_is_flagged(true_mantle, functions_of):
@@ -136,7 +153,7 @@ def test_the_budget_foretells_what_another_inversion_gives(clean_stack, true_man
     posterior = mtzrf.invert(clean_stack, **SHORT)
     budget, base = budget_table(posterior).set_index("source"), mtzrf.summarize(posterior).iloc[0]
     usual, clearer = (deep_response(clean_stack, true_mantle, q_factor) for q_factor in (1, 1.5))
-    change = [apply(band_operator(clean_stack, band), usual - clearer) for band in range(4)]
+    change = [apply(operator, usual - clearer) for operator in band_operators(clean_stack)]
     other = summary(clean_stack.assign(amplitude=clean_stack["amplitude"] + np.array(change)))
     for name in ("contrast_410_pct", "width_410_km", "width_660_km"):
         assert budget.loc["Q", name].iloc[0] == pytest.approx(other[name] - base[name], rel=0.3)

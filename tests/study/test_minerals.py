@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import mtzrf
-from mtzrf.stacking import StackSettings
+from mtzrf.inversion.summary import in_words
+from mtzrf.migration import StackSettings
 from mtzrf.storage import read_tree
 from mtzrf.study.folder import StudyFolder
 from mtzrf.study.summary import with_vs_anomalies
@@ -43,11 +44,13 @@ def test_the_vs_anomaly_is_the_tomographys_mean_around_the_410(out, tmp_path):
             grid = {"depth": depth_km, "latitude": latitude, "longitude": longitude}
             xr.Dataset({"dvs": (tuple(grid), dvs, {"units": "percent"})}, grid).to_netcdf(path)
         settings = StackSettings(tomography={"files": [str(path)], "relative_to": "ak135"})
-        return with_vs_anomalies(summary, StudyFolder(out), settings).iloc[0]
+        return in_words(
+            with_vs_anomalies(summary.copy().assign(findings=[[]]), StudyFolder(out), settings)
+        ).iloc[0]
 
     gone, elsewhere, here = row(), row(30), row(0)
     assert here["vs_anomaly_410_pct"] == pytest.approx(-1.5, abs=0.001)
-    assert here["warnings"] == summary["warnings"][0]
+    assert here["warnings"] == ""
     assert np.isnan([gone["vs_anomaly_410_pct"], elsewhere["vs_anomaly_410_pct"]]).all()
     assert "no longer be read" in gone["warnings"]
     assert "covers 0%" in elsewhere["warnings"]

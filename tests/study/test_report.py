@@ -10,8 +10,14 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from mtzrf.drawing.layers import Layers
+from mtzrf.drawing.settings import MapSettings
+from mtzrf.inversion.summary import in_words
 from mtzrf.mineral_physics import CAVEATS, CITATIONS
 from mtzrf.storage import safe_name, write_table
+from mtzrf.study.map_contents import map_contents
+from mtzrf.study.results import read_findings, read_summary
+from mtzrf.workflow.findings import Finding
 
 NAME = "<b>=1+1"
 
@@ -174,3 +180,47 @@ def test_bad_input_to_a_map_is_refused_in_one_line(command, tmp_path, text, flag
     ended = command("map", tmp_path / "mine.csv", "-o", tmp_path / "maps", *flags)
     [line] = ended.err.splitlines()
     assert (ended.status, said in line) == (2, True), line
+
+
+@pytest.mark.parametrize("kept", ["sentences", "codes"])
+def test_flags_and_map_notes_follow_the_codes_or_else_the_first_releases_sentences(
+    command, stacks_only, finished, kept
+):
+    findings = [
+        Finding("depth_at_bound", "410", {"bound": 445}),
+        Finding("partly_apparent_depths", values={"covered": 0.5}),
+    ]
+    summary = in_words(pd.read_csv(finished[0] / "summary.csv").copy().assign(findings=[findings]))
+    summary = (
+        summary.drop(columns="findings")
+        if kept == "sentences"
+        else summary.assign(warnings="In my own words.")
+    )
+    write_table(stacks_only / "summary.csv", summary)
+    (stacks_only / "settings.toml").write_text('maps.columns = ["depth_410_km"]')
+    assert command("report", stacks_only).status == 0
+    report = Report(stacks_only)
+    assert "An estimate leans on a bound of the prior: SY." in report.text
+    assert set(summary["warnings"][0].split(" | ")) <= set(report.texts)
+    content = map_contents(
+        read_summary(stacks_only / "summary.csv"), "depth_410_km", MapSettings(), Layers(), {}
+    )
+    assert content.note.startswith("Some depths are apparent")
+
+
+def test_the_summarys_findings_are_stored_with_their_values(out, monkeypatch):
+    summary = read_summary(out / "summary.csv")
+    monkeypatch.delattr("mtzrf.study.results.from_release")
+    found = read_findings(out / "findings.json", summary)["SY"]
+    assert [one.code for one in found] == summary["findings"][0].split()
+    [unconverged] = (one for one in found if one.code == "not_converged")
+    assert unconverged.values["rhat_max"] == pytest.approx(summary["rhat_max"][0], abs=1e-4)
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"arrays": {"SY": [{"code": "newer"}]}}', '{"arrays": 1}'])
+def test_damaged_findings_are_made_again_from_the_summary(finished, tmp_path, text):
+    summary = read_summary(finished[0] / "summary.csv")
+    (tmp_path / "findings.json").write_text(text)
+    assert [one.code for one in read_findings(tmp_path / "findings.json", summary)["SY"]] == summary[
+        "findings"
+    ][0].split()

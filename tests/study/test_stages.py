@@ -28,7 +28,7 @@ def test_run_finds_the_mantle_and_writes_the_whole_folder(finished):
     assert row["depth_410_km"] == pytest.approx(418, abs=3)
     assert f"{row['depth_410_km']:.1f} ± " in ended.out
     assert list(row.index[:6]) == ["array", "latitude", "longitude", "n_stations", "n_rf", "depth_410_km"]
-    assert list(row.index[-4:]) == ["rhat_max", "ess_min", "converged", "warnings"]
+    assert list(row.index[-5:]) == ["rhat_max", "ess_min", "converged", "warnings", "findings"]
     assert row["n_rf"] + len(pd.read_csv(folder / "rejected.csv")) == 5 * 8
     assert len(pd.read_csv(folder / "arrays.csv")) == 5
     figures = ("stack", "checks", "fit", "profile", "traces", "pairs", "predictive")

@@ -1,26 +1,32 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mtzrf.earth import reference_profile
 from mtzrf.errors import InputError
 from mtzrf.synthetic import Discontinuity, mantle
 
 
-def random_ramps(seed):
-    rng = np.random.default_rng(seed)
-    return [
-        Discontinuity(depth_km + rng.uniform(-20, 20), rng.choice([0, rng.uniform(1, 40)]), rng.uniform(0, 8))
-        for depth_km in (410, 520, 660)
-    ]
+def ramps_near(depth_km, least_pct=0):
+    return st.builds(
+        Discontinuity,
+        st.floats(depth_km - 10, depth_km + 10),
+        st.just(0) | st.floats(1, 40),
+        st.floats(least_pct, 8),
+    )
+
+
+RAMPS = Discontinuity(415, 0, 5.1), Discontinuity(502, 33, 0.1), Discontinuity(673, 25, 7.3)
 
 
 def line_through(profile, depth_km):
     return np.polynomial.Polynomial.fit(depth_km, profile.at(depth_km)[1], 1)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_each_ramp_has_the_contrast_and_width_asked_for(seed):
-    ramps = random_ramps(seed)
+@given(st.tuples(*map(ramps_near, (410, 520, 660))), st.lists(ramps_near(590, least_pct=-8), max_size=1))
+def test_each_ramp_has_the_contrast_and_width_asked_for(usual, others):
+    ramps = [*usual, *others]
     profile = mantle(*ramps)
     for depth_km, width_km, contrast_pct in ramps:
         top_km, bottom_km = depth_km - width_km / 2, depth_km + width_km / 2
@@ -33,7 +39,7 @@ def test_each_ramp_has_the_contrast_and_width_asked_for(seed):
 
 @pytest.mark.parametrize("name", ["ak135", "iasp91"])
 def test_it_joins_the_reference_without_a_jump(name):
-    profile, reference = mantle(*random_ramps(0), reference=name), reference_profile(name)
+    profile, reference = mantle(*RAMPS, reference=name), reference_profile(name)
     shallow_km, deep_km = np.linspace(0, 300, 61), np.linspace(760, 2000, 50)
     np.testing.assert_allclose(profile.at(shallow_km), reference.at(shallow_km))
     ratio = np.divide(profile.at(deep_km), reference.at(deep_km))
@@ -43,7 +49,7 @@ def test_it_joins_the_reference_without_a_jump(name):
 
 
 def test_all_gradients_are_shifted_alike():
-    profile, reference = mantle(*random_ramps(1)), reference_profile()
+    profile, reference = mantle(*RAMPS), reference_profile()
 
     def gradient(model, top_km, bottom_km):
         return (model.at(bottom_km, "above")[1] - model.at(top_km)[1]) / (bottom_km - top_km)

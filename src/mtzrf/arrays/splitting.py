@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from mtzrf.arrays.geometry import aperture_km
 from mtzrf.arrays.settings import ArraySettings
 from mtzrf.earth import RADIUS_KM, azimuth_deg, centre, destination, distance_deg
-from mtzrf.migration.moveout import DEPTH_KM
-from mtzrf.migration.trial import Traces
-from mtzrf.receiver.blocks import group_sums
+from mtzrf.migration import DEPTH_KM, Migration, StackSettings, weigh
+from mtzrf.receiver.blocks import Pieces, group_sums
 from mtzrf.workflow.fingerprint import generator
 
 COMPARED = (DEPTH_KM >= 350) & (DEPTH_KM <= 600)  # as in Glasgow (2022)
@@ -26,6 +25,36 @@ _DRAWS = 199  # so that the least p-value is half of `_CHANCE`
 _AZIMUTHS_DEG = np.arange(0.0, 180.0, 5.0)  # half a step moves the end of a cut by about a station's spacing
 _FEWEST_STATIONS = 3  # on a side, so that no one station's ground makes an array
 _NARROWEST_KM = 0.001  # no cut passes between stations at one place
+
+
+class Traces(NamedTuple):
+    """A row for each record. The stack of some rows is the sum of `weighted` over that of `total`."""
+
+    station: NDArray[np.str_]
+    event: NDArray[np.str_]
+    weighted: NDArray[np.float32]
+    total: NDArray[np.float32]
+
+
+def trial_settings(settings: StackSettings) -> StackSettings:
+    """Only what a trial uses. It estimates no crusts, and keeps outliers, which may be of another mantle."""
+    return StackSettings(
+        **{name: getattr(settings, name) for name in ("reference", "low_hz", "mask_phases", "tomography")},
+        high_hz=settings.high_hz[-1:],
+        outlier_fraction=0.0,
+        crust=settings.crust.model_copy(update={"estimate": False}),
+    )
+
+
+def trial_traces(pieces: Pieces, settings: StackSettings) -> Traces:
+    """The broadest band of each usable record, without its shallow part, as the stack would weigh it."""
+    settings = trial_settings(settings)
+    depth = Migration.of(pieces, settings, judge_crusts=False).depth_traces()
+    weight = weigh(depth, settings)
+    used = weight > 0
+    station, event = (depth.records[name].to_numpy(str)[used] for name in ("station", "event"))
+    factor = weight[used, None].astype(np.float32) * depth.mask[used]
+    return Traces(station, event, weighted=factor * depth.traces[used], total=factor * depth.mask[used])
 
 
 class Trial(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 from mtzrf.cli import fetching, tables
 from mtzrf.cli.request import Command, Request
 from mtzrf.cli.screen import Screen
+from mtzrf.inversion.wording import sentence
 from mtzrf.study import stages
 from mtzrf.study.export import export_functions
 from mtzrf.study.folder import REPORT, SETTINGS, Run, StudyFolder
@@ -105,7 +106,7 @@ def _show(results: Mapping[str, Any], truth: Mapping[str, dict[str, float]], scr
         for name in stacks.fingerprints:
             screen.say(tables.stacked(name, stacks.facts[name]["n_rf"]) + ".")
         for name, why in stacks.unstacked.items():
-            screen.warn(f"{name}: {why}")
+            screen.warn(f"{name}: {sentence(why)}")
     elif assembly := results.get("arrays"):
         for name, stations in assembly.members.groupby("array"):
             screen.say(f"Array {name}: {tables.count(len(stations), 'station')}.")

@@ -1,16 +1,15 @@
 """Results, laid out for a terminal."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 from rich import box
 from rich.table import Table
 
 from mtzrf.cli.screen import printable
-from mtzrf.inversion import WARNING_SEPARATOR
-from mtzrf.inversion.summary import ENDINGS
-from mtzrf.models.quantities import ROCK, doubts, estimated
+from mtzrf.inversion.wording import AT_A_BOUND, sentence
+from mtzrf.models.quantities import ENDINGS, ROCK, estimated, known
+from mtzrf.workflow.findings import Finding
 
 FEW_ARRAYS = 5
 
@@ -23,14 +22,9 @@ _DERIVED = {
     "dT, 660-410 (K)": "temperature_from_thickness_k",
 }
 _OVERVIEW = {
-    "410 depth\n(km)": "depth_410_km",
-    "660 depth\n(km)": "depth_660_km",
-    "thickness\n(km)": "thickness_km",
-    "410 contrast\n(%)": "contrast_410_pct",
+    key: known()[key] for key in ("depth_410_km", "depth_660_km", "thickness_km", "contrast_410_pct")
 }
-# A number that was measured, and not the name of a discontinuity or a bound of the prior.
-_MEASURED = re.compile(r"(?<![\w.])(?<![Tt]he )(?<!bound of )(\d+(?:\.\d+)?(?:e[+-]\d+)?)")
-_ALWAYS_BY_NAME = re.compile("not converged|prior")
+_ALWAYS_BY_NAME = {"not_converged", "width_unresolved", *AT_A_BOUND}
 
 
 def count(number: int, noun: str) -> str:
@@ -69,12 +63,12 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
         digits = _DIGITS.get(quantities[key].kind, quantities[key].digits)
         form = ".4g" if digits is None else f"z.{digits}f"
         value, sd, low, high, systematic = (format(row[key + end], form) for end in ENDINGS)
-        known = [format(truth[key], form) if key in truth else ""] if truth else []
+        true = [format(truth[key], form) if key in truth else ""] if truth else []
         note = quantities[key].doubt(row)
         style = "dim" if note == "not detected" else None
         if f"{key}_elastic" in row:
             note = f"elastic ± {row[f'{key}_elastic']:.0f}"
-        table.add_row(label, *known, f"{value} ± {sd}", f"{low} to {high}", systematic, note, style=style)
+        table.add_row(label, *true, f"{value} ± {sd}", f"{low} to {high}", systematic, note, style=style)
     return table
 
 
@@ -83,34 +77,42 @@ def overview(summary: pd.DataFrame) -> Table:
     caption = "summary.csv has every estimate, its systematic error, and each array's warnings."
     table = _table(count(len(summary), "array"), caption)
     table.add_column("array", overflow="fold")
-    for heading in ("RFs", *_OVERVIEW, "converged"):
+    for heading in (
+        "RFs",
+        *(one.short_label.replace(" (", "\n(") for one in _OVERVIEW.values()),
+        "converged",
+    ):
         table.add_column(heading, justify="right", no_wrap=True)
-    why = {key: doubts(summary, key) for key in _OVERVIEW.values()}
-    for n, row in summary.iterrows():
+    for _, row in summary.iterrows():
         cells = ["no result"]
         if pd.notna(row["depth_410_km"]):
-            cells = [why[key][n] or f"{row[key]:.1f} ± {row[f'{key}_sd']:.1f}" for key in why]
+            cells = [
+                one.doubt(row) or f"{row[key]:.1f} ± {row[f'{key}_sd']:.1f}" for key, one in _OVERVIEW.items()
+            ]
             cells.append("yes" if row["converged"] else "NO")
         table.add_row(printable(row["array"]), "" if pd.isna(row["n_rf"]) else f"{row['n_rf']:.0f}", *cells)
     return table
 
 
 def warnings(row: pd.Series) -> list[str]:
-    return [f"{row['array']}: {warning}" for warning in _warnings_of(row)]
+    return [f"{row['array']}: {sentence(finding)}" for finding in row["findings"]]
 
 
 def warnings_by_kind(summary: pd.DataFrame) -> Iterator[str]:
     """Each kind of warning once, after the arrays that have it. Numbers that differ among them are left out."""
-    kinds: dict[tuple[str, ...], list[tuple[str, list[str]]]] = {}
-    for _, row in summary.iterrows():
-        for parts in map(_MEASURED.split, _warnings_of(row)):
-            kinds.setdefault(tuple(parts[::2]), []).append((row["array"], parts))
-    for cases in kinds.values():
-        names, texts = zip(*cases, strict=True)
-        text = "".join(parts[0] if len(set(parts)) == 1 else "…" for parts in zip(*texts, strict=True))
-        is_general = len(set(names)) == len(summary) and not _ALWAYS_BY_NAME.search(text)
+    kinds: dict[tuple[object, ...], list[tuple[str, Finding]]] = {}
+    for array, findings in zip(summary["array"], summary["findings"], strict=True):
+        for one in findings:
+            # What was not measured, such as a name or a bound of the prior, makes another kind.
+            given = (value for key, value in one.values.items() if isinstance(value, str) or key == "bound")
+            kinds.setdefault((one.code, one.subject, *given), []).append((array, one))
+    for (code, *_), cases in kinds.items():
+        names, findings = zip(*cases, strict=True)
+        is_general = len(set(names)) == len(summary) and code not in _ALWAYS_BY_NAME
         arrays = "Every array" if is_general else ", ".join(dict.fromkeys(names))
-        yield f"{arrays}: {text}" + " See summary.csv." * ("…" in text)
+        yield f"{arrays}: {sentence(*findings)}" + " See summary.csv." * (
+            len(set(map(sentence, findings))) > 1
+        )
 
 
 def recovery_title(row: pd.Series) -> str:
@@ -121,10 +123,6 @@ def recovery(row: pd.Series) -> Table | str:
     """One known mantle beside its estimates."""
     truth = {key.removesuffix("_true"): value for key, value in row.items() if key.endswith("_true")}
     return result(row, truth, recovery_title(row))
-
-
-def _warnings_of(row: pd.Series) -> Iterable[str]:
-    return filter(None, row["warnings"].split(WARNING_SEPARATOR))
 
 
 def _table(title: str, caption: str) -> Table:

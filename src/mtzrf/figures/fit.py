@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mtzrf.drawing import DATA, FAINT, MODEL
-from mtzrf.inversion.summary import depths_are_corrected, summarize
+from mtzrf.inversion.posterior import depths_are_corrected
+from mtzrf.inversion.summary import summarize
 from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuity
 
 _ROOM_ON_THE_LEFT_KM = 610.0  # below this, Vs is so high that captions go to the left of the profile

@@ -32,7 +32,7 @@ Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Sheet:
+class MapContents:
     """What one map shows.
 
     ``sites`` has a row for each symbol: `name`, `latitude`, `longitude`, `value`, `sd`, `lo`, `hi`, `doubt` and
@@ -69,8 +69,8 @@ class _Panel(NamedTuple):
         return 36 * self.width_in / self.view.half_size_m[0]
 
 
-def map_page(sheet: Sheet) -> Figure:
-    main, *insets = panels = _panels(sheet)
+def map_page(content: MapContents) -> Figure:
+    main, *insets = panels = _panels(content)
     row_in = insets[0].height_in + 2 * _GAP_IN if insets else 0
     inner_in = max(main.width_in, _row_width_in(insets), 7)
     size = np.array([inner_in + 2 * _SIDE_IN, _HEAD_IN + main.height_in + row_in + _FOOT_IN])
@@ -81,9 +81,9 @@ def map_page(sheet: Sheet) -> Figure:
     def box(left: float, bottom: float, width: float, height: float) -> Box:
         return left / size[0], bottom / size[1], width / size[0], height / size[1]
 
-    fields = [_field(sheet.background, panel.view) for panel in panels] if sheet.background else []
-    colours = _colours(sheet, main.rows, fields[0] if sheet.same_scale else np.array([]))
-    under = colours if sheet.same_scale or not fields else ScalarMappable(_span(fields[0]), _GREYS)
+    fields = [_field(content.background, panel.view) for panel in panels] if content.background else []
+    colours = _colours(content, main.rows, fields[0] if content.same_scale else np.array([]))
+    under = colours if content.same_scale or not fields else ScalarMappable(_span(fields[0]), _GREYS)
     left, axes = (size[0] - _row_width_in(insets)) / 2, []
     for n, panel in enumerate(panels):
         corner = (left, _FOOT_IN) if n else ((size[0] - main.width_in) / 2, _FOOT_IN + row_in)
@@ -94,21 +94,21 @@ def map_page(sheet: Sheet) -> Figure:
             axes[n].imshow(
                 fields[n], cmap=under.cmap, norm=under.norm, extent=extent, origin="lower", zorder=0.5
             )
-        if sheet.lines:
-            draw_lines(axes[n], panel.view, sheet.lines, edgecolor=_LINES, linewidth=0.6, zorder=0.7)
-        _draw_sites(axes[n], sheet, panel, colours, [] if n else insets)
+        if content.lines:
+            draw_lines(axes[n], panel.view, content.lines, edgecolor=_LINES, linewidth=0.6, zorder=0.7)
+        _draw_sites(axes[n], content, panel, colours, [] if n else insets)
     for letter, inset, ax in zip("ABC", insets, axes[1:], strict=False):
         _draw_outline(axes[0], main.view, inset.view, letter)
         ax.set_title(letter, loc="left", fontsize=10, weight="bold", pad=3, y=1)
 
-    title = sheet.title or sheet.quantity.title
+    title = content.title or content.quantity.title
     figure.text(*box(_SIDE_IN, size[1] - 0.3, 0, 0)[:2], title, fontsize=13, parse_math=False)
     figure.text(
-        *box(_SIDE_IN, size[1] - 0.51, 0, 0)[:2], sheet.note, fontsize=8, color="0.3", parse_math=False
+        *box(_SIDE_IN, size[1] - 0.51, 0, 0)[:2], content.note, fontsize=8, color="0.3", parse_math=False
     )
-    bars = [(colours, sheet.quantity.label)]
-    if sheet.background and under is not colours:
-        bars.append((under, f"Background: {sheet.background.name}"))
+    bars = [(colours, content.quantity.label)]
+    if content.background and under is not colours:
+        bars.append((under, f"Background: {content.background.name}"))
     bar_in = min((inner_in - 3.7) / len(bars), 4.5)
     for n, (scale, label) in enumerate(bars):
         ax = figure.add_axes(box(_SIDE_IN + n * bar_in, 0.65, bar_in - _GAP_IN, 0.15))
@@ -117,7 +117,7 @@ def map_page(sheet: Sheet) -> Figure:
         ax.locator_params(axis="x", nbins=round(2 * bar_in))
         ax.tick_params(labelsize=8)
     key = figure.add_axes(box(size[0] - _SIDE_IN - 3.4, 0.12, 3.4, 0.8))
-    draw_key(key, sheet.sites.iloc[main.rows], colours, sheet.dots_are * bool(len(sheet.dots)))
+    draw_key(key, content.sites.iloc[main.rows], colours, content.dots_are * bool(len(content.dots)))
     return figure
 
 
@@ -125,15 +125,19 @@ def _diameter_pt(count: int) -> float:
     return float(np.interp(count, [8, 40, 150, 1000, 10_000], [22, 16, 13, 7, 3]))
 
 
-def _panels(sheet: Sheet) -> list[_Panel]:
+def _panels(content: MapContents) -> list[_Panel]:
     """The main map, and an inset for each of the largest crowds that one would show better."""
-    places = sheet.sites["latitude"].to_numpy(), sheet.sites["longitude"].to_numpy()
+    places = content.sites["latitude"].to_numpy(), content.sites["longitude"].to_numpy()
 
     def view_of(rows: NDArray[np.intp], margin: float, least_km: float) -> View:
-        points = pd.concat([sheet.sites.iloc[rows], sheet.dots[sheet.dots["site"].isin(rows)]])
+        points = pd.concat([content.sites.iloc[rows], content.dots[content.dots["site"].isin(rows)]])
         return View.around(points["latitude"], points["longitude"], margin=margin, least_km=least_km)
 
-    view = View.of_region(*sheet.region) if sheet.region else view_of(np.arange(len(sheet.sites)), 0.1, 900)
+    view = (
+        View.of_region(*content.region)
+        if content.region
+        else view_of(np.arange(len(content.sites)), 0.1, 900)
+    )
     main = _Panel(view, np.flatnonzero(view.holds(*places)), min(_WIDEST_IN, _TALLEST_IN * view.aspect))
     if not 0 < len(main.rows) <= _MOST_SPREAD:
         return [main]
@@ -166,35 +170,35 @@ def _span(values: NDArray[np.float64]) -> Normalize:
     return Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
 
 
-def _colours(sheet: Sheet, rows: NDArray[np.intp], field: NDArray[np.float64]) -> ScalarMappable:
+def _colours(content: MapContents, rows: NDArray[np.intp], field: NDArray[np.float64]) -> ScalarMappable:
     """A scale that holds each estimate on view and a typical interval round it, so that one vast interval is cut."""
-    values = sheet.measured.iloc[rows].dropna()
-    reach = np.nan_to_num((sheet.sites["hi"] - sheet.sites["lo"])[values.index].dropna().median() / 2)
+    values = content.measured.iloc[rows].dropna()
+    reach = np.nan_to_num((content.sites["hi"] - content.sites["lo"])[values.index].dropna().median() / 2)
     span = _span(np.concatenate([values - reach, values + reach, field.ravel()]))
     low, middle, high = span.inverse(np.array([0, 0.5, 1]))
-    middle *= sheet.quantity.colours != ABOUT_ZERO
-    half = max(middle - low, high - middle, sheet.quantity.least_span / 2)
-    return ScalarMappable(Normalize(middle - half, middle + half), sheet.quantity.colours)
+    middle *= content.quantity.colours != ABOUT_ZERO
+    half = max(middle - low, high - middle, content.quantity.least_span / 2)
+    return ScalarMappable(Normalize(middle - half, middle + half), content.quantity.colours)
 
 
 def _draw_sites(
-    ax: Axes, sheet: Sheet, panel: _Panel, colours: ScalarMappable, insets: Sequence[_Panel]
+    ax: Axes, content: MapContents, panel: _Panel, colours: ScalarMappable, insets: Sequence[_Panel]
 ) -> None:
     """Sites that an inset shows are drawn small and plain."""
     view, scale = panel.view, panel.points_per_m
     rows = np.setdiff1d(panel.rows, [row for inset in insets for row in inset.rows])
-    xy_m = view.project(sheet.sites["latitude"], sheet.sites["longitude"]).T
-    if len(sheet.dots):
-        tints = colours.cmap.with_extremes(bad="0.7")(colours.norm(sheet.measured.to_numpy()))
+    xy_m = view.project(content.sites["latitude"], content.sites["longitude"]).T
+    if len(content.dots):
+        tints = colours.cmap.with_extremes(bad="0.7")(colours.norm(content.measured.to_numpy()))
         size = np.clip(4e4 * scale, 1, 3.2) ** 2
-        x_m, y_m = view.project(sheet.dots["latitude"], sheet.dots["longitude"])
-        style = {"edgecolors": "0.3", "linewidths": 0.15 * (size > 6), "rasterized": len(sheet.dots) > 3000}
-        ax.scatter(x_m, y_m, s=size, c=tints[sheet.dots["site"]], zorder=1, **style)
+        x_m, y_m = view.project(content.dots["latitude"], content.dots["longitude"])
+        style = {"edgecolors": "0.3", "linewidths": 0.15 * (size > 6), "rasterized": len(content.dots) > 3000}
+        ax.scatter(x_m, y_m, s=size, c=tints[content.dots["site"]], zorder=1, **style)
     small = np.setdiff1d(panel.rows, rows)
-    draw_symbols(ax, xy_m[small], sheet.sites.iloc[small].assign(lo=np.nan, converged=True), colours, 6)
+    draw_symbols(ax, xy_m[small], content.sites.iloc[small].assign(lo=np.nan, converged=True), colours, 6)
 
-    sites, true = sheet.sites.iloc[rows], xy_m[rows] * scale
-    diameter = _diameter_pt(len(sheet.sites))
+    sites, true = content.sites.iloc[rows], xy_m[rows] * scale
+    diameter = _diameter_pt(len(content.sites))
     shown = spread(true, diameter + 1) if len(rows) <= _MOST_SPREAD else true
     if (moved := np.linalg.norm(shown - true, axis=1) > diameter / 2).any():
         ax.add_collection(
@@ -203,7 +207,7 @@ def _draw_sites(
         )
     draw_symbols(ax, shown / scale, sites, colours, diameter)
     if len(rows) <= _MOST_LABELLED:
-        labels = [_label(site, sheet.quantity, len(rows) <= _MOST_NAMED) for site in sites.itertuples()]
+        labels = [_label(site, content.quantity, len(rows) <= _MOST_NAMED) for site in sites.itertuples()]
         sizes = [
             (0.6 * _LABEL_PT * max(map(len, lines), default=0) + 2, 1.15 * _LABEL_PT * len(lines))
             for lines in labels

@@ -22,7 +22,7 @@ from mtzrf.receiver import BROADEST
 from mtzrf.stacking.prediction import (
     apply,
     attenuated,
-    band_operator,
+    band_operators,
     deep_response,
 )
 from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
@@ -61,6 +61,7 @@ class Linearised:
         window: NDArray[np.bool_],
     ) -> None:
         self.model, self.centre, self.window = model, centre, window
+        [self.operator] = band_operators(stack.isel(high_hz=[BROADEST]))
         widths = [name for name, quantity in model.quantities.items() if quantity.kind == "width"]
         self._is_width = np.isin(list(model.quantities), widths)
         self._width_km = np.maximum([model.describe(centre)[name] for name in widths], _LEAST_WIDTH_KM)
@@ -116,7 +117,7 @@ class _Row(NamedTuple):
 
 def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     """A row for each variation, with the shift that it gives each of the model's quantities."""
-    model, operator = linear.model, band_operator(stack, BROADEST)
+    model, operator = linear.model, linear.operator
     profile = model.profile(linear.centre)
     usual, omega = deep_response(stack, profile), 2 * np.pi * stack["frequency_hz"].values
     slope, curvature = (apply(operator, (1j * omega) ** order * usual) for order in (1, 2))
@@ -200,9 +201,7 @@ def unexplained_arrivals(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     """Depth, amplitude and significance of what the model leaves, by matching the pulse of a sharp step to it."""
     window, frequency_hz = linear.window, stack["frequency_hz"].values
     depth_km, delay_s = stack["depth_km"].values[window], stack["delay_s"].values[window]
-    spectrum = np.abs(band_operator(stack, BROADEST)[window]).sum(axis=1) * attenuated(
-        frequency_hz, delay_s[:, None]
-    )
+    spectrum = np.abs(linear.operator[window]).sum(axis=1) * attenuated(frequency_hz, delay_s[:, None])
     waves = np.exp(2j * np.pi * np.outer(delay_s, frequency_hz))
     pulses = (spectrum * waves.conj() @ waves.T).real[_EDGE:-_EDGE]
     whitened = (pulses / pulses.max(axis=1, keepdims=True)) @ linear.rows.T

@@ -59,7 +59,7 @@ def has_enough(stack: xr.Dataset) -> bool:
 
 
 def too_few_records(count: int) -> Finding:
-    return Finding("too_few_records", values={"count": count, "least": FEWEST_RECORDS})
+    return Finding("too_few_records", values={"count": int(count), "least": FEWEST_RECORDS})
 
 
 def about_the_data(stack: xr.Dataset, detections: Mapping[str, Detection]) -> Iterator[Finding]:

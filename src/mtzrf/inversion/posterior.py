@@ -1,9 +1,11 @@
-"""Finished chains to a posterior: a tree of datasets in ArviZ's layout."""
+"""A posterior, which is a tree of datasets in ArviZ's layout: made from finished chains, and read."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.inversion import findings
 from mtzrf.inversion.budget import Linearised, error_budget, systematic_sd, unexplained_arrivals
@@ -11,12 +13,13 @@ from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import CorrelatedLikelihood, LogProbability
 from mtzrf.inversion.settings import InversionSettings
 from mtzrf.inversion.thesis import ThesisWalk, about_the_walk, mean_of_the_best
-from mtzrf.inversion.wording import sentence
+from mtzrf.inversion.wording import from_release, sentence
+from mtzrf.models.quantities import ENDINGS, Quantity, known
 from mtzrf.receiver import BROADEST
 from mtzrf.sampling.convergence import Convergence
 from mtzrf.sampling.metropolis import SWEEP, Draws
 from mtzrf.sampling.schedules import Schedule, State
-from mtzrf.workflow.findings import Finding, to_json
+from mtzrf.workflow.findings import Finding, from_json, to_json
 
 _PREDICTIONS = 256  # draws behind the bands of the fit and the profile, whose ends are then good to 0.13 sd
 _PRIOR_DRAWS = 4000  # of which some 80 have no contrast, so the prior odds are good to about 10%
@@ -91,6 +94,42 @@ def assemble(
             **_predictions(stack, density, forward, posterior, kept.position, best, random),
         }
     )
+
+
+def findings_of(posterior: xr.DataTree) -> list[Finding]:
+    facts = posterior.attrs
+    return from_json(facts["findings"]) if "findings" in facts else from_release(facts["warnings"])
+
+
+def quantities_of(posterior: xr.DataTree) -> dict[str, Quantity]:
+    """Those that its model reports, in their order."""
+    usual = known(posterior.attrs)
+    return {name: usual.get(name, Quantity(name)) for name in map(str, posterior["systematic"].data_vars)}
+
+
+def depths_are_corrected(result: xr.Dataset | xr.DataTree) -> bool:
+    """Whether tomography was used, and covered the rays of this stack or posterior."""
+    found = findings_of(result) if isinstance(result, xr.DataTree) else findings.about_the_depths(result)
+    return result.attrs["correction"] != "none" and all(one.code != "partly_apparent_depths" for one in found)
+
+
+def estimate_columns(
+    posterior: xr.DataTree, quantity: str, name: str, convert: Callable[[ArrayLike], NDArray[np.float64]]
+) -> dict[str, float]:
+    """The columns of a monotonic function of one quantity. The statistical errors come from every draw."""
+    draws, estimate, error = (
+        posterior.children[group].dataset[quantity].values
+        for group in ("posterior", "estimate", "systematic")
+    )
+    draws = convert(draws)
+    systematic = abs(convert(estimate + error) - convert(estimate - error)) / 2
+    values = convert(estimate), draws.std(), *np.quantile(draws, findings.INTERVAL), systematic
+    return {name + end: float(value) for end, value in zip(ENDINGS, values, strict=True)}
+
+
+def budget_table(posterior: xr.DataTree) -> pd.DataFrame:
+    """A row for each variation of an assumption or of the data, with the shift that it gives each estimate."""
+    return posterior["budget"].to_dataset().to_dataframe().reset_index(drop=True)
 
 
 def _as_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:

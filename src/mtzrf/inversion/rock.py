@@ -1,16 +1,12 @@
-"""A posterior's row of the summary, with olivine and temperature added."""
+"""What a posterior means for the rock: olivine, basalt and temperature."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mtzrf import inversion
-from mtzrf.inversion.summary import ENDINGS, depths_are_corrected, estimate_columns
-from mtzrf.inversion.wording import sentence
+from mtzrf.inversion.posterior import depths_are_corrected, estimate_columns
 from mtzrf.mineral_physics.elasticity import Floats
 from mtzrf.mineral_physics.relations import (
     basalt_of,
@@ -20,42 +16,23 @@ from mtzrf.mineral_physics.relations import (
     temperature_of_thickness,
 )
 from mtzrf.mineral_physics.settings import MineralSettings
-from mtzrf.models.quantities import ROCK, VS_ANOMALY
+from mtzrf.models.quantities import ENDINGS, ROCK, VS_ANOMALY
 from mtzrf.workflow.findings import Finding
 
 _CASES = ("dry", "wet")
-_COLUMNS = [
+COLUMNS = [
     name + end for name, one in ROCK.items() for end in ENDINGS + ("_elastic",) * (one.kind == "fraction")
-]
+] + [VS_ANOMALY]
 _CONTRAST = "contrast_410_pct"
 
 Findings = Iterator[dict[str, float] | Finding]
 """Cells of the row, and findings."""
 
 
-def summarize(posterior: xr.DataTree, settings: MineralSettings) -> pd.DataFrame:
-    """One row: the seismic estimates, what they mean for the rock, the verdicts and the warnings."""
-    row = inversion.summarize(posterior)
-    cells: dict[str, float] = {}
-    warnings = row["warnings"].tolist()
+def conversions(posterior: xr.DataTree, settings: MineralSettings) -> Findings:
+    """Those of `COLUMNS` that the data support, and a finding for each of the others."""
     for convert in (_composition, _from_depth, _from_thickness):
-        for found in convert(posterior, settings):
-            if isinstance(found, Finding):
-                warnings.append(sentence(found))
-            else:
-                cells |= found
-    return _widened(row, cells).assign(warnings=inversion.WARNING_SEPARATOR.join(filter(None, warnings)))
-
-
-def summarize_nothing(array: Mapping[str, Any], warning: str) -> pd.DataFrame:
-    """The row of an array that has no posterior, with its estimates left empty."""
-    return _widened(inversion.summarize_nothing(array, warning), {})
-
-
-def _widened(row: pd.DataFrame, cells: dict[str, float]) -> pd.DataFrame:
-    added = pd.DataFrame([cells], columns=[*_COLUMNS, VS_ANOMALY], dtype=float)
-    verdicts = row.columns.get_loc("reliable_contrast")
-    return pd.concat([row.iloc[:, :verdicts], added, row.iloc[:, verdicts:]], axis=1)
+        yield from convert(posterior, settings)
 
 
 def _composition(posterior: xr.DataTree, settings: MineralSettings) -> Findings:

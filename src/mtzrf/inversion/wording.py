@@ -1,12 +1,14 @@
 """The sentence of each finding, for the screen, the report and the `warnings` of a result."""
 
 import re
+from collections.abc import Iterable
 from string import Formatter
 from typing import Any
 
 from mtzrf.workflow.findings import Finding
 
 SEPARATOR = " | "
+AT_A_BOUND = {f"{kind}_at_bound" for kind in ("depth", "width", "vs", "contrast", "parameter")}
 
 _NUMBER = r"(-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|inf|nan))"
 _ARRIVAL = (
@@ -91,8 +93,13 @@ def sentence(*findings: Finding) -> str:
         values = {
             format({**one.values, "subject": one.subject}[field], form or "") for one in findings if field
         }
-        words += [text, *(values if len(values) < 2 else "…")]
+        words += [text, *(values if len(values) < 2 else "…" + "%" * ("%" in str(form)))]
     return "".join(words)
+
+
+def as_warnings(findings: Iterable[Finding]) -> str:
+    """A cell of the summary's `warnings`, which is one line."""
+    return SEPARATOR.join(line for one in findings for line in sentence(one).splitlines())
 
 
 def from_release(warnings: str) -> list[Finding]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, Tomography, destination
+from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, destination
 from mtzrf.earth.rays import LATER_PHASES, later_delays
+from mtzrf.earth.tomography import Tomography
 from mtzrf.receiver.blocks import Block
 
 _EDGES_KM = np.arange(0.0, 801.0, 10.0)  # of shells that are finer than any tomography

@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.crust import FITTED_FREQUENCIES, CrustalResponse, assign_crusts, read_crusts
-from mtzrf.earth import Profile, converted_rays, read_tomography, reference_profile
+from mtzrf.earth import Profile, converted_rays, reference_profile
+from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
 from mtzrf.migration.moveout import DEPTH_KM, Moveout, toward_660
 from mtzrf.migration.paths import Correction, piercing_point, unmasked

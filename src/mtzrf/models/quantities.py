@@ -9,7 +9,8 @@ DISCONTINUITIES = ("410", "520", "660")
 MAIN = ("410", "660")
 """Those that bound the transition zone. A stack that shows neither shows nothing."""
 
-ERROR_ENDS = ("_sd", "_lo", "_hi", "_sys", "_elastic")
+ENDINGS = ("", "_sd", "_lo", "_hi", "_sys")  # of the columns that every estimate has
+ERROR_ENDS = (*ENDINGS[1:], "_elastic")
 SD_PER_90_PERCENT = 1.645  # half of the 90% interval of a normal distribution
 ABOUT_ZERO = "RdBu_r"
 

@@ -43,19 +43,11 @@ def apply(operator: NDArray[np.complex128], spectra: NDArray[np.complex128]) -> 
     return (operator.reshape(len(operator), -1) @ spectra.ravel()).real
 
 
-def band_operator(stack: xr.Dataset, band: int) -> NDArray[np.complex128]:
-    """The array [depth, node, frequency] that takes R/Z at the nodes to one band of the stack."""
-    return _filtered(stack, band, depth_sampling(stack) * as_complex(stack["operator"]))
-
-
 def band_operators(stack: xr.Dataset) -> Iterator[NDArray[np.complex128]]:
-    """`band_operator` for each band in turn."""
+    """For each band in turn, the array [depth, node, frequency] that takes R/Z at the nodes to the stack."""
     unfiltered = depth_sampling(stack) * as_complex(stack["operator"])
-    return (_filtered(stack, band, unfiltered) for band in range(stack.sizes["high_hz"]))
-
-
-def _filtered(stack: xr.Dataset, band: int, operator: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    return operator * (stack["operator_scale"].values[band, :, None, None] * band_gains(stack)[band])
+    for scale, gains in zip(stack["operator_scale"].values, band_gains(stack), strict=True):
+        yield unfiltered * (scale[:, None, None] * gains)
 
 
 def band_gains(stack: xr.Dataset) -> NDArray[np.float64]:

@@ -12,13 +12,15 @@ import xarray as xr
 
 from mtzrf.arrays import one_array
 from mtzrf.errors import InputError
-from mtzrf.inversion import InversionSettings, LogProbability, invert_stacks
-from mtzrf.inversion.rock import summarize as summarize_tree
+from mtzrf.inversion import InversionSettings, LogProbability, invert_stacks, summary
+from mtzrf.inversion.posterior import findings_of
+from mtzrf.inversion.wording import sentence
+from mtzrf.migration import StackSettings
 from mtzrf.mineral_physics import MineralSettings
 from mtzrf.receiver import ReceiverSettings, from_batch
 from mtzrf.receiver.orientation import reorient
 from mtzrf.records import Batch, RecordSettings, index_files, index_objects
-from mtzrf.stacking import StackSettings, stack_pieces
+from mtzrf.stacking import stack_pieces
 from mtzrf.study.multichannel import second_pass
 from mtzrf.study.settings import preset_values
 from mtzrf.study.stations import describe, judge_stations
@@ -112,8 +114,8 @@ def invert(
         [(_, result)] = invert_stacks({name: lambda: stack}, chosen, seed, workers)
     if isinstance(result, Failure):
         return Outcome[str, xr.DataTree](name, error=result).result()
-    for warning in result.attrs["warnings"].splitlines():
-        logger.warning("%s", warning)
+    for finding in findings_of(result):
+        logger.warning("%s", sentence(finding))
     return result
 
 
@@ -124,7 +126,8 @@ def summarize(posterior: Any, **settings: Any) -> pd.DataFrame:
     """
     if type(posterior).__name__ == "InferenceData":  # ArviZ before 1.0, which is slow to import
         posterior = xr.DataTree.from_dict({"/": xr.Dataset(attrs=posterior.attrs), **posterior})
-    return summarize_tree(posterior, parse_settings(MineralSettings, settings, "[mineral_physics]"))
+    minerals = parse_settings(MineralSettings, settings, "[mineral_physics]")
+    return summary.in_words(summary.summarize(posterior, minerals))
 
 
 def log_probability(stack: xr.Dataset, *, preset: str = "default", **settings: Any) -> LogProbability:

@@ -10,12 +10,11 @@ import xarray as xr
 
 from mtzrf.arrays import Assembly, assemble, split_by_trials, station_table
 from mtzrf.arrays.given import with_given
-from mtzrf.arrays.splitting import COMPARED, Trial
+from mtzrf.arrays.splitting import COMPARED, Trial, trial_settings, trial_traces
 from mtzrf.errors import InputError
 from mtzrf.migration.moveout import DEPTH_KM
-from mtzrf.migration.trial import trial_settings, trial_traces
+from mtzrf.receiver.blocks import STACKED
 from mtzrf.records.notices import some
-from mtzrf.stacking import STACKED
 from mtzrf.storage import as_dataset, as_table, read_tree, write_dataset
 from mtzrf.storage.manifest import digest
 from mtzrf.study.folder import ASSEMBLY, MEMBERS, STACK, STACKS, Run, StudyFolder, in_array

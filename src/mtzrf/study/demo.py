@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mtzrf.errors import InputError
-from mtzrf.inversion import DISCONTINUITIES
+from mtzrf.models.quantities import DISCONTINUITIES
 from mtzrf.study.folder import RECORDS, Run
 from mtzrf.synthetic import Discontinuity, make_study, mantle
 from mtzrf.workflow.parallel import Workers

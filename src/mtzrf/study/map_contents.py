@@ -14,12 +14,13 @@ from mtzrf.drawing.settings import MapSettings
 from mtzrf.earth import azimuth_deg, centre, destination, distance_deg
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import key
+from mtzrf.inversion.summary import codes_in
 from mtzrf.models.quantities import ABOUT_ZERO, ERROR_ENDS, SD_PER_90_PERCENT, Quantity, doubts, known
 from mtzrf.storage import read_dataset
 from mtzrf.study.folder import STACK_KIND
 
 if TYPE_CHECKING:
-    from mtzrf.figures.maps import Sheet
+    from mtzrf.figures.maps import MapContents
 
 logger = logging.getLogger(__name__)
 
@@ -85,8 +86,8 @@ def map_contents(
     settings: MapSettings,
     layers: Layers,
     footprints: Mapping[str, pd.DataFrame],
-) -> "Sheet":
-    from mtzrf.figures.maps import Sheet
+) -> "MapContents":
+    from mtzrf.figures.maps import MapContents
 
     table = table.dropna(subset=["latitude", "longitude"]).reset_index(drop=True)
     errors = table.select_dtypes("number").reindex(columns=[column + end for end in ("_sd", "_lo", "_hi")])
@@ -118,7 +119,7 @@ def map_contents(
     ]
     dots_are = f"piercing points at {depth} km" if depth else "stations"
     all_dots = pd.concat(dots, ignore_index=True)
-    return Sheet(
+    return MapContents(
         quantity,
         sites,
         all_dots,
@@ -133,10 +134,13 @@ def map_contents(
 
 
 def _notes(table: pd.DataFrame, column: str, quantity: Quantity) -> Iterator[str]:
-    warnings = " ".join(map(str, table.get("warnings", ()))) if column.startswith("depth_") else ""
-    if "Depths are apparent" in warnings:
+    said = table.filter(["warnings", "findings"]).drop_duplicates()
+    codes = (
+        {code for _, row in said.iterrows() for code in codes_in(row)} if column.startswith("depth_") else ()
+    )
+    if "apparent_depths" in codes:
         yield "Apparent depths, with no 3-D correction."
-    elif "Depths are partly apparent" in warnings:
+    elif "partly_apparent_depths" in codes:
         yield "Some depths are apparent: the tomography does not cover all the rays."
     errors = table.select_dtypes("number").reindex(columns=[f"{column}_sys", f"{column}_elastic"]).median()
     unit = quantity.unit if quantity.unit in ("", "%") else f" {quantity.unit}"

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mtzrf.inversion import State, budget_table, invert_stacks
+from mtzrf.inversion import invert_stacks
+from mtzrf.inversion.posterior import budget_table
+from mtzrf.sampling.schedules import State
 from mtzrf.storage import read_dataset, read_tree, write_dataset
 from mtzrf.study.folder import POSTERIOR, POSTERIOR_KIND, STACK, STACK_KIND, Run, StudyFolder, in_array
 from mtzrf.study.stacks import Stacks
+from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Failure
 
@@ -23,7 +26,7 @@ class Posteriors(NamedTuple):
     """By array: its posterior's fingerprint, or why its inversion failed."""
 
     fingerprints: dict[str, str]
-    failed: dict[str, str]
+    failed: dict[str, Finding]
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def make_posteriors(run: Run, stacks: Stacks) -> Posteriors:
     for name, result in invert_stacks(sources, settings.inversion, settings.seed, run.workers, checkpoints):
         if isinstance(result, Failure):
             run.fail(f"The inversion of {name}", result, among=len(stacks.facts))
-            found.failed[name] = f"The inversion failed: {result}"
+            found.failed[name] = Finding("inversion_failed", values={"error": str(result)})
         else:
             write_dataset(folder.draft(in_array(name, POSTERIOR)), result, POSTERIOR_KIND, stamps[name])
             add(name, result)

@@ -8,7 +8,9 @@ import xarray as xr
 
 from mtzrf.drawing import save_figure
 from mtzrf.figures.pages import recovery_page
-from mtzrf.inversion import RECOVERY_WIDTHS_KM, invert_stacks, recovery_case, summarize
+from mtzrf.inversion import RECOVERY_WIDTHS_KM, invert_stacks, recovery_case
+from mtzrf.inversion.summary import in_words, summarize
+from mtzrf.inversion.wording import sentence
 from mtzrf.storage import read_dataset
 from mtzrf.study.folder import STACK, STACK_KIND, Run, in_array
 from mtzrf.study.posteriors import ALGORITHM, FileCheckpoints
@@ -23,7 +25,7 @@ logger = logging.getLogger(__name__)
 def make_recoveries(settings: StudySettings, noisy: bool, run: Run, stacks: Stacks) -> pd.DataFrame:
     """For each array and known mantle, a row of the summary with the truth in `_true` columns."""
     for name, why in stacks.unstacked.items():
-        logger.warning("%s: %s", name, why)
+        logger.warning("%s: %s", name, sentence(why))
     tables = [_recover(run, settings, array, stamp, noisy) for array, stamp in stacks.fingerprints.items()]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
@@ -53,7 +55,7 @@ def _recover(run: Run, settings: StudySettings, array: str, stack_stamp: str, no
             )
     if not rows:
         return pd.DataFrame()
-    table = pd.concat(rows, ignore_index=True).sort_values("width_410_km_true")
+    table = in_words(pd.concat(rows, ignore_index=True)).sort_values("width_410_km_true")
     folder.write_table(in_array(array, "recovery.csv"), table.round(4))
     with folder.writing(in_array(array, "recovery.png")) as draft:
         save_figure(recovery_page(array, table), draft)

@@ -8,12 +8,13 @@ import pandas as pd
 from mtzrf.drawing.page import Encoded, Picture, encode
 from mtzrf.errors import InputError
 from mtzrf.figures.report.page import Page, render
+from mtzrf.inversion.summary import ARRAY_COLUMNS
 from mtzrf.storage import FORMAT_VERSION, read_dataset
 from mtzrf.storage.manifest import digest
 from mtzrf.study.folder import REPORT, STACK_KIND, SUMMARY, Run, StudyFolder
 from mtzrf.study.maps import Maps, from_study, skipped_note, standing_maps
 from mtzrf.study.report_contents import report_contents
-from mtzrf.study.results import ARRAY_COLUMNS, full_summary
+from mtzrf.study.results import full_summary
 from mtzrf.study.stacks import own_stacks, read_facts
 from mtzrf.workflow.fingerprint import fingerprint
 

@@ -13,15 +13,17 @@ from mtzrf.errors import InputError
 from mtzrf.figures.report.page import ArrayPart, Page, estimates_table, flags, plain_table, summary_table
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import MAX_TABLE_BYTES, read_table
-from mtzrf.inversion import WARNING_SEPARATOR
+from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics import CAVEATS
 from mtzrf.models.quantities import known
 from mtzrf.storage import read_dataset
 from mtzrf.study.comparison import captions as comparison_captions
-from mtzrf.study.folder import MEMBERS, REJECTED, STACK, STACK_KIND, StudyFolder, in_array
+from mtzrf.study.folder import FINDINGS, MEMBERS, REJECTED, STACK, STACK_KIND, StudyFolder, in_array
 from mtzrf.study.maps import Maps, skipped_note
 from mtzrf.study.methods import citations, methods
+from mtzrf.study.results import read_findings
 from mtzrf.study.settings import StudySettings
+from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.settings import to_toml
 from mtzrf.workflow.text import read_text
 
@@ -77,8 +79,13 @@ def report_contents(folder: StudyFolder, settings: StudySettings, arrays: pd.Dat
         "Receiver functions stacked": int(arrays["n_rf"].sum()),
     }
     has_summary, parts = "warnings" in arrays, []
+    findings = read_findings(folder.find(FINDINGS), arrays) if has_summary else {}
     for n, name in enumerate(anchors):
-        parts.append(_array(folder, arrays.iloc[[n]], anchors[name], stations[name], len(arrays)))
+        parts.append(
+            _array(
+                folder, arrays.iloc[[n]], anchors[name], stations[name], findings.get(name, []), len(arrays)
+            )
+        )
     beneath = parts[0].name if len(parts) == 1 else f"{len(parts)} arrays"
     captions = comparison_captions(arrays) if has_summary else {}
     compared = {name: text for name, text in captions.items() if len(parts) > 1 or name.endswith(".png")}
@@ -119,7 +126,12 @@ def _alerts(parts: list[ArrayPart], has_summary: bool) -> Iterator[str]:
 
 
 def _array(
-    folder: StudyFolder, array: pd.DataFrame, anchor: str, stations: list[str], n_arrays: int
+    folder: StudyFolder,
+    array: pd.DataFrame,
+    anchor: str,
+    stations: list[str],
+    findings: list[Finding],
+    n_arrays: int,
 ) -> ArrayPart:
     row = array.iloc[0]
     own, faults = folder.find(in_array(row["array"], STACK)).parent, flags(row) if "warnings" in row else []
@@ -140,10 +152,7 @@ def _array(
             f"{abs(row['longitude']):.1f}°{'EW'[int(row['longitude'] < 0)]} · "
             f"{row['n_stations']:.0f} stations · {row['n_rf']:.0f} receiver functions"
         )
-    text = row.get("warnings")
-    warnings = (
-        _ABSOLUTE_FOLDER.sub("", text).split(WARNING_SEPARATOR) if text and isinstance(text, str) else []
-    )
+    warnings = [_ABSOLUTE_FOLDER.sub("", sentence(finding)) for finding in findings]
     return ArrayPart(row["array"], anchor, facts, faults, warnings, items, stations)
 
 

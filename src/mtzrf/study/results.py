@@ -1,6 +1,8 @@
 """A table of results, read back: the summary, or a user's own."""
 
+import json
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -8,12 +10,13 @@ import pandas as pd
 from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
-from mtzrf.inversion import summarize_nothing
+from mtzrf.inversion import rock
+from mtzrf.inversion.summary import ARRAY_COLUMNS, in_words, summarize_nothing
+from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.models.quantities import ERROR_ENDS, known
+from mtzrf.workflow.findings import Finding
 
 logger = logging.getLogger(__name__)
-
-ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
 
 _FOOTERS = ("total", "totals", "sum", "mean", "average")
 _NAME = Column("array", ("array_name", "name", "station", "network", "site"), "text")
@@ -28,10 +31,23 @@ def read_summary(path: Path) -> pd.DataFrame:
 
 def full_summary(path: Path) -> pd.DataFrame:
     """summary.csv, if it still has all its seismic columns."""
-    summary, usual = read_summary(path), summarize_nothing(dict.fromkeys(ARRAY_COLUMNS, 0), "").columns
-    if len(absent := usual.difference(summary.columns)):
+    summary, usual = read_summary(path), in_words(summarize_nothing(dict.fromkeys(ARRAY_COLUMNS, 0))).columns
+    if len(absent := usual.difference([*summary.columns, *rock.COLUMNS, "findings"])):
         raise InputError(f"{path}: has no column {absent[0]}; write it again with mtzrf invert")
     return summary
+
+
+def read_findings(path: Path, summary: pd.DataFrame) -> dict[str, list[Finding]]:
+    """By array, the findings behind a summary's warnings. Those of a row that is older, or edited, are not stored."""
+    stored = {}
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # missing or damaged
+        lists = [
+            (name, [Finding(**one) for one in own])
+            for name, own in json.loads(path.read_bytes())["arrays"].items()
+        ]
+        stored = {(name, as_warnings(own)): own for name, own in lists}
+    rows = zip(summary["array"], summary["warnings"].fillna("").astype(str), strict=True)
+    return {name: stored.get((name, text)) or from_release(text) for name, text in rows}
 
 
 def read_results(path: Path) -> pd.DataFrame:

@@ -15,11 +15,11 @@ from mtzrf.arrays.settings import ArraySettings
 from mtzrf.drawing.settings import MapSettings
 from mtzrf.errors import InputError
 from mtzrf.inversion import InversionSettings
+from mtzrf.migration import StackSettings
 from mtzrf.mineral_physics.settings import MineralSettings
 from mtzrf.receiver import ReceiverSettings
 from mtzrf.records import RecordSettings
 from mtzrf.records.download import FetchSettings
-from mtzrf.stacking import StackSettings
 from mtzrf.storage import atomic_write
 from mtzrf.workflow.settings import Files, Settings, located, merge, parse_settings, read_toml, to_toml
 

@@ -12,8 +12,10 @@ import pandas as pd
 from mtzrf.arrays import Assembly
 from mtzrf.earth import centre
 from mtzrf.errors import InputError
-from mtzrf.inversion import too_few
-from mtzrf.stacking import STACKED, TooFewRecordsError, check_files, crust_table, stack_pieces
+from mtzrf.inversion.findings import too_few_records
+from mtzrf.migration import TooFewRecordsError, check_files
+from mtzrf.receiver.blocks import STACKED
+from mtzrf.stacking import crust_table, stack_pieces
 from mtzrf.storage import as_table, read_dataset, safe_name, stored_fingerprint, write_dataset
 from mtzrf.storage.manifest import digest
 from mtzrf.study.folder import (
@@ -29,6 +31,7 @@ from mtzrf.study.folder import (
 )
 from mtzrf.study.functions import REJECTED_COLUMNS, Index, Selection, read_pieces, select
 from mtzrf.study.settings import StudySettings, inversion_alone
+from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.fingerprint import fingerprint, generator
 from mtzrf.workflow.parallel import Failure
 
@@ -45,7 +48,7 @@ class Stacks:
 
     facts: dict[str, dict[str, Any]] = field(default_factory=dict)
     fingerprints: dict[str, str] = field(default_factory=dict)
-    unstacked: dict[str, str] = field(default_factory=dict)
+    unstacked: dict[str, Finding] = field(default_factory=dict)
     left_out: list[pd.DataFrame] = field(default_factory=list)
     """The receiver functions that are in no stack, and why."""
 
@@ -79,9 +82,9 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
         stacks.facts[name] = _facts(members[members["array"] == name])
         if outcome.error:
             run.fail(f"The stack of {name}", outcome.error, among=len(arrays))
-            stacks.unstacked[name] = f"The stack failed: {outcome.error}"
+            stacks.unstacked[name] = Finding("stack_failed", values={"error": str(outcome.error)})
         elif outcome.value is None:
-            stacks.unstacked[name] = too_few(stacks.facts[name]["n_rf"])
+            stacks.unstacked[name] = too_few_records(stacks.facts[name]["n_rf"])
         else:
             stacks.facts[name], left_out, crusts = outcome.value
             stacks.fingerprints[name] = outcome.unit.stamp
@@ -89,7 +92,7 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
             folder.add(in_array(name, STACK), outcome.unit.stamp)
             folder.write_table(in_array(name, "crust.csv"), crusts.round(4))
     if not arrays:
-        stacks.facts["ALL"], stacks.unstacked["ALL"] = _facts(members), too_few(0)
+        stacks.facts["ALL"], stacks.unstacked["ALL"] = _facts(members), too_few_records(0)
     return stacks
 
 
@@ -127,7 +130,7 @@ def stacks_alone(run: Run) -> Stacks:
             name = path.parent.name
             run.fail(f"The stack of {name}", Failure.of(error), among=len(files))
             stacks.facts[name] = dict.fromkeys(FACTS, np.nan)
-            stacks.unstacked[name] = f"The stack failed: {error}"
+            stacks.unstacked[name] = Finding("stack_failed", values={"error": str(error)})
             continue
         _require_settings(path, attributes, settings, digests)
         stamp = stored_fingerprint(path) or ""

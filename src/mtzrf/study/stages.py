@@ -11,12 +11,13 @@ from typing import Any, Literal
 
 from mtzrf.drawing.layers import Layers
 from mtzrf.errors import InputError
-from mtzrf.stacking import check_files
+from mtzrf.migration import check_files
 from mtzrf.storage.folder import Folder
 from mtzrf.study import figures, maps
 from mtzrf.study.arrays import check_array_files, make_arrays, warn_of_former_arrays
 from mtzrf.study.folder import (
     ASSEMBLY,
+    FINDINGS,
     INDEX,
     MEMBERS,
     POSTERIORS,
@@ -119,7 +120,7 @@ _TABLE = [
         needs=["stack", "invert"],
         settings=["mineral_physics"],
         inputs=[SETTINGS, INDEX, MEMBERS, STACKS, POSTERIORS],
-        outputs=[SUMMARY],
+        outputs=[SUMMARY, FINDINGS],
     ),
     Stage(
         "invert-figures",

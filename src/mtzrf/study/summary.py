@@ -1,18 +1,21 @@
 """The stage that writes summary.csv: a row for each array, with or without a posterior."""
 
+import json
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from mtzrf.earth import read_tomography, reference_profile
+from mtzrf.earth import reference_profile
+from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
-from mtzrf.inversion import WARNING_SEPARATOR
-from mtzrf.inversion.rock import summarize, summarize_nothing
+from mtzrf.inversion.findings import LEAST_COVERED
+from mtzrf.inversion.summary import in_words, summarize, summarize_nothing
+from mtzrf.migration import StackSettings
 from mtzrf.models.quantities import VS_ANOMALY
-from mtzrf.stacking import StackSettings
-from mtzrf.storage import read_dataset, read_tree
+from mtzrf.storage import FORMAT_VERSION, read_dataset, read_tree
 from mtzrf.study.folder import (
+    FINDINGS,
     POSTERIOR,
     POSTERIOR_KIND,
     STACK,
@@ -25,9 +28,9 @@ from mtzrf.study.folder import (
 from mtzrf.study.posteriors import Posteriors
 from mtzrf.study.results import read_summary
 from mtzrf.study.stacks import Stacks
+from mtzrf.workflow.findings import Finding
 
 _DEPTHS_KM = np.arange(352.5, 450, 5)
-_LEAST_COVERED = 0.9
 _RAYS = ("latitude_410", "longitude_410", "weight")
 
 
@@ -40,7 +43,9 @@ def make_summary(run: Run, stacks: Stacks, posteriors: Posteriors) -> pd.DataFra
     summary = pd.concat(rows).sort_values("array", ignore_index=True)
     summary = summary.astype({"n_stations": "Int64", "n_rf": "Int64"})
     summary = with_vs_anomalies(summary, folder, settings.stack)
-    folder.write_table(SUMMARY, summary.round(4))
+    folder.write_table(SUMMARY, in_words(summary).round(4))
+    findings = {row["array"]: [one._asdict() for one in row["findings"]] for _, row in summary.iterrows()}
+    folder.write_text(FINDINGS, json.dumps({"mtzrf_format": FORMAT_VERSION, "arrays": findings}, indent=1))
     return summary
 
 
@@ -49,7 +54,7 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: Stac
     arrays = summary["array"][summary["depth_410_km"].notna()]
     if not settings.tomography.files or arrays.empty:
         return summary
-    summary = summary.copy()
+    summary = summary.assign(findings=summary["findings"].map(list))
     rays = {row: _piercing_points(folder, name) for row, name in arrays.items()}
     latitude, longitude, _ = np.concatenate(list(rays.values()), axis=1)
     try:
@@ -59,15 +64,15 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: Stac
         # Nor can the stacks have changed without it, so the values of an earlier summary still hold.
         summary[VS_ANOMALY] = summary["array"].map(_earlier_anomalies(folder)).astype(float)
         for row in arrays.index[summary.loc[arrays.index, VS_ANOMALY].isna()]:
-            _warn(summary, row, "the tomography can no longer be read. Check stack.tomography.files")
+            summary["findings"][row].append(Finding("tomography_unreadable"))
         return summary
     for row, (latitude, longitude, weight) in rays.items():
         _, dlnvs, covered = model.anomalies(latitude[:, None], longitude[:, None], _DEPTHS_KM)
         share = weight @ covered.mean(axis=1)
-        if share >= _LEAST_COVERED:
+        if share >= LEAST_COVERED:
             summary.loc[row, VS_ANOMALY] = 100 * weight @ dlnvs.mean(axis=1) / share
         else:
-            _warn(summary, row, f"the tomography covers {share:.0%} of the rays there. Give a larger model")
+            summary["findings"][row].append(Finding("tomography_too_small", values={"covered": share}))
     return summary
 
 
@@ -80,8 +85,3 @@ def _earlier_anomalies(folder: StudyFolder) -> dict[str, float]:
 def _piercing_points(folder: StudyFolder, name: str) -> np.ndarray:
     stack = read_dataset(folder.find(in_array(name, STACK)), STACK_KIND)
     return np.array([stack[variable].values for variable in _RAYS])[:, stack["weight"].values > 0]
-
-
-def _warn(summary: pd.DataFrame, row: int, why: str) -> None:
-    warnings = summary.loc[row, "warnings"], f"No Vs anomaly at the 410: {why}."
-    summary.loc[row, "warnings"] = WARNING_SEPARATOR.join(filter(None, warnings))

@@ -14,7 +14,7 @@ class Finding(NamedTuple):
 
 
 def to_json(findings: Iterable[Finding]) -> str:
-    return json.dumps([finding._asdict() for finding in findings], default=lambda number: number.item())
+    return json.dumps([finding._asdict() for finding in findings])
 
 
 def from_json(text: str) -> list[Finding]:

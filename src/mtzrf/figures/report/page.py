@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from mtzrf.drawing.page import Cell, Encoded, Frame, Picture, Table, number_cell, render_page, table_of
+from mtzrf.inversion.summary import codes_in
+from mtzrf.inversion.wording import AT_A_BOUND
 from mtzrf.models.quantities import (
     DISCONTINUITIES,
     ERROR_ENDS,
@@ -72,7 +74,7 @@ def flags(row: pd.Series) -> list[str]:
         return ["no result"]
     faults = {
         "not converged": not row["converged"],
-        "at a prior bound": "leans on the prior bound" in str(row["warnings"]),
+        "at a prior bound": not AT_A_BOUND.isdisjoint(codes_in(row)),
         "inconclusive": not (row["detected_410"] or row["detected_660"]),
         "contrast unreliable": row["detected_410"] and not row["reliable_contrast"],
     }
