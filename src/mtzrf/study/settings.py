@@ -4,7 +4,6 @@ import json
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from mtzrf.receiver import ReceiverSettings
 from mtzrf.records import RecordSettings
 from mtzrf.records.download import FetchSettings
 from mtzrf.storage import atomic_write
-from mtzrf.workflow.settings import Files, Settings, located, merge, parse_settings, read_toml, to_toml
+from mtzrf.workflow.settings import Files, Layer, Settings, layered, merge, to_toml
 
 logger = logging.getLogger(__name__)
 
@@ -106,25 +105,22 @@ def load_settings(
         raise InputError(
             f"{study_files[1]}: is a second study file; give one, and pass changes with --config"
         )
-    layers = [(str(path), read_toml(path)) for path in [inherited, *study_files] if path]
+    layers = [Layer.read(path) for path in [inherited, *study_files] if path]
     if preset:
-        layers.append((f"--preset {preset}", preset_values(preset)))
+        layers.append(Layer(f"--preset {preset}", preset_values(preset)))
     if config:
-        layers.append((str(config), read_toml(config)))
+        layers.append(Layer.read(config))
     data = [str(path.resolve()) for path in inputs if path not in study_files]
-    layers.append(("the command line", merge({"input": data} if data else {}, flags or {})))
-
-    values: dict[str, Any] = {}
-    for source, layer in layers:
-        if not quiet:
-            _warn_of_version(source, layer)
-        values = merge(values, layer)
-        # Only the files that this layer names are still relative.
-        settings = parse_settings(StudySettings, values, source).with_files(
-            partial(located, Path(source).parent)
-        )
-        values = settings.model_dump(exclude_none=True)
-    return settings.model_copy(update={"version": __version__})
+    layers.append(Layer("the command line", merge({"input": data} if data else {}, flags or {})))
+    for layer in () if quiet else layers:
+        if (version := merge({"version": __version__}, layer.values)["version"]) != __version__:
+            logger.warning(
+                "%s was written by mtzrf %s, and this is %s: results may differ.",
+                layer.source,
+                version,
+                __version__,
+            )
+    return layered(StudySettings, *layers).model_copy(update={"version": __version__})
 
 
 def write_template(path: Path, preset: str | None) -> None:
@@ -138,11 +134,3 @@ def write_template(path: Path, preset: str | None) -> None:
     heading = ["## A study for mtzrf. To change a setting, remove the # before it.", ""]
     with atomic_write(path) as file:
         file.write_text("\n".join([*heading, *lines, ""]), encoding="utf-8")
-
-
-def _warn_of_version(path: str, values: Mapping[str, Any]) -> None:
-    for key, value in values.items():
-        if key.lower() == "version" and value != __version__:
-            logger.warning(
-                "%s was written by mtzrf %s, and this is %s: results may differ.", path, value, __version__
-            )
