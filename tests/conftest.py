@@ -1,8 +1,10 @@
 import gc
+import re
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 COSTLY_FIXTURES = ("noisy_posterior", "finished", "catalog_demo")
@@ -84,3 +86,62 @@ def noisy_posterior(noisy_stack):
     import mtzrf
 
     return mtzrf.invert(noisy_stack)
+
+
+STUMBLING_BLOCKS = [
+    *"\"',;|\t\n\r\0\x1a<>[]{}()=#%*\\-. ", "", "0", "-1", "91", "1e999", "1e308", "1e-320", "nan", "inf",
+    "null", "true", "[]", "{}", "[[]]", '""', "9" * 30, "9" * 400, "²", "٣", "é", "0001-01-01T00:00:00+14:00",
+    "9999-12-31T23:59:60", "0001-01-01", "date,", "year,month,day,hour,min,", "(m)",
+]  # fmt: skip
+
+
+@pytest.fixture(scope="session")
+def damaged():
+    """The strategy for a text in which values, words or characters give way to what parsers stumble on."""
+
+    @st.composite
+    def texts(draw, text):
+        for _ in range(draw(st.integers(1, 3))):
+            pattern = draw(st.sampled_from([r"-?\d[\w.:-]*", r'"[^"]*"|\[[^][]*\]|\w+', r"(?s)."]))
+            start, end = draw(
+                st.sampled_from([found.span() for found in re.finditer(pattern, text)] or [(0, 0)])
+            )
+            odd = draw(st.sampled_from(STUMBLING_BLOCKS))
+            put = [text[:start] + odd + text[end:], text[:start] + odd.rjust(end - start) + text[end:]]
+            text = draw(
+                st.sampled_from(
+                    [*put, text[:start] + odd + text[start:], text[:end] + text[start:], text[:end]]
+                )
+            )
+        return text
+
+    return texts
+
+
+@pytest.fixture
+def read_or_refused(tmp_path):
+    """Save each content that a strategy gives, and hold a reader to a result or a message of one line.
+
+    Gives which of the two were seen: True for a result, and False for a message or a result of False.
+    """
+    from mtzrf.errors import InputError
+
+    def outcomes(read, contents, examples=60, name="file"):
+        seen, messages = set(), []
+
+        @settings(max_examples=examples)
+        @given(contents)
+        def check(content):
+            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+            try:
+                seen.add(read(tmp_path / name) is not False)
+            except InputError as error:
+                seen.add(False)
+                messages.append(str(error))
+                assert tmp_path.name in messages[-1]
+                assert "\n" not in messages[-1]
+
+        check()
+        return seen
+
+    return outcomes

@@ -2,38 +2,32 @@
 
 import io
 import json
-import random
 import re
 import subprocess
 import sys
 from contextlib import suppress
-from email.message import Message
 
 import numpy as np
 import obspy
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mtzrf.arrays.polygons import read_polygons
 from mtzrf.crust.table import read_crusts
 from mtzrf.drawing.lines import read_lines
-from mtzrf.errors import InputError
 from mtzrf.formats.metadata import Event
 from mtzrf.formats.table_times import parse_times
 from mtzrf.records import cut, index_files
-from mtzrf.records.download.centre import Fault, _retry_after_s
+from mtzrf.records.download.centre import BadAnswer, _retry_after_s
 from mtzrf.records.download.ledger import Ledger
-from mtzrf.records.download.listing import read_listing
+from mtzrf.records.download.stations import read_listing
 from mtzrf.records.events import event_names
-from mtzrf.records.formats import scan_files
+from mtzrf.records.scanning import scan_files
 from mtzrf.study.results import read_results
 from mtzrf.study.settings import StudySettings
 from mtzrf.workflow.settings import parse_settings, read_toml, to_toml
 
-ROUNDS = 60
-WORDS = [
-    *"\"',;|\t\n\0<>[]{}=#\\-.", "", "0", "-1", "91", "1e999", "1e308", "1e-320", "nan", "null", "true", "[]", "{}",
-    "[[]]", '""', "9" * 400, "²", "٣", "0001-01-01T00:00:00+14:00", "9999-12-31T23:59:60", "0001-01-01",
-]  # fmt: skip
 NUMBERS = [
     np.array(value, dtype).tobytes()
     for dtype, values in (
@@ -66,40 +60,14 @@ GEOJSON = """{"type": "FeatureCollection", "features": [{"type": "Feature", "pro
 "geometry": {"type": "Polygon", "coordinates": [[[170, 10], [-170, 10], [-170, 20], [170, 10]]]}}]}"""
 
 
-def damaged_texts(text, count):
-    """With values, or single characters, replaced by what parsers stumble on."""
-    rng = random.Random(0)
-    for _ in range(count):
-        new = text
-        for _ in range(rng.randint(1, 2)):
-            pattern = rng.choice([r"-?\d[\w.:-]*", r"-?\d[\w.:-]*", r'"[^"]*"|\[[^][]*\]|\w+', r"(?s)."])
-            start, end = rng.choice([found.span() for found in re.finditer(pattern, new)] or [(0, 0)])
-            new = new[:start] + rng.choice(WORDS) + new[end:]
-        yield new
-
-
-def damaged_bytes(content, within, count):
-    rng = random.Random(0)
-    for _ in range(count):
-        new = bytearray(content)
-        for _ in range(rng.randint(1, 8 if within > 100 else 2)):
-            at = 4 * rng.randrange(within // 4) + rng.choice([0, 0, 0, 2])
-            bit = rng.choice([*NUMBERS, rng.randbytes(1), rng.randbytes(2)])
-            new[at : at + len(bit)] = bit
-        yield bytes(new[: rng.randrange(len(new))] if rng.random() < 0.1 else new)
-
-
-def assert_both_outcomes(read, path, contents):
-    outcomes, messages = set(), []
-    for content in contents:
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        try:
-            outcomes.add(read(path) is not False)
-        except InputError as error:
-            messages.append(str(error))
-            outcomes.add(False)
-    assert all(path.parent.name in message and "\n" not in message for message in messages)
-    assert outcomes == {True, False}
+@st.composite
+def damaged_header(draw, content, header_bytes):
+    new = bytearray(content)
+    for _ in range(draw(st.integers(0, 4))):
+        at = 2 * draw(st.integers(0, header_bytes // 2 - 1))
+        bit = draw(st.sampled_from(NUMBERS) | st.binary(min_size=1, max_size=2))
+        new[at : at + len(bit)] = bit
+    return bytes(new[: draw(st.just(len(new)) | st.integers(0, len(new)))])
 
 
 def record(component, format_):
@@ -117,23 +85,22 @@ def has_a_record(path):
 
 
 @pytest.mark.parametrize(("format_", "header_bytes"), [("SAC", 632), ("MSEED", 64)])
-def test_damaged_waveforms(tmp_path, format_, header_bytes):
+def test_damaged_waveforms(tmp_path, read_or_refused, format_, header_bytes):
     files = {code: record(code, format_) for code in "NE"}
     if format_ == "MSEED":
         files |= {name: METADATA[name].encode() for name in ("StationXML", "QuakeML")}
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
-    contents = damaged_bytes(record("Z", format_), header_bytes, ROUNDS)
-    assert_both_outcomes(has_a_record, tmp_path / "Z", contents)
+    assert read_or_refused(has_a_record, damaged_header(record("Z", format_), header_bytes)) == {True, False}
 
 
 @pytest.mark.parametrize("kind", METADATA)
-def test_damaged_metadata(tmp_path, kind):
+def test_damaged_metadata(tmp_path, damaged, read_or_refused, kind):
     for code in "ZNE":
         (tmp_path / code).write_bytes(record(code, "MSEED"))
     other = "QuakeML" if kind.lower().startswith("station") else "StationXML"
     (tmp_path / other).write_text(METADATA[other])
-    assert_both_outcomes(has_a_record, tmp_path / kind, damaged_texts(METADATA[kind], ROUNDS // 2))
+    assert read_or_refused(has_a_record, damaged(METADATA[kind])) == {True, False}
 
 
 def read_settings(path):
@@ -145,19 +112,19 @@ def place_in_polygons(path):
 
 
 @pytest.mark.parametrize(
-    ("read", "text", "rounds"),
+    ("read", "text", "examples"),
     [
-        (read_settings, to_toml(StudySettings()), 2 * ROUNDS),
-        (read_settings, '[fetch]\nnetworks = ["XA"]\nstart = "2014"\nend = 2021-01-01\nregion = [1, 2, 3, 4]', ROUNDS),
-        (place_in_polygons, GEOJSON, 5 * ROUNDS),
-        (read_lines, GEOJSON, 5 * ROUNDS),
-        (read_results, "array,lat,lon,depth_410_km,converged\nA,1,2,410.5,true\nB,3,4,405,false\n", ROUNDS),
-        (lambda path: read_crusts(path, {"XA.A": (1, 2, 3)}), "station,h,vs,sediment\nA,35,3.6,1\n", ROUNDS),
+        (read_settings, to_toml(StudySettings()), 120),
+        (read_settings, '[fetch]\nnetworks = ["XA"]\nstart = "2014"\nend = 2021-01-01\nregion = [1, 2, 3, 4]', 100),
+        (place_in_polygons, GEOJSON, 300),
+        (read_lines, GEOJSON, 300),
+        (read_results, "array,lat,lon,depth_410_km,converged\nA,1,2,410.5,true\nB,3,4,405,false\n", 100),
+        (lambda path: read_crusts(path, {"XA.A": (1, 2, 3)}), "station,h,vs,sediment\nA,35,3.6,1\n", 100),
     ],
     ids=["settings", "fetch", "polygons", "lines", "results", "crusts"],
 )  # fmt: skip
-def test_damaged_files_that_people_write(tmp_path, read, text, rounds):
-    assert_both_outcomes(read, tmp_path / "file", damaged_texts(text, rounds))
+def test_damaged_files_that_people_write(damaged, read_or_refused, read, text, examples):
+    assert read_or_refused(read, damaged(text), examples) == {True, False}
 
 
 def test_a_table_to_map_may_have_rows_with_no_position_and_units_in_its_cells(tmp_path, caplog):
@@ -180,27 +147,31 @@ def test_a_time_beyond_the_calendar_is_no_crash():
     assert event_names([Event(time_s, 0, 0, 0, 0) for time_s in (-1e12, 1e12)])[1] == "99991231T235959"
 
 
-def test_damaged_times_are_read_or_named():
-    forms = ("2024-01-31T23:59:59.5+02:00", "1/31/2024 11:59 PM", "31 Jan 2024", "2024-031", "20240131235959")
-    for form in forms:
-        for cell in damaged_texts(form, ROUNDS):
-            (time,), faults = parse_times([cell])
-            assert not np.isnat(time) or faults or not re.search(r"\d", cell), cell
+@pytest.mark.parametrize(
+    "form", ["2024-01-31T23:59:59.5+02:00", "1/31/2024 11:59 PM", "31 Jan 2024", "2024-031", "20240131235959"]
+)
+@given(data=st.data())
+def test_damaged_times_are_read_or_named(damaged, form, data):
+    cell = data.draw(damaged(form))
+    (time,), problems = parse_times([cell])
+    assert not np.isnat(time) or problems or not re.search(r"\d", cell)
 
 
-def test_damaged_answers_of_a_centre():
-    counts = set()
-    for text in damaged_texts(STATIONXML, 5 * ROUNDS):
-        with suppress(Fault):
-            counts.add(len(read_listing(text.encode())))
-    assert 3 in counts
-    for text in damaged_texts("Fri, 31 Dec 1999 23:59:59 GMT", 5 * ROUNDS):
-        headers = Message()
-        headers["Retry-After"] = " ".join(text.split())
-        assert not np.isnan(_retry_after_s(headers))
+def test_a_damaged_list_of_stations_is_whole_or_a_bad_answer(damaged, read_or_refused):
+    def is_read(path):
+        with suppress(BadAnswer):
+            return len(read_listing(path.read_bytes())) == 3
+        return False
+
+    assert read_or_refused(is_read, damaged(STATIONXML), 200) == {True, False}
 
 
-def test_a_damaged_ledger_forgets_and_never_invents(tmp_path):
+@given(data=st.data())
+def test_a_damaged_retry_after_is_a_number(damaged, data):
+    assert not np.isnan(_retry_after_s({"Retry-After": data.draw(damaged("Fri, 31 Dec 1999 23:59:59 GMT"))}))
+
+
+def test_a_damaged_ledger_forgets_and_never_invents(tmp_path, damaged, read_or_refused):
     written = [["http://centre", [["XA", f"S{n}", "", "BHZ", 1e9 + n, 2e9]]] for n in range(3)]
     for values in written:
         Ledger(tmp_path).add("no-data", *values)
@@ -211,7 +182,7 @@ def test_a_damaged_ledger_forgets_and_never_invents(tmp_path):
         return entries == written
 
     whole = (tmp_path / ".ledger").read_text()
-    assert_both_outcomes(is_whole, tmp_path / ".ledger", [whole, *damaged_texts(whole, 5 * ROUNDS)])
+    assert read_or_refused(is_whole, st.just(whole) | damaged(whole), 300, ".ledger") == {True, False}
 
 
 UNDER_A_CAP = """
@@ -221,7 +192,7 @@ from mtzrf.arrays.polygons import read_polygons
 from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
 from mtzrf.records.download.ledger import Ledger
-from mtzrf.records.formats import scan_files
+from mtzrf.records.scanning import scan_files
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import read_table
 from mtzrf.workflow.settings import read_toml
@@ -229,13 +200,13 @@ from mtzrf.workflow.settings import read_toml
 in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 50 * 10**6,) * 2)
 path = Path(sys.argv[1], ".ledger")
-scan = lambda path: scan_files([str(path)]).skipped[0][1]
+scan = lambda path: scan_files([str(path)]).skipped[0].reason
 table = lambda path: read_table(path, [Column("x")])
 path.write_text("x\\n1\\n")
 said = [len(table(path))]
 for read, head, limit in [
     (read_toml, b"", 1e7), (read_polygons, b"", 1e8), (read_lines, b"", 1e8), (table, b"", 5e8),
-    (scan, b"other", 2e9), (scan, b"<quakeml>".ljust(20000), 5e9), (scan, b"<FDSNStationXML>".ljust(20000), 5e9),
+    (scan, b"other", 2e9), (scan, b"<quakeml>".ljust(20000), 1e10), (scan, b"<FDSNStationXML>".ljust(20000), 1e10),
     (lambda path: Ledger(path.parent), b"", 2e10), (scan, b"000001D ", 1e11), (scan, bytes(304) + b"\\6", 1e11),
 ]:
     path.write_bytes(head)
@@ -257,5 +228,5 @@ def test_each_reader_refuses_a_file_past_its_limit_without_the_memory_to_hold_it
     assert done.returncode == 0, done.stderr
     small_rows, *refusals = json.loads(done.stdout)
     assert small_rows == 1
-    limits = ["10 MB", "100 MB", "100 MB", "500 MB", "2 GB", "5 GB", "5 GB", "20 GB", "100 GB", "100 GB"]
+    limits = ["10 MB", "100 MB", "100 MB", "500 MB", "2 GB", "10 GB", "10 GB", "20 GB", "100 GB", "100 GB"]
     assert [re.search(r"over (\d+ .B)", refusal)[1] for refusal in refusals] == limits

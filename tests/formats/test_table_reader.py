@@ -1,13 +1,15 @@
-import random
+import os
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from mtzrf import InputError
-from mtzrf.formats import tables as table_reader
+from mtzrf.formats import files
 from mtzrf.formats.columns import DEPTH, ELEVATION, LATITUDE, LONGITUDE, MAGNITUDE, STATION, TIME, Column
-from mtzrf.formats.tables import read_table
+from mtzrf.formats.files import File
+from mtzrf.formats.tables import Table, read_table
 from mtzrf.storage import write_table
 
 EVENTS = (TIME, LATITUDE, LONGITUDE, DEPTH.optional(), MAGNITUDE.optional())
@@ -18,9 +20,10 @@ CLEAN = HEADER + FIRST + SECOND
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, columns=EVENTS, **options):
+    def read(text, columns=EVENTS, skip_bad_rows=False):
         (tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_table(tmp_path / "a.csv", columns, **options)
+        read.file = File(tmp_path / "a.csv")
+        return Table.of_file(read.file, columns).read(columns, skip_bad_rows=skip_bad_rows, others="drop")
 
     return read
 
@@ -125,7 +128,7 @@ def test_a_bad_row_stops_or_is_counted(read, caplog, row, message):
     with pytest.raises(InputError, match=f"a.csv: line 3: .*{message}"):
         read(HEADER + FIRST + row + SECOND)
     table = read(HEADER + FIRST + row + SECOND, skip_bad_rows=True)
-    assert (list(table.index), table.attrs["n_skipped"]) == ([2, 4], 1)
+    assert (list(table.index), read.file.skipped) == ([2, 4], {"bad": 1})
     assert message in caplog.text
 
 
@@ -140,16 +143,15 @@ def test_a_bad_row_stops_or_is_counted(read, caplog, row, message):
     ],
 )
 def test_a_file_that_is_no_such_table(read, monkeypatch, text, message):
-    monkeypatch.setattr(table_reader, "MAX_TABLE_BYTES", 1000)
+    monkeypatch.setattr(files, "MAX_TABLE_BYTES", 1000)
     with pytest.raises(InputError, match=message):
         read(text)
 
 
-def test_an_evident_unit_is_used_and_reported(read):
-    notes = []
-    table = read("depth,elev\n986,1.381\n8452,0.95", [DEPTH, ELEVATION], notify=notes.append)
+def test_an_evident_unit_is_used_and_reported(read, caplog):
+    table = read("depth,elev\n986,1.381\n8452,0.95", [DEPTH, ELEVATION])
     np.testing.assert_allclose(table, [[0.986, 1381], [8.452, 950]])
-    assert [note.split(":")[0] for note in notes] == [
+    assert [note.split(": ")[1] for note in caplog.messages] == [
         "depth is taken to be in m",
         "elevation is taken to be in km",
     ]
@@ -167,20 +169,35 @@ def test_what_is_written_is_read_back(tmp_path):
     assert table.index[-1] == len(names) + 2
 
 
-def test_damaged_tables_give_a_result_or_one_line(read):
-    rng = random.Random(0)
-    bits = [*'",;\t |#\n\0:-./e', "9" * 30, "1e999", "²", "٣", "date,", "year,month,day,hour,min,", "(m)", ""]
-    outcomes = set()
-    for _ in range(300):
-        text = CLEAN
-        for _ in range(rng.randint(1, 4)):
-            at = rng.randrange(len(text))
-            text = text[:at] + rng.choice(bits) + text[at + rng.randint(0, 3) :]
-        try:
-            outcomes.add(bool(read(text, skip_bad_rows=True).latitude.between(-90, 90).all()))
-        except InputError as error:
-            outcomes.add(f"{len(str(error).splitlines())} line")
-    assert outcomes == {True, "1 line"}
+def test_damaged_tables_give_possible_values_or_one_line(damaged, read_or_refused):
+    def check(path):
+        assert Table.of_file(File(path), EVENTS).read(EVENTS).latitude.between(-90, 90).all()
+
+    assert read_or_refused(check, damaged(CLEAN), 300) == {True, False}
+
+
+def test_a_dataframe_is_read_as_the_file_that_it_would_write(read):
+    frame = pd.DataFrame(
+        {
+            "Date": "2011-03-11",
+            "Time": ["5:46", "6:00", "7:00"],
+            "Lat": ["38,5N", "x", "2,5 S"],
+            "Lon (W)": [1, 2, 3],
+        }
+    ).assign(depth=[8452, 1000, 986])
+    from_frame = Table.of_frame(File("a table", b""), frame).read(EVENTS)
+    from_file = read(frame.to_csv(sep=";", index=False), skip_bad_rows=True)
+    assert from_frame.iloc[:, 1:4].to_numpy().tolist() == [[38.5, -1, 8.452], [-2.5, -3, 0.986]]
+    pd.testing.assert_frame_equal(from_frame.reset_index(drop=True), from_file.reset_index(drop=True))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_table_may_come_through_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    threading.Thread(
+        target=(tmp_path / "pipe").write_text, args=[HEADER + FIRST * 30_000], daemon=True
+    ).start()
+    assert len(read_table(tmp_path / "pipe", EVENTS)) == 30_000
 
 
 @pytest.mark.parametrize(

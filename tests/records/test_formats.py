@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from obspy.io.sac import SACTrace
 
 from mtzrf.formats import miniseed, sac
-from mtzrf.records import cut, fdsn_xml, index_files, obspy_input
-from mtzrf.records.formats import scan_files
+from mtzrf.records import cut, index_files
+from mtzrf.records.scanning import scan_files
 
 OBSPY = Path(obspy.__file__).parent
 
@@ -57,14 +59,16 @@ def test_a_time_correction_counts_once(applied):
     assert obspy.UTCDateTime(run.start_s) == obspy.read(io.BytesIO(content))[0].stats.starttime
 
 
-def test_damaged_miniseed_never_gives_more_than_it_holds():
-    rng = np.random.default_rng(0)
-    data = rng.integers(-999, 999, 1500).astype("i4")
-    clean = np.frombuffer(encode(obspy.Trace(data, {"starttime": "2010-01-01"}), reclen=512), np.uint8)
-    for _ in range(300):
-        content = clean[: rng.integers(600, len(clean))].copy()
-        content[rng.integers(20, 64, 3)] = rng.integers(0, 256, 3)
-        assert sum(len(run.samples) for run in read_runs(content.tobytes()) if not run.damaged) <= len(data)
+@settings(max_examples=300)
+@given(
+    st.integers(600, 4000), st.dictionaries(st.integers(20, 63), st.integers(0, 255), min_size=1, max_size=3)
+)
+def test_damaged_miniseed_never_gives_more_than_it_holds(size, changes):
+    data = np.random.default_rng(0).integers(-999, 999, 1500).astype("i4")
+    content = bytearray(encode(obspy.Trace(data, {"starttime": "2010-01-01"}), reclen=512)[:size])
+    for at, byte in changes.items():
+        content[at] = byte
+    assert sum(len(run.samples) for run in read_runs(bytes(content)) if not run.damaged) <= len(data)
 
 
 @pytest.mark.parametrize("format_", ["GSE2", "SLIST", "SACXY"])
@@ -133,17 +137,6 @@ def test_a_day_file_of_several_channels(days):
     whole, days.stream = days.stream, obspy.Stream()
     whole.write(str(days.write() / "day"), "MSEED")
     days.assert_true_motion(days.gather(index_files(days.folder)))
-
-
-def test_the_xml_readers_agree_with_obspy(tmp_path):
-    stations, events = str(tmp_path / "stations"), str(tmp_path / "events")
-    obspy.read_inventory().write(stations, "STATIONXML")
-    obspy.read_events().write(events, "QUAKEML")
-    epochs = fdsn_xml.read_stationxml(stations)
-    assert epochs == list(obspy_input.epochs_of(obspy.read_inventory(stations)))
-    assert len(epochs) == 30
-    assert all(epoch.sensor.response.poles for epoch in epochs)
-    assert fdsn_xml.read_quakeml(events) == obspy_input.events_of(obspy.read_events(events))
 
 
 def test_dataless_seed(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from obspy.io.xseed import Parser
 
 from mtzrf.records import index_files
-from mtzrf.records.formats import scan_files
+from mtzrf.records.scanning import scan_files
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -1,35 +1,33 @@
 import pytest
 
-from mtzrf.errors import UnusableFile
 from mtzrf.formats.metadata import Channel, Event, Sensor
-from mtzrf.records.pieces import Findings
+from mtzrf.records.scanning import scan_files
 from mtzrf.records.sensors import SensorHistory
-from mtzrf.records.tables import scan_table, table_kind
+from mtzrf.records.tables import table_kind
+from mtzrf.workflow.text import decode
 
 Y2K_S = 946684800.0
 
 
 def scanned(tmp_path, text, encoding="utf-8"):
-    path = tmp_path / "table"
-    path.write_text(text, encoding)
-    found = Findings()
-    scan_table(str(path), table_kind(path.read_bytes()), found)
-    return found
+    (tmp_path / "table").write_text(text, encoding)
+    return scan_files([str(tmp_path / "table")])
 
 
 def test_events(tmp_path):
     text = "Name;Date;Time;Lat;Lon;Depth\na;2000-01-01;00:00:01,5;-20,5;181;\nb;2000-01-02;00:00:01;95;0;10\n"
     found = scanned(tmp_path, text, "utf-16")
     assert found.events == [Event(Y2K_S + 1.5, -20.5, -179.0, None, None)]
-    assert "line 3: latitude '95'" in found.skipped[0][1]
+    assert "line 3: latitude '95'" in found.skipped[0].reason
 
 
 @pytest.mark.parametrize(
     ("time", "reason"), [("2000-01-01", "no time of day"), ("01/02/2000 03:04", "month first")]
 )
 def test_events_whose_times_are_in_doubt_are_refused(tmp_path, time, reason):
-    with pytest.raises(UnusableFile, match=reason):
-        scanned(tmp_path, f"date,lat,lon\n{time},1,2\n")
+    found = scanned(tmp_path, f"date,lat,lon\n{time},1,2\n")
+    assert found.events == []
+    assert reason in found.skipped[0].reason
 
 
 @pytest.mark.parametrize(
@@ -37,8 +35,7 @@ def test_events_whose_times_are_in_doubt_are_refused(tmp_path, time, reason):
     [("time,lat,lon", "events"), ("#Network | Station | Latitude | Longitude", "stations")],
 )
 def test_a_header_alone_is_called_an_empty_table(tmp_path, header, kind):
-    with pytest.raises(UnusableFile, match=f"a table of {kind} with no usable rows"):
-        scanned(tmp_path, f"{header}\n")
+    assert scanned(tmp_path, f"{header}\n").skipped[0].reason == f"a table of {kind} with no usable rows"
 
 
 def test_stations_with_channels_and_dates(tmp_path):
@@ -56,7 +53,7 @@ def test_stations_with_channels_and_dates(tmp_path):
 
 
 def test_what_cannot_be_used_of_a_station_table_is_said(tmp_path):
-    notes = " ".join(note for _, note in scanned(tmp_path, "station,lat,lon,azimuth\nA,1,2,30\n").skipped)
+    notes = " ".join(note.reason for note in scanned(tmp_path, "station,lat,lon,azimuth\nA,1,2,30\n").skipped)
     assert "no network" in notes
     assert "no channel" in notes
 
@@ -78,4 +75,4 @@ def test_what_cannot_be_used_of_a_station_table_is_said(tmp_path):
     ],
 )
 def test_other_files_are_neither(head):
-    assert table_kind(head) is None
+    assert table_kind(decode(head)) is None

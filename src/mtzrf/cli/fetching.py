@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def fetch(request: Request, screen: Screen) -> int:
     """Download the records of a study file, and return the exit status."""
-    from mtzrf.study.fetch import planned  # no other command needs ObsPy's client
+    from mtzrf.study.fetch import planned  # no other command needs requests
 
     [path] = request.inputs
     with planned(path, recheck=request.recheck) as download:

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 # Dashes that stand for a minus. The last is a degree sign: its byte in Windows-1252 is that mark in Shift-JIS,
 # and a short file may hold nothing else to tell the two apart.
 _LOOKALIKES = str.maketrans("−–ー", "--°")
@@ -55,16 +58,22 @@ class Column:
         return with_unit | {name: (rank, None) for rank, name in ranked}
 
 
-def _words(text: str) -> tuple[str, ...]:
+def words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
 _UTC = ("utc", "gmt", "ut", "z", "iso", "iso8601")
-_METRES = dict.fromkeys(_words("m meters metres masl"), 1.0) | {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_METRES = dict.fromkeys(words("m meters metres masl"), 1.0) | {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 METRES: Mapping[str, float] = _METRES
 KILOMETRES: Mapping[str, float] = {unit: size / 1000 for unit, size in _METRES.items() if unit != "masl"}
-DEGREES: Mapping[str, float] = dict.fromkeys(_words("deg degree degrees dd decimaldegrees wgs84"), 1.0)
+DEGREES: Mapping[str, float] = dict.fromkeys(words("deg degree degrees dd decimaldegrees wgs84"), 1.0)
+
+
+def wrapped(longitude: ArrayLike) -> NDArray[np.float64]:
+    """From -180 to 180. Rounding gives 200.1 the same digits as -159.9."""
+    east = np.asarray(longitude, float)
+    return np.where(np.abs(east) > 180, np.round(east - np.copysign(360, east), 10), east)
 
 
 def _compass(**signs: float) -> dict[str, float]:
@@ -77,7 +86,7 @@ def _compass(**signs: float) -> dict[str, float]:
 
 LATITUDE = Column(
     "latitude",
-    _words(
+    words(
         "lat lats latitudes lat_y evla evlat event_latitude event_lat stla stlat station_latitude station_lat"
     ),
     limits=(-90, 90),
@@ -85,26 +94,38 @@ LATITUDE = Column(
 )
 LONGITUDE = Column(
     "longitude",
-    _words("lon long lng lons longitudes long_x evlo evlon event_longitude event_lon")
-    + _words("stlo stlon station_longitude station_lon"),
+    words("lon long lng lons longitudes long_x evlo evlon event_longitude event_lon")
+    + words("stlo stlon station_longitude station_lon"),
     limits=(-360, 360),
     units=_compass(east=1, west=-1),
 )
 DEPTH = Column(
     "depth_km",
-    _words("dep evdp evdep event_depth source_depth focal_depth hypocentral_depth"),
+    words("dep evdp evdep event_depth source_depth focal_depth hypocentral_depth"),
     limits=(-10, 800),
     units=KILOMETRES,
 )
 ELEVATION = Column(
     "elevation_m",
-    _words("elev ele elv stel station_elevation altitude alt height"),
+    words("elev ele elv stel station_elevation altitude alt height"),
     limits=(-11_000, 9_000),
     units=METRES,
 )
 MAGNITUDE = Column(
-    "magnitude", _words("mag prefmag event_magnitude evmag mw mww ml mb ms md m"), limits=(-6, 10)
+    "magnitude", words("mag prefmag event_magnitude evmag mw mww ml mb ms md m"), limits=(-6, 10)
 )
-TIME = Column("time", _words("origin_time event_time date_time otime timestamp origin utc"), "time")
-STATION = Column("station", _words("sta station_code sta_code stn kstnm code station_name name site"), "text")
-NETWORK = Column("network", _words("net network_code net_code knetwk"), "text")
+TIME = Column("time", words("origin_time event_time date_time otime timestamp origin utc"), "time")
+STATION = Column(
+    "station", words("sta station_code sta_code stn kstnm code station_id station_name name site"), "text"
+)
+NETWORK = Column("network", words("net network_code net_code knetwk"), "text")
+
+# Lists of events and of stations, whoever reads them. In other tables "starttime" and "id" mean other things.
+ORIGIN_TIME = replace(TIME, aliases=(*TIME.aliases, "time_string", "starttime"))
+EVENT_COLUMNS = (ORIGIN_TIME, LATITUDE, LONGITUDE, DEPTH.optional(), MAGNITUDE.optional())
+STATION_COLUMNS = (
+    replace(STATION, aliases=(*STATION.aliases, "id")),
+    LATITUDE,
+    LONGITUDE,
+    ELEVATION.optional(),
+)

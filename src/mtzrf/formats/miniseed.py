@@ -36,6 +36,11 @@ def looks_like_seed(head: bytes) -> bool:
     return len(head) >= 8 and head[6] in b"DRQMV" and not head[:6].strip(b"0123456789 \0")
 
 
+def is_volume(head: bytes) -> bool:
+    """True for a full or dataless SEED volume, which starts with its stations."""
+    return looks_like_seed(head) and head[6:7] == b"V"
+
+
 def scan(path: str, content: Content) -> tuple[list[Piece], int]:
     """The pieces of a file, and how many of its bytes are in no record."""
     if isinstance(content, mmap.mmap) and (piece := _probe(path, content)):
@@ -92,7 +97,8 @@ def _name_of(piece: Piece, content: Content) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=1 << 16)
-def _channel(name: bytes) -> Channel:
+def channel_of(name: bytes) -> Channel:
+    """From bytes 8 to 19 of a record."""
     text = name.replace(b"\0", b" ").decode("ascii", "replace")
     return Channel.from_codes(text[10:], text[:5], text[5:7], text[7:10])
 
@@ -119,7 +125,7 @@ def _piece(path: str, content: Content, table: Table, long_s: float) -> Piece:
     else:
         records = (content[int(at) : int(at + length)] for at, length in zip(offsets, lengths, strict=True))
         digest = digest_of(b"".join(records))
-    channel = _channel(content[first + 8 : first + 20])
+    channel = channel_of(content[first + 8 : first + 20])
     return Piece(path, FORMAT, channel, start_s, end_s, table.item(0, RATE_HZ), first, size, digest)
 
 

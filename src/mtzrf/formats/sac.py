@@ -52,7 +52,7 @@ def byte_order(head: bytes) -> str | None:
 def parse(content: bytes | mmap, order: str) -> tuple[dict[str, Any], NDArray[np.float32]]:
     """A file's header, without the values that are unset, and a view of its samples."""
     if len(content) < _HEADER_BYTES:
-        raise UnusableFile("truncated or damaged: it ends inside the SAC header")
+        raise UnusableFile("truncated or damaged", "it ends inside the SAC header")
     header = _unpack(content[:_HEADER_BYTES], order)
     count, delta_s = header.get("npts", 0), header.get("delta", 0.0)
     if (
@@ -63,7 +63,7 @@ def parse(content: bytes | mmap, order: str) -> tuple[dict[str, Any], NDArray[np
         raise UnusableFile("not an evenly sampled time series")
     end = _HEADER_BYTES + 4 * count
     if count <= 0 or len(content) < end:
-        raise UnusableFile(f"truncated or damaged: its SAC header promises {count} samples")
+        raise UnusableFile("truncated or damaged", f"its SAC header promises {count} samples")
     if 7 in content[_VERSION] and len(content) >= end + _FOOTER_BYTES:
         header |= _exact_times(header, struct.unpack_from(order + "22d", content, end))
     return header, np.frombuffer(content, order + "f4", count, _HEADER_BYTES)

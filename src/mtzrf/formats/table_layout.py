@@ -33,7 +33,7 @@ _PARTS = {
 _PART_COLUMNS = [Column(name, aliases, "time") for name, aliases in _PARTS.items()]
 
 
-class Source(NamedTuple):
+class Match(NamedTuple):
     """A heading that stands for a wanted column. Its unit may be one that the column does not know."""
 
     rank: int
@@ -48,35 +48,35 @@ class Header(NamedTuple):
     separator: str
     headings: list[str]
 
-    def sources(self, column: Column) -> list[Source]:
+    def matches(self, column: Column) -> list[Match]:
         """The headings that could be this column, the best first."""
         found = []
         for position, heading in enumerate(self.headings):
-            if match := column.headings.get(key(heading)):
-                found.append(Source(match[0], position, match[1]))
-            elif (parts := _BRACKETS.fullmatch(heading)) and (match := column.headings.get(key(parts[1]))):
-                found.append(Source(match[0], position, key(parts[2])))
-        return sorted(found, key=lambda source: source[:2])
+            if known := column.headings.get(key(heading)):
+                found.append(Match(known[0], position, known[1]))
+            elif (parts := _BRACKETS.fullmatch(heading)) and (known := column.headings.get(key(parts[1]))):
+                found.append(Match(known[0], position, key(parts[2])))
+        return sorted(found, key=lambda match: match[:2])
 
-    def time_sources(self, column: Column) -> dict[str, list[Source]]:
+    def time_matches(self, column: Column) -> dict[str, list[Match]]:
         """The headings that could give this time: "whole", "date", or a part such as "year"."""
         names = (column.name, *column.aliases)
         dates = [re.sub(r"(date_?)?time", "date", name) for name in names if "time" in name]
-        found = {"whole": self.sources(column)}
+        found = {"whole": self.matches(column)}
         if dates:
-            found["date"] = self.sources(Column(dates[0], tuple(dates[1:]), "time"))
+            found["date"] = self.matches(Column(dates[0], tuple(dates[1:]), "time"))
         if column.name == "time":
-            found |= {part.name: self.sources(part) for part in _PART_COLUMNS}
+            found |= {part.name: self.matches(part) for part in _PART_COLUMNS}
             for position, heading in enumerate(map(key, self.headings)):
                 if heading == "mm":
-                    after_hour = any(source.position == position - 1 for source in found["hour"])
-                    found["minute" if after_hour else "month"].append(Source(1, position, None))
-        return {part: sources for part, sources in found.items() if sources}
+                    after_hour = any(match.position == position - 1 for match in found["hour"])
+                    found["minute" if after_hour else "month"].append(Match(1, position, None))
+        return {part: matches for part, matches in found.items() if matches}
 
     def has(self, column: Column) -> bool:
         if column.kind != "time":
-            return bool(self.sources(column))
-        parts = self.time_sources(column).keys()
+            return bool(self.matches(column))
+        parts = self.time_matches(column).keys()
         return "whole" in parts or "date" in parts or has_calendar(set(parts))
 
 

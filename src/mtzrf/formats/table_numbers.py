@@ -17,14 +17,14 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 
-class Fault(NamedTuple):
+class Problem(NamedTuple):
     """Why a cell cannot be used, and the remedy. Doubt about a meaning is never settled by skipping rows."""
 
     message: str
     ambiguous: bool = False
 
 
-Faults = dict[int, Fault]
+Problems = dict[int, Problem]
 
 
 def decimal_marks(cells: Sequence[str], column: Column, size: float) -> set[str]:
@@ -45,15 +45,15 @@ def decimal_marks(cells: Sequence[str], column: Column, size: float) -> set[str]
 
 def parse_numbers(
     cells: Sequence[str], column: Column, size: float, marks: set[str]
-) -> tuple[NDArray[np.float64], Faults]:
-    """Values in the column's own unit, NaN where missing, and the faults by row.
+) -> tuple[NDArray[np.float64], Problems]:
+    """Values in the column's own unit, NaN where missing, and the problems by row.
 
     ``size`` is that of the heading's unit, and ``marks`` are the decimal marks of the whole table.
     """
-    faults: Faults = {}
+    problems: Problems = {}
     values = [math.nan] * len(cells)
     commas = "," in marks
-    known: dict[str, float | Fault] = {}
+    known: dict[str, float | Problem] = {}
     for row, cell in enumerate(cells):
         if "_" not in cell and not (commas and ("." in cell or "." in marks)):
             try:
@@ -63,11 +63,11 @@ def parse_numbers(
                 pass
         if cell not in known:
             known[cell] = _number(plain(cell), column, size, marks)
-        if isinstance(value := known[cell], Fault):
-            faults[row] = value
+        if isinstance(value := known[cell], Problem):
+            problems[row] = value
         else:
             values[row] = value
-    return np.array(values, dtype=np.float64), faults
+    return np.array(values, dtype=np.float64), problems
 
 
 def _could_be_thousands(text: str, column: Column, size: float) -> bool:
@@ -77,10 +77,10 @@ def _could_be_thousands(text: str, column: Column, size: float) -> bool:
     )
 
 
-def _number(text: str, column: Column, size: float, marks: set[str]) -> float | Fault:
+def _number(text: str, column: Column, size: float, marks: set[str]) -> float | Problem:
     if text in MISSING:
         return math.nan
-    not_a_number = Fault("is not a number; correct it")
+    not_a_number = Problem("is not a number; correct it")
     if len(text) > 100 or not (match := _NUMBER.fullmatch(text)):
         return not_a_number
     digits, unit = match[1].replace("d", "e"), key(match[2])
@@ -91,7 +91,9 @@ def _number(text: str, column: Column, size: float, marks: set[str]) -> float | 
     if _could_be_thousands(digits, column, size):
         if (marks != {","}) if "," in digits else ("," in marks):
             whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
-            return Fault(f"could be {whole} or {decimal}; use one decimal mark, and none for thousands", True)
+            return Problem(
+                f"could be {whole} or {decimal}; use one decimal mark, and none for thousands", True
+            )
     elif not _THOUSANDS_OR_DECIMAL.fullmatch(digits) and (grouped := _GROUPED.fullmatch(digits)):
         digits = digits.replace(grouped[1], "")
     try:

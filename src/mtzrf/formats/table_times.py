@@ -1,7 +1,6 @@
 """Times from the cells of a table."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
@@ -9,30 +8,31 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from mtzrf.formats.columns import plain
 from mtzrf.formats.table_layout import has_calendar
-from mtzrf.formats.table_numbers import MISSING, Fault, Faults
+from mtzrf.formats.table_numbers import MISSING, Problem, Problems
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _NO_TIME = np.iinfo(np.int64).min
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d([.,]\d+)?(Z|[+-]\d\d:\d\d)?")
 _CLOCK = re.compile(
-    r"(?P<date>.*?)[ t_,:-]+(?P<h>\d\d?):(?P<m>\d\d?)(:(?P<s>\d\d?([.,]\d*)?))? ?(?P<half>[ap]m)?"
+    r"(?P<date>.*?) ?[ t_,:-] ?(?P<h>\d\d?):(?P<m>\d\d?)(:(?P<s>\d\d?([.,]\d*)?))? ?(?P<half>[ap]m)?"
     r" ?(z|utc?|gmt|\(utc\))? ?((?P<sign>[+-])(?P<zone_h>[01]?\d)(:?(?P<zone_m>[0-5]\d))?)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d-?\d\d-?\d\d)[ t_]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)z?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
 _ONLY_CLOCK = re.compile(r"\s*(\d\d?:\d\d?(:[\d.,]+)?( ?[a-zA-Z]+|[+-][\d:]+)?|\d{6}(\.\d+)?)\s*")
-_NOT_A_TIME = Fault("is not a time; write it as 2024-01-31T23:59:59, in UTC")
-_AMBIGUOUS = Fault("could have the day or the month first; write dates as 2024-01-31", ambiguous=True)
+_NOT_A_TIME = Problem("is not a time; write it as 2024-01-31T23:59:59, in UTC")
+_AMBIGUOUS = Problem("could have the day or the month first; write dates as 2024-01-31", ambiguous=True)
 
 
 def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
-    """One text for each row's time, from the columns that `Header.time_sources` names."""
+    """One text for each row's time, from the columns that `Header.time_matches` names."""
     whole = parts.get("whole", ())
     sample = [cell for cell in whole[:100] if cell.strip()]
     only_clock = 2 * sum(bool(_ONLY_CLOCK.fullmatch(cell)) for cell in sample) > len(sample)
@@ -58,8 +58,8 @@ def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
     ]
 
 
-def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Faults]:
-    """UTC times to the microsecond, NaT where missing, and the faults by row."""
+def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Problems]:
+    """UTC times to the microsecond, NaT where missing, and the problems by row."""
     values = [_NO_TIME] * len(cells)
     others = {}
     for row, cell in enumerate(cells):
@@ -70,17 +70,17 @@ def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Faults]:
                 continue
         except ValueError:  # perhaps a leap second
             pass
-        if (text := " ".join(unicodedata.normalize("NFKC", cell).lower().split())) not in MISSING:
+        if (text := " ".join(plain(cell).split())) not in MISSING:
             others[row] = _date_and_clock(text[:100])
     day_first = _day_first({day for day, _ in others.values()})
-    faults: Faults = {}
+    problems: Problems = {}
     for row, (day, clock_us) in others.items():
         midnight_us = _midnight_us(day, day_first)
-        if isinstance(midnight_us, Fault) or clock_us is None:
-            faults[row] = midnight_us if isinstance(midnight_us, Fault) else _NOT_A_TIME
+        if isinstance(midnight_us, Problem) or clock_us is None:
+            problems[row] = midnight_us if isinstance(midnight_us, Problem) else _NOT_A_TIME
         else:
             values[row] = midnight_us + clock_us
-    return np.array(values, dtype=np.int64).view("datetime64[us]"), faults
+    return np.array(values, dtype=np.int64).view("datetime64[us]"), problems
 
 
 def _whole(cells: Sequence[str], digits: int) -> list[str]:
@@ -126,7 +126,7 @@ def _day_first(dates: set[str]) -> bool | None:
 
 
 @lru_cache(maxsize=1 << 16)
-def _midnight_us(text: str, day_first: bool | None) -> int | Fault:
+def _midnight_us(text: str, day_first: bool | None) -> int | Problem:
     if match := _YEAR_LAST.fullmatch(text):
         first, second = int(match[1]), int(match[3])
         if day_first is None and first != second and max(first, second) <= 12:
@@ -149,8 +149,8 @@ def _date(text: str) -> date:
         if day.year == int(match[1]):
             return day
     words = re.findall(r"\d+|[^\W\d]+", text)
-    month = next((word for word in words if word in _MONTHS), None)
+    month = next((word for word in words if word in MONTHS), None)
     numbers = sorted((word for word in words if word != month), key=len)
     if month and len(numbers) == 2 and len(numbers[1]) == 4:
-        return date(int(numbers[1]), _MONTHS[month], int(numbers[0]))
+        return date(int(numbers[1]), MONTHS[month], int(numbers[0]))
     raise ValueError(text)

@@ -1,245 +1,341 @@
-"""The one reader of tables that people type, export or save from a spreadsheet."""
+"""The one reader of tables: those that people type, export or save from a spreadsheet, and DataFrames."""
 
-import logging
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.errors import InputError
+from mtzrf.errors import UnusableFile
 from mtzrf.formats.columns import Column, key, plain
-from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Source, find_header, rows
-from mtzrf.formats.table_numbers import Fault, Faults, decimal_marks, parse_numbers
+from mtzrf.formats.files import File
+from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Match, find_header, rows
+from mtzrf.formats.table_numbers import MISSING, Problem, Problems, decimal_marks, parse_numbers
 from mtzrf.formats.table_times import join_parts, parse_times
 from mtzrf.storage.tables import without_apostrophe
-from mtzrf.workflow.text import read_text
 
-logger = logging.getLogger(__name__)
+Floats = NDArray[np.float64]
 
-MAX_TABLE_BYTES = 500_000_000
-
-_NOT_TEXT = ("PK\3\4", "\x1f‹", "ÐÏ\x11à", "‰HDF", "CDF\1", "CDF\2")
+_SAMPLED_ROWS = 200
 _TIME_FORMAT = re.compile(r"utc?|gmt|z|iso(8601)?|s|sec|(yyyy|hh)[ymdthsfz]*(utc)?")
 _UNIT_CELL = re.compile(r"[(\[]?([^\d()\[\]]{0,25})[)\]]?")
+_NAMES_THINGS = re.compile(r"(?i)(^|_)(id|code|name|station|network|location|channel)$")
 
-Notify = Callable[[str], object]
+
+def read_table(path: str | Path, columns: Sequence[Column], *, keep_others: bool = False) -> pd.DataFrame:
+    """`Table.read` for a file in which every row must be good. ``keep_others`` appends other columns, as text."""
+    table = Table.of_file(File(path), columns)
+    return table.read(columns, skip_bad_rows=False, others="text" if keep_others else "drop")
 
 
-def read_table(
-    path: str | Path,
-    columns: Sequence[Column],
-    *,
-    skip_bad_rows: bool = False,
-    keep_others: bool = False,
-    notify: Notify | None = None,
-) -> pd.DataFrame:
-    """These columns of a text table of up to 500 MB, under their own names, indexed by line number.
+class Table:
+    """A table whose headings and first rows can be looked at before its columns are chosen.
 
-    Numbers are floats in the column's unit, and times are UTC. What is empty or absent is NaN, NaT or "".
-    ``keep_others`` appends the other columns, as text.
-
-    A bad row raises `InputError`, or with ``skip_bad_rows`` is counted in ``attrs["n_skipped"]``.
-    An ambiguous value, or a column that is wrong as a whole, always raises. What was skipped or inferred
-    is logged as a warning, or else passed to ``notify``.
+    Its rows are the lines of ``file``, or else those of a DataFrame, of which ``file`` gives the name. A
+    DataFrame whose index is named "line" holds cells that a parser took from those lines.
     """
-    text = read_text(path, MAX_TABLE_BYTES, "split it, or leave out the columns that are not needed")
-    if text.startswith(_NOT_TEXT):
-        raise InputError(f"{path}: is a workbook, compressed or binary; unpack it, or save it as CSV")
-    lines = text.replace("\0", "").split("\n")
-    del text
-    notify = notify or (lambda note: logger.warning("%s: %s", path, note))
-    try:
-        return _read(lines, columns, skip_bad_rows, keep_others, notify)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
+    def __init__(self, file: File, header: Header, frame: pd.DataFrame | None = None) -> None:
+        self.file, self.header, self._frame = file, header, frame
+        self.row_word = "line" if frame is None or frame.index.name == "line" else "row"
+        self._units_line: int | None = None
 
-def _read(
-    lines: list[str], columns: Sequence[Column], skip_bad_rows: bool, keep_others: bool, notify: Notify
-) -> pd.DataFrame:
-    header, units_line = _with_units(_header(lines, columns), lines, columns)
-    sources = {column: _choose(header, column, notify) for column in columns}
-    used = {source.position for parts in sources.values() for source in parts.values()}
-    others = [n for n, heading in enumerate(header.headings) if keep_others and heading and n not in used]
-    numbers, cells, problems = _cells(lines, header, sorted(used) + others, units_line)
+    @classmethod
+    def of_frame(cls, file: File, frame: pd.DataFrame) -> Self:
+        if frame.index.name != "line" and any(n is not None and n not in frame for n in frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        return cls(file, Header(0, ",", [str(name) for name in frame.columns]), frame)
 
-    texts = {column: _texts(column, parts, cells, len(numbers)) for column, parts in sources.items()}
-    sizes = {column: _size(column, parts) for column, parts in sources.items() if column.kind == "number"}
-    marks = {mark for column, size in sizes.items() for mark in decimal_marks(texts[column], column, size)}
-    table: dict[str, Any] = {}
-    for column, parts in sources.items():
-        if column.kind == "number":
-            values, faults = parse_numbers(texts[column], column, sizes[column], marks)
-            if parts and not parts["whole"].unit:
-                values = _in_evident_unit(values, column, notify)
-            faults |= _out_of_range(values, column)
-            table[column.name], empty = values, np.isnan(values)
-        elif column.kind == "time":
-            times, faults = parse_times(texts[column])
-            table[column.name], empty = pd.DatetimeIndex(times, tz="UTC"), np.isnat(times)
-        else:
-            words, faults = _as_text(texts[column]), {}
-            table[column.name], empty = words, words == ""
-        if column.required:
-            faults = dict.fromkeys(np.flatnonzero(empty).tolist(), Fault("is missing; fill it in")) | faults
-        for row, fault in sorted(faults.items()):
-            if fault.ambiguous or numbers[row] not in problems:
-                cell = _shown(texts[column][row])
-                problems[numbers[row]] = f"line {numbers[row]}: {column.name} {cell} {fault.message}"
-            if fault.ambiguous:
-                raise InputError(problems[numbers[row]])
-    for position in others:
-        table.setdefault(without_apostrophe(header.headings[position]), _as_text(cells[position]))
-
-    frame = pd.DataFrame(table, index=pd.Index(numbers, dtype=np.int64, name="line"))
-    if problems:
-        frame = frame[~frame.index.isin(list(problems))]
-        first = problems[min(problems)]
-        if not skip_bad_rows or frame.empty:
-            raise InputError(first + (f" ({len(problems):,} rows are bad)" if len(problems) > 1 else ""))
-        notify(f"bad rows are left out: {len(problems):,}, the first at {first}")
-    frame.attrs["n_skipped"] = len(problems)
-    return frame
-
-
-def _header(lines: list[str], columns: Sequence[Column]) -> Header:
-    header = find_header(lines, columns)
-    if header is None:
-        if not any(map(str.strip, lines)):
-            raise InputError("is empty; save or export it again")
+    @classmethod
+    def of_file(cls, file: File, columns: Sequence[Column]) -> Self:
+        """The table under the line that names most of these columns."""
+        if header := find_header(file.lines, columns):
+            return cls(file, header)
         names = ", ".join([column.name for column in columns if column.required] or [columns[0].name])
-        raise InputError(
+        raise file.error(
             f"has no header in its first {HEADER_WITHIN_LINES} lines; add a line that names {names}"
         )
-    if absent := [column.name for column in columns if column.required and not header.has(column)]:
-        raise InputError(
-            f"line {header.line}: no column is named {' or '.join(absent)} in "
-            f"{_shown(', '.join(header.headings), 120)}; add or rename one"
+
+    def has(self, column: Column) -> bool:
+        return self.header.has(column)
+
+    def states_unit(self, column: Column) -> bool:
+        return any(match.unit for match in self.header.matches(column)[:1])
+
+    def lacks(self, *names: str) -> UnusableFile:
+        shown = _shown(", ".join(self.header.headings), 120)
+        return self._header_error(f"no column is named {' or '.join(names)} in {shown}; add or rename one")
+
+    def require(self, columns: Sequence[Column]) -> None:
+        if absent := [column.name for column in columns if column.required and not self.has(column)]:
+            raise self.lacks(*absent)
+
+    def sample(self, column: Column) -> list[str]:
+        """The column's first cells that are not empty."""
+        if not (matches := self.header.matches(column)):
+            return []
+        if self._frame is not None:
+            cells = as_text(self._frame.iloc[:_SAMPLED_ROWS, matches[0].position]).tolist()
+        else:
+            first = islice(rows(self.file.lines, self.header), _SAMPLED_ROWS)
+            cells = [
+                row[matches[0].position] for _, row in first if row and len(row) == len(self.header.headings)
+            ]
+        return [cell.strip() for cell in cells if cell.strip().lower() not in MISSING]
+
+    def best(self, matches: Sequence[Match]) -> Match:
+        """The first of the headings that could be one column, unless the second is as good."""
+        if len(matches) > 1 and (matches[0].rank, matches[0].unit) == (matches[1].rank, matches[1].unit):
+            raise self._header_error(
+                f"two columns are named {self._heading(matches[0])}; rename or remove one"
+            )
+        return matches[0]
+
+    def cells(self, positions: Sequence[int]) -> tuple[pd.Index, dict[int, list[str]], dict[int, str]]:
+        """The label of each whole row, the text at these positions, and what is wrong with the other lines."""
+        if (frame := self._frame) is not None:
+            labels = frame.index if self.row_word == "line" else pd.RangeIndex(len(frame))
+            return labels, {n: as_text(frame.iloc[:, n]).tolist() for n in positions}, {}
+        lines, numbers, problems = self.file.lines, [], {}
+        flat: list[str] = []
+        # With one position alone, itemgetter would give a cell, not a tuple.
+        width, pick = len(self.header.headings), itemgetter(*positions, 0)
+        for number, cells in rows(lines, self.header):
+            if cells is None:
+                problems[number] = f"{_shown(lines[number - 1])} has an unclosed quote; close it"
+            elif len(cells) != width:
+                problems[number] = (
+                    f"{_shown(lines[number - 1])} has {len(cells)} cells, and the header has {width}; "
+                    'give one for each column, with "quotes" round any that holds the separator'
+                )
+            elif number != self._units_line:
+                numbers.append(number)
+                flat += pick(cells)
+        texts = {position: flat[n :: len(positions) + 1] for n, position in enumerate(positions)}
+        return pd.Index(numbers, dtype=np.int64, name="line"), texts, problems
+
+    def read(
+        self,
+        columns: Sequence[Column],
+        *,
+        skip_bad_rows: bool = True,
+        others: Literal["typed", "text", "drop"] = "typed",
+    ) -> pd.DataFrame:
+        """These columns under their own names, and then the others; indexed by line or row number.
+
+        Numbers are floats in the column's unit, and times are UTC. What is empty or absent is NaN, NaT or "".
+        A bad row is counted in the file and left out, or without ``skip_bad_rows`` refused. An ambiguous value,
+        or a column that is wrong as a whole, is always refused.
+        """
+        self.require(columns)
+        self._take_units_row(columns)
+        chosen = {column: self._choose(column) for column in columns}
+        used = {match.position for parts in chosen.values() for match in parts.values()}
+        rest = [
+            n for n, name in enumerate(self.header.headings) if others != "drop" and name and n not in used
+        ]
+        ready = {
+            column: values
+            for column in columns
+            if (values := self._ready(column, chosen[column])) is not None
+        }
+        positions = {match.position for c in columns if c not in ready for match in chosen[c].values()}
+        labels, cells, bad_rows = self.cells([*positions, *(rest if self._frame is None else ())])
+
+        texts = {c: _joined(c, chosen[c], cells, len(labels)) for c in columns if c not in ready}
+        sizes = {c: _unit_size(c, chosen[c]) for c in columns if c.kind == "number"}
+        marks = {mark for c in sizes if c in texts for mark in decimal_marks(texts[c], c, sizes[c])}
+        table: dict[Any, Any] = {}
+        for column in columns:
+            problems: Problems = {}
+            if column in ready:
+                values = ready[column]
+            else:
+                values, problems = _parsed(column, texts[column], sizes.get(column, 1.0), marks)
+            if column.kind == "number" and chosen[column]:
+                values = values if chosen[column]["whole"].unit else self._in_evident_unit(values, column)
+                problems |= _out_of_range(values, column)
+            if column.required:
+                empty = np.flatnonzero(values == "" if column.kind == "text" else pd.isna(values))
+                problems = dict.fromkeys(empty.tolist(), Problem("is missing; fill it in")) | problems
+            for row, problem in sorted(problems.items()):
+                cell = texts[column][row] if column in texts else str(values[row])
+                message = f"{column.name} {_shown(cell)} {problem.message}"
+                if problem.ambiguous:
+                    raise self.file.error(f"{self.row_word} {labels[row]}: {message}")
+                bad_rows.setdefault(labels[row], message)
+            table[column.name] = values
+        for n in rest:
+            other = pd.Series(_tidy(cells[n])) if self._frame is None else self._frame.iloc[:, n]
+            name = without_apostrophe(self.header.headings[n]) if self._frame is None else other.name
+            is_typed = others == "typed" and self.row_word == "line" and not _NAMES_THINGS.search(str(name))
+            table.setdefault(name, _typed(other) if is_typed else other.array)
+
+        frame = pd.DataFrame(table, index=labels)
+        frame = frame[~labels.isin(list(bad_rows))].copy() if bad_rows else frame
+        self.file.skip_bad(bad_rows, len(frame) if skip_bad_rows else 0, self.row_word)
+        return frame
+
+    def _header_error(self, message: str) -> UnusableFile:
+        return self.file.error(f"line {self.header.line}: {message}" if self.header.line else message)
+
+    def _heading(self, match: Match) -> str:
+        return _shown(self.header.headings[match.position])
+
+    def _take_units_row(self, columns: Sequence[Column]) -> None:
+        """If the row below the header is one of units, move them into the headings."""
+        header = self.header
+        line, cells = next(rows(self.file.lines, header), (0, None)) if self._frame is None else (0, None)
+        units = [found[1] for cell in cells or () if (found := _UNIT_CELL.fullmatch(cell.strip()))]
+        if self._units_line or not units or len(units) != len(header.headings):
+            return
+        at = {m.position: c for c in columns if c.units or c.kind == "time" for m in header.matches(c)}
+        if any(c.units and (key(units[n]) in c.units or "°" in plain(units[n])) for n, c in at.items()):
+            headings = [
+                f"{heading} ({units[n]})" if n in at and key(units[n]) else heading
+                for n, heading in enumerate(header.headings)
+            ]
+            self.header, self._units_line = header._replace(headings=headings), line
+
+    def _choose(self, column: Column) -> dict[str, Match]:
+        """The heading that gives the whole column, or those that give the parts of a time."""
+        if not self.has(column):
+            return {}
+        found = (
+            self.header.time_matches(column)
+            if column.kind == "time"
+            else {"whole": self.header.matches(column)}
         )
-    return header
+        for matches in found.values():
+            best = self.best(matches)
+            heading, remedy = self._heading(best), f"and name it {column.name}"
+            if len(matches) > 1 and best.rank:
+                self.file.note(f"{column.name} is read from {heading}, not {self._heading(matches[1])}")
+            if best.unit and column.kind == "time" and not _TIME_FORMAT.fullmatch(best.unit):
+                raise self._header_error(f"{heading} may not be UTC; give UTC, {remedy}")
+            if best.unit and column.units and best.unit not in column.units:
+                raise self._header_error(f"the unit of {heading} is not known; convert it, {remedy}")
+        return {part: matches[0] for part, matches in found.items()}
+
+    def _ready(self, column: Column, parts: dict[str, Match]) -> Any:
+        """The values, if a DataFrame holds them as numbers or times already; else None."""
+        if self._frame is None or "whole" not in parts:
+            return None
+        given = self._frame.iloc[:, parts["whole"].position]
+        if column.kind == "time" and given.dtype.kind == "M":
+            return pd.DatetimeIndex(pd.to_datetime(given, utc=True)).round("us").as_unit("us").array
+        if column.kind == "number" and given.dtype.kind in "fiu":
+            with np.errstate(over="ignore"):  # what is infinite is refused later
+                return given.to_numpy(float, na_value=np.nan) * _unit_size(column, parts)
+        return None
+
+    def _in_evident_unit(self, values: Floats, column: Column) -> Floats:
+        """Under a heading with no unit, depths of 8452 are metres, and elevations of 1.381 are kilometres."""
+        given = values[np.isfinite(values)]
+        low, high = column.limits
+        for unit in ("m", "km"):
+            size = column.units.get(unit, 1.0)
+            if size == 1 or not given.size or given.min() < low / size or given.max() > high / size:
+                continue
+            # A few slips do not put a quarter out of range, and few surveys give a height to the centimetre.
+            too_large = np.mean(given > high) > 0.25
+            too_fine = np.mean(np.abs(given - given.round(1)) > 1e-9) > 0.5
+            if too_large if size < 1 else too_fine:
+                stem = column.name.rpartition("_")[0]
+                remedy = f"name the column {stem}_{unit} or {column.name} to settle it"
+                self.file.note(f"{stem} is taken to be in {unit}", remedy)
+                return values * size
+        return values
 
 
-def _with_units(header: Header, lines: list[str], columns: Sequence[Column]) -> tuple[Header, int | None]:
-    """The header with the units from the row below it, and that row's line, if it is a row of units."""
-    line, cells = next(rows(lines, header), (None, None))
-    units = [match[1] for match in map(_UNIT_CELL.fullmatch, map(str.strip, cells or ())) if match]
-    if len(units) != len(header.headings):
-        return header, None
-    found = {
-        source.position: column for column in columns for source in header.sources(column) if column.units
-    }
-    if not any(key(units[n]) in column.units or "°" in plain(units[n]) for n, column in found.items()):
-        return header, None
-    found |= {
-        s.position: column for column in columns if column.kind == "time" for s in header.sources(column)
-    }
-    headings = [
-        f"{heading} ({units[n]})" if n in found and key(units[n]) else heading
-        for n, heading in enumerate(header.headings)
-    ]
-    return header._replace(headings=headings), line
+def is_systematic(values: Floats, outside: NDArray[np.intp]) -> bool:
+    """Many different values out of range mean a wrong unit, sign or column, so those in range are wrong too."""
+    return len(np.unique(values[outside])) > 3 and len(outside) > 0.1 * len(values)
 
 
-def _choose(header: Header, column: Column, notify: Notify) -> dict[str, Source]:
-    """The heading that gives the whole column, or those that give the parts of a time."""
-    if not header.has(column):
-        return {}
-    found = header.time_sources(column) if column.kind == "time" else {"whole": header.sources(column)}
-    for best, *rest in found.values():
-        heading = _shown(header.headings[best.position])
-        if rest and (rest[0].rank, rest[0].unit) == (best.rank, best.unit):
-            raise InputError(f"line {header.line}: two columns are named {heading}; rename or remove one")
-        if rest and best.rank:
-            notify(f"{column.name} is read from {heading}, not {_shown(header.headings[rest[0].position])}")
-        if best.unit and column.kind == "time" and not _TIME_FORMAT.fullmatch(best.unit):
-            raise InputError(
-                f"line {header.line}: {heading} may not be UTC; give UTC, and name it {column.name}"
-            )
-        if best.unit and column.units and best.unit not in column.units:
-            raise InputError(
-                f"line {header.line}: the unit of {heading} is not known; convert it, and name it {column.name}"
-            )
-    return {part: candidates[0] for part, candidates in found.items()}
+def as_text(cells: pd.Series) -> NDArray[np.object_]:
+    """With "" for what is missing, and 7 for 7.0: pandas makes floats of whole numbers that have gaps."""
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # cells that hold lists
+        codes, distinct = pd.factorize(cells.map(str))
+    texts = [str(int(x) if isinstance(x, float) and x.is_integer() else x).strip() for x in distinct.tolist()]
+    return np.array([*texts, ""], object)[codes]
 
 
-def _cells(
-    lines: list[str], header: Header, positions: list[int], units_line: int | None
-) -> tuple[list[int], dict[int, list[str]], dict[int, str]]:
-    """The line of each whole row, the cells at these positions, and what is wrong with the other lines."""
-    numbers: list[int] = []
-    flat: list[str] = []
-    problems = {}
-    # With one position alone, itemgetter would give a cell, not a tuple.
-    width, pick = len(header.headings), itemgetter(*positions, 0)
-    for number, cells in rows(lines, header):
-        if cells is None:
-            problems[number] = f"line {number}: {_shown(lines[number - 1])} has an unclosed quote; close it"
-        elif len(cells) != width:
-            problems[number] = (
-                f"line {number}: {_shown(lines[number - 1])} has {len(cells)} cells, and the header has {width}; "
-                'give one for each column, with "quotes" round any that holds the separator'
-            )
-        elif number != units_line:
-            numbers.append(number)
-            flat += pick(cells)
-    return (
-        numbers,
-        {position: flat[n :: len(positions) + 1] for n, position in enumerate(positions)},
-        problems,
+def station_names(table: pd.DataFrame) -> pd.Series:
+    """STA or NET.STA, from ``station``, which may be a channel's whole code, and ``network`` if it is there."""
+    codes, distinct = pd.factorize(table["station"])
+    names = np.array([".".join(name.split(".")[:2]).strip(".") for name in distinct], object)
+    is_bare = np.array([bool(name) and "." not in name for name in names], bool)[codes]
+    if "network" not in table:
+        return pd.Series(names[codes], table.index, str)
+    network = as_text(table["network"])
+    return pd.Series(
+        np.where(is_bare & (network != ""), network + "." + names[codes], names[codes]), table.index, str
     )
 
 
-def _texts(
-    column: Column, parts: dict[str, Source], cells: dict[int, list[str]], count: int
+def _joined(
+    column: Column, parts: dict[str, Match], cells: dict[int, list[str]], count: int
 ) -> Sequence[str]:
-    by_part = {part: cells[source.position] for part, source in parts.items()}
+    by_part = {part: cells[match.position] for part, match in parts.items()}
     if not parts:
         return [""] * count
     return join_parts(by_part) if column.kind == "time" else by_part["whole"]
 
 
-def _size(column: Column, parts: dict[str, Source]) -> float:
+def _unit_size(column: Column, parts: dict[str, Match]) -> float:
     return column.units.get(parts["whole"].unit or "", 1.0) if parts else 1.0
 
 
-def _as_text(cells: Sequence[str]) -> NDArray[np.object_]:
+def _parsed(column: Column, texts: Sequence[str], size: float, marks: set[str]) -> tuple[Any, Problems]:
+    if not any(texts):
+        empty = {"text": "", "number": np.nan, "time": np.datetime64("NaT", "us")}[column.kind]
+        values: Any = np.full(len(texts), empty, object if column.kind == "text" else None)
+        problems: Problems = {}
+    elif column.kind == "text":
+        values, problems = _tidy(texts), {}
+    else:
+        values, problems = (
+            parse_times(texts) if column.kind == "time" else parse_numbers(texts, column, size, marks)
+        )
+    return pd.DatetimeIndex(values, tz="UTC").array if column.kind == "time" else values, problems
+
+
+def _tidy(cells: Sequence[str]) -> NDArray[np.object_]:
     tidy = {cell: without_apostrophe(unicodedata.normalize("NFC", cell).strip()) for cell in set(cells)}
     return np.array([tidy[cell] for cell in cells], dtype=object)
 
 
-def _in_evident_unit(values: NDArray[np.float64], column: Column, notify: Notify) -> NDArray[np.float64]:
-    """Under a heading with no unit, depths of 8452 are metres, and elevations of 1.381 are kilometres."""
-    given = values[np.isfinite(values)]
-    low, high = column.limits
-    for unit in ("m", "km"):
-        size = column.units.get(unit, 1.0)
-        if size == 1 or not given.size or given.min() < low / size or given.max() > high / size:
-            continue
-        too_large = np.mean(given > high) > 0.25
-        too_fine = np.mean(np.abs(given - given.round(1)) > 1e-9) > 0.5
-        if too_large if size < 1 else too_fine:
-            stem = column.name.rpartition("_")[0]
-            notify(
-                f"{stem} is taken to be in {unit}: name the column {stem}_{unit} or {column.name} to settle it"
-            )
-            return values * size
-    return values
+def _typed(cells: pd.Series) -> Any:
+    """Numbers or truth values, if every cell is one or is empty. With a leading zero, it is a code."""
+    if cells.dtype.kind != "O":
+        return cells.array
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = ["nan" if (text := str(cell).lower()) in MISSING else text for cell in distinct.tolist()]
+    if texts and set(texts) <= {"true", "false"}:
+        return np.array([text == "true" for text in texts])[codes]
+    if not any("_" in text or (text[:1] == "0" and text[1:2].isdigit()) for text in texts):
+        for number in (int, float):
+            with suppress(ValueError, OverflowError):
+                return np.array([number(text) for text in texts], number)[codes]
+    return cells.array
 
 
-def _out_of_range(values: NDArray[np.float64], column: Column) -> Faults:
+def _out_of_range(values: Floats, column: Column) -> Problems:
     low, high = column.limits
     outside = np.flatnonzero((values < low) | (values > high))
-    # Many different values outside mean a wrong unit, sign or column, so those inside are wrong too.
-    systematic = len(np.unique(values[outside])) > 3 and len(outside) > 0.1 * len(values)
-    fault = Fault(f"is outside {low:g} to {high:g}; check the column's name, unit and sign", systematic)
-    infinite = dict.fromkeys(np.flatnonzero(np.isinf(values)).tolist(), Fault("is not finite; correct it"))
-    return dict.fromkeys(outside.tolist(), fault) | infinite
+    message = f"is outside {low:g} to {high:g}; check the column's name, unit and sign"
+    infinite = dict.fromkeys(np.flatnonzero(np.isinf(values)).tolist(), Problem("is not finite; correct it"))
+    return dict.fromkeys(outside.tolist(), Problem(message, is_systematic(values, outside))) | infinite
 
 
 def _shown(text: str, longest: int = 60) -> str:

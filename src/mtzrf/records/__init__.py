@@ -3,7 +3,7 @@
 from mtzrf.records.archive import Archive, index_files, index_objects
 from mtzrf.records.batch import Batch, Imported, Station
 from mtzrf.records.gather import Gather, Row, cut, read_ready_made, record_table
-from mtzrf.records.pieces import KEPT_LAG_S, ReadyMade
+from mtzrf.records.rf_headers import KEPT_LAG_S, ReadyMade
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import SAMPLE_INTERVAL_S, TIME_S, UnusableRecord
 

@@ -11,15 +11,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError, UnusableFile
-from mtzrf.formats import sac
+from mtzrf.formats import obspy_input, sac
+from mtzrf.formats.files import Note
 from mtzrf.formats.metadata import Event
 from mtzrf.formats.pieces import LONG_PIECE_S, Piece
-from mtzrf.records import notices, obspy_input, pairing, ready_made
+from mtzrf.records import notices, pairing, ready_made
 from mtzrf.records.batch import Batch, Ray, make_batch
 from mtzrf.records.events import event_names, false_origins, merge_events
-from mtzrf.records.formats import collect, label, scan_paths
 from mtzrf.records.pairing import NO_EVENT
-from mtzrf.records.pieces import Findings, Map, Table
+from mtzrf.records.rf_headers import ready_made_of_trace
+from mtzrf.records.scanning import Contents, Map, Table, collect, label, scan_paths
 from mtzrf.records.sensors import SensorHistory, rename_reused
 from mtzrf.records.settings import RecordSettings
 
@@ -35,13 +36,11 @@ class Archive:
         warnings: a few lines on what was skipped or assumed.
     """
 
-    def __init__(
-        self, source: str, findings: Iterable[Findings], settings: RecordSettings, map_: Map
-    ) -> None:
-        pieces, found = collect(findings)
+    def __init__(self, source: str, scans: Iterable[Contents], settings: RecordSettings, map_: Map) -> None:
+        pieces, found = collect(scans)
         history = SensorHistory(found.epochs)
         untimed = _forget_false_origins(pieces, found.events)
-        found.skipped += untimed.items()
+        found.skipped += untimed.values()
         headers = set(pieces["event"]) - {None}
         if not found.ready_made:
             _require_all_parts(source, pieces, found, history, bool(headers))
@@ -74,9 +73,10 @@ class Archive:
         sensors = set(zip(channels, pairs["sensor"], strict=True))
         sites = ((f.piece.channel, f.piece.sensor) for f in given.functions)
         unused = _unused(pieces, unpaired, self._pieces[pairs["piece"]])
-        skipped = found.skipped + [(path, reason) for path, reason in unused if path not in untimed]
+        skipped = found.skipped + [note for note in unused if note.path not in untimed]
         self.events = _event_table(self._names, self._events)
-        self.skipped = pd.DataFrame(sorted(set(skipped)), columns=["path", "reason"], dtype=str)
+        reasons = sorted({(note.path, note.reason) for note in skipped})
+        self.skipped = pd.DataFrame(reasons, columns=["path", "reason"], dtype=str)
         self.warnings = [
             *notices.about_files(skipped),
             *notices.about_events(events, self._names, self._numbers, found.events, index, settings),
@@ -121,36 +121,37 @@ def index_objects(
     stream: Any, inventory: Any = None, catalog: Any = None, settings: RecordSettings | None = None
 ) -> Archive:
     """Index an ObsPy Stream, Inventory and Catalog. They are not modified, and samples are not copied."""
-    found = Findings(epochs=list(obspy_input.epochs_of(inventory or ())))
-    obspy_input.add_events("the catalog", obspy_input.events_of(catalog or ()), found)
+    found = Contents(epochs=list(obspy_input.epochs_of(inventory or ())))
+    found.add_events("the catalog", obspy_input.events_of(catalog or ()))
     for trace in stream:
         try:
-            function = obspy_input.ready_made_of(trace)
-        except UnusableFile as reason:
-            found.skipped.append((trace.id, str(reason)))
+            function = ready_made_of_trace(trace)
+        except UnusableFile as error:
+            found.skipped.append(Note(trace.id, error.cause, error.detail))
             continue
         if function:
             found.ready_made.append(function)
         elif pieces := obspy_input.pieces_of(trace):
             found.pieces += pieces
         else:
-            found.skipped.append((trace.id, "empty"))
+            found.skipped.append(Note(trace.id, "empty"))
     return Archive("the stream", [found], settings or RecordSettings(), map)
 
 
-def _forget_false_origins(pieces: Table, catalog: list[Event]) -> dict[str, str]:
+def _forget_false_origins(pieces: Table, catalog: list[Event]) -> dict[str, Note]:
     """Leave such pieces to the catalog and to other files' headers, and name them."""
     false = false_origins(pieces, catalog)
     rows = np.flatnonzero([event in false for event in pieces["event"]])
     pieces["event"][rows] = None
     reason = (
-        "the SAC header's o is not the origin time: used only if a catalog or another header has the event"
+        "the SAC header's o is not the origin time",
+        "used only if a catalog or another header has the event",
     )
-    return dict.fromkeys(map(label, pieces["source"][rows], pieces["channel"][rows]), reason)
+    return {name: Note(name, *reason) for name in map(label, pieces["source"][rows], pieces["channel"][rows])}
 
 
 def _require_all_parts(
-    source: str, pieces: Table, found: Findings, history: SensorHistory, has_header_events: bool
+    source: str, pieces: Table, found: Contents, history: SensorHistory, has_header_events: bool
 ) -> None:
     lines = notices.about_files(found.skipped)[:3]  # the commonest reason may be only a stray README
     aside = f" ({'; '.join(lines)})" if lines else ""
@@ -189,17 +190,17 @@ def _rotated_for_unknown_event(pieces: Table, pairs: Table) -> NDArray[np.bool_]
     return (several & _rotated(pieces))[pairs["piece"]]
 
 
-def _unused(pieces: Table, unpaired: NDArray[np.bool_], paired: Table) -> list[tuple[str, str]]:
+def _unused(pieces: Table, unpaired: NDArray[np.bool_], paired: Table) -> list[Note]:
     """The files that match no event, and the event files in which some traces match none."""
 
     def labels(table: Table) -> set[str]:
         return set(map(label, table["source"], table["channel"]))
 
     used, continuous = labels(paired), labels(pieces[pieces["end_s"] - pieces["start_s"] > LONG_PIECE_S])
-    reason = "matches no event: none in the catalog, or in SAC headers with an origin time, has its P here"
+    reason = "matches no event", "none in the catalog, or in SAC headers with an origin time, has its P here"
     partly = labels(pieces[unpaired]).intersection(used) - continuous
-    return [(label, reason) for label in labels(pieces) - used] + [
-        (label, "some traces match no event") for label in partly
+    return [Note(name, *reason) for name in labels(pieces) - used] + [
+        Note(name, "some traces match no event") for name in partly
     ]
 
 

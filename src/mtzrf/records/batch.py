@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mtzrf.formats.metadata import Event, Sensor
 from mtzrf.formats.pieces import Piece
-from mtzrf.records.pieces import ReadyMade
+from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import Site, site_of
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import MIN_RATE_HZ

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
+from mtzrf.formats import obspy_input
 from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.pieces import UNREAD, Piece, Run
-from mtzrf.records import notices, obspy_input
-from mtzrf.records.formats import collect, narrow_pieces, piece_reader, scan_paths
-from mtzrf.records.pieces import Findings, Map, Table
+from mtzrf.records import notices
+from mtzrf.records.scanning import Contents, Map, Table, collect, narrow_pieces, piece_reader, scan_paths
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.stretches import join_runs, on_grid, reach_s, without_fill
 from mtzrf.records.window import UnusableRecord
@@ -212,16 +212,14 @@ def index_waveforms(source: Any, metadata: Iterable[Path] = (), *, map_: Map = m
     """
     if isinstance(source, Waveforms):
         return source
-    extra = Findings(epochs=[epoch for found in scan_paths(list(metadata), map) for epoch in found.epochs])
+    epochs = [epoch for found in scan_paths(list(metadata), map) for epoch in found.epochs]
     if hasattr(source, "traces"):
         name = "the stream"
-        findings: Iterable[Findings] = [
-            Findings([p for trace in source for p in obspy_input.pieces_of(trace)])
-        ]
+        scans: Iterable[Contents] = [Contents([p for trace in source for p in obspy_input.pieces_of(trace)])]
     else:
         paths = [Path(source)] if isinstance(source, str | os.PathLike) else [Path(path) for path in source]
-        name, findings = notices.some([str(path) for path in paths]), scan_paths(paths, map_)
-    table, rest = collect(findings)
+        name, scans = notices.some([str(path) for path in paths]), scan_paths(paths, map_)
+    table, rest = collect(scans)
     lines = notices.about_files(rest.skipped)
     if not len(table):
         aside = f" ({lines[0]})" if lines else ""
@@ -234,5 +232,5 @@ def index_waveforms(source: Any, metadata: Iterable[Path] = (), *, map_: Map = m
     rows: dict[Channel, list[int]] = {}
     for row, channel in enumerate(table["channel"]):
         rows.setdefault(channel, []).append(row)
-    history = SensorHistory([*rest.epochs, *extra.epochs])
+    history = SensorHistory([*rest.epochs, *epochs])
     return Waveforms({channel: table[chosen] for channel, chosen in rows.items()}, history)

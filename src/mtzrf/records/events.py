@@ -7,7 +7,7 @@ import numpy as np
 
 from mtzrf.earth import distance_deg
 from mtzrf.formats.metadata import Event, utc
-from mtzrf.records.pieces import Table
+from mtzrf.records.scanning import Table
 
 # Agencies, and centroids against hypocentres, differ by less than this. The P waves of two real events
 # that are so close cannot be told apart either.

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mtzrf.formats.metadata import Event, Sensor
 from mtzrf.formats.pieces import Piece, Run
 from mtzrf.records.batch import Batch, Instrument, Ray, Station
-from mtzrf.records.formats import piece_reader
 from mtzrf.records.glitches import sound_part
 from mtzrf.records.orient import to_zrt
 from mtzrf.records.pairing import MARGIN_S
-from mtzrf.records.pieces import ReadyMade
 from mtzrf.records.resample import resample
+from mtzrf.records.rf_headers import ReadyMade
+from mtzrf.records.scanning import piece_reader
 from mtzrf.records.window import FIRST_S, LAST_S, SAMPLE_INTERVAL_S, TIME_S, Series, UnusableRecord, splice
 
 _P_INDEX = round(-FIRST_S / SAMPLE_INTERVAL_S)

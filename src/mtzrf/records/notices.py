@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mtzrf.earth import distance_deg
+from mtzrf.formats.files import Note
 from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, Sensor
 from mtzrf.formats.sac import in_km
 from mtzrf.records.sensors import SensorHistory, Site, site_of
@@ -21,15 +22,15 @@ def some(names: list[str]) -> str:
     return " ".join(", ".join(names[:_NAMED]).splitlines()) + rest
 
 
-def about_files(skipped: Iterable[tuple[str, str]]) -> list[str]:
-    """One line for each kind of reason, the commonest first."""
-    kinds: dict[str, dict[str, str]] = {}
-    for path, reason in sorted(skipped):
-        kinds.setdefault(reason.partition(":")[0], {})[path] = reason
+def about_files(skipped: Iterable[Note]) -> list[str]:
+    """One line for each cause, the commonest first."""
+    by_cause: dict[str, dict[str, str]] = {}
+    for note in sorted(skipped):
+        by_cause.setdefault(note.cause, {})[note.path] = note.reason
     lines = []
-    for kind, files in sorted(kinds.items(), key=lambda item: -len(item[1])):
+    for cause, files in sorted(by_cause.items(), key=lambda item: -len(item[1])):
         reasons = set(files.values())
-        lines.append(f"{_some_files(list(files))}: {reasons.pop() if len(reasons) == 1 else kind}")
+        lines.append(f"{_some_files(list(files))}: {reasons.pop() if len(reasons) == 1 else cause}")
     return lines
 
 

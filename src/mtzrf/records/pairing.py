@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 from mtzrf.earth import azimuth_deg, direct_p, distance_deg
 from mtzrf.formats.metadata import Event, Sensor
 from mtzrf.formats.pieces import UNREAD, Piece
-from mtzrf.records.formats import narrow_pieces
-from mtzrf.records.pieces import PIECE_DTYPE, Map, Table
+from mtzrf.records.scanning import PIECE_DTYPE, Map, Table, narrow_pieces
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import FIRST_S, LAST_S, MIN_RATE_HZ

@@ -12,7 +12,7 @@ from mtzrf.earth import azimuth_deg, destination, direct_p, distance_deg
 from mtzrf.formats.metadata import DEEPEST_KM, Event, Sensor
 from mtzrf.records.batch import Imported, Ray
 from mtzrf.records.notices import some
-from mtzrf.records.pieces import ReadyMade
+from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import MIN_RATE_HZ

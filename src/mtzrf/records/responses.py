@@ -10,102 +10,101 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import miniseed, sac
+from mtzrf.formats import miniseed, obspy_input, sac
+from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor
-from mtzrf.records import notices, obspy_input
+from mtzrf.formats.stationxml import is_stationxml, read_stationxml, sensor_epochs
+from mtzrf.records import notices
 from mtzrf.records.walk import list_files
 
 logger = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
 
-_TOLERANCE = 1.2
-_HEAD_BYTES = 1024
-_LONGEST_KEPT = 2**16
-
-
-class _Checked(NamedTuple):
-    epoch: Epoch
-    ratio: float  # of all stages to what is removed, where they differ most
+_TOLERANCE = 1.2  # a factor in amplitude, which is 0.08 in magnitude
+_HEAD_BYTES = 1024  # enough to tell miniSEED and SAC
+_LONGEST_KEPT = 2**16  # samples, so that the cache of corrections stays under 40 MB
 
 
 class Responses:
     """The sensors of channels through time. False if none has a response."""
 
-    def __init__(self, inventories: Iterable[Any] = ()) -> None:
-        self._by_code: dict[tuple[str, str], list[_Checked]] = {}
-        for inventory in inventories:
-            nodes = [node for net in inventory for station in net for node in station.channels or [station]]
-            for epoch, node in zip(obspy_input.epochs_of(inventory), nodes, strict=True):
-                if epoch.sensor.response and epoch.channel.records_ground_motion:
-                    checked = _Checked(epoch, _worst_ratio(node, epoch.sensor.response))
-                    self._by_code.setdefault((epoch.channel.station, epoch.channel.code), []).append(checked)
+    def __init__(self) -> None:
+        self._by_code: dict[tuple[str, str], list[Epoch]] = {}
+        self._sources: dict[Epoch, Any] = {}
 
     def __bool__(self) -> bool:
         return bool(self._by_code)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers only remove responses, so they are not sent every filter coefficient."""
+        return vars(self) | {"_sources": {}}
+
+    def add(self, epochs: Iterable[Epoch], source: Any) -> None:
+        """``source`` has all the stages of these epochs: an Inventory, or a `File` of StationXML."""
+        for epoch in epochs:
+            if epoch.sensor.response and epoch.channel.records_ground_motion:
+                self._by_code.setdefault((epoch.channel.station, epoch.channel.code), []).append(epoch)
+                self._sources.setdefault(epoch, source)
+
     def sensor(self, channel: Channel, time_s: float) -> Sensor | None:
         """A sensor with a response. The network and location must agree, unless the record has no network."""
         found = self._find(channel, time_s)
-        return found.epoch.sensor if found else None
-
-    def doubt(self, channel: Channel, time_s: float) -> str:
-        """What is wrong with that sensor's response, or ""."""
-        found = self._find(channel, time_s)
-        if found is None or found.epoch.sensor.response is None:
-            return ""
-        if not found.epoch.sensor.response.has_shape:
-            return "no poles and zeros, so it is taken as flat"
-        if math.isnan(found.ratio):
-            return "stages that cannot be evaluated, so only its sensitivity, poles and zeros are used"
-        if not 1 / _TOLERANCE < found.ratio < _TOLERANCE:
-            return "stages that disagree with its stated sensitivity, so only that and its poles and zeros are used"
-        return ""
+        return found.sensor if found else None
 
     def warn_of_doubts(self, used: Iterable[tuple[Channel, float]]) -> None:
         """Name the stations of these channels and times that have a doubtful response, once for each doubt."""
+        by_source: dict[int, list[Epoch]] = {}
+        for epoch in filter(None, dict.fromkeys(self._find(channel, time_s) for channel, time_s in used)):
+            by_source.setdefault(id(self._sources[epoch]), []).append(epoch)
         stations: dict[str, dict[str, str]] = {}
-        for channel, time_s in used:
-            if (doubt := self.doubt(channel, time_s)) and (found := self._find(channel, time_s)):
-                factor = max(found.ratio, 1 / max(found.ratio, 1e-12))
-                size = f" (by a factor of {factor:,.{int(factor < 10)}f})" if factor >= _TOLERANCE else ""
-                stations.setdefault(doubt, {})[channel.station] = channel.station + size
+        for epochs in by_source.values():
+            nodes = _obspy_channels(self._sources[epochs[0]])
+            for channel, start_s, _, sensor in epochs:
+                assert sensor.response
+                ratio = _worst_ratio(nodes.get((channel, round(start_s, 3))), sensor.response)
+                if doubt := _doubt(sensor.response, ratio):
+                    factor = max(ratio, 1 / max(ratio, 1e-12))
+                    size = f" (by a factor of {factor:,.{int(factor < 10)}f})" if factor >= _TOLERANCE else ""
+                    stations.setdefault(doubt, {})[channel.station] = channel.station + size
         for doubt, names in stations.items():
             logger.warning("A response has %s: %s", doubt, notices.some(sorted(names.values())))
 
-    def _find(self, channel: Channel, time_s: float) -> _Checked | None:
-        matches = [
-            one
-            for one in self._by_code.get((channel.station, channel.code), ())
-            if one.epoch.start_s <= time_s < one.epoch.end_s
-        ]
-        exact = [one for one in matches if one.epoch.channel == channel]
-        if not exact and not channel.network and len({one.epoch.channel for one in matches}) == 1:
+    def _find(self, channel: Channel, time_s: float) -> Epoch | None:
+        listed = self._by_code.get((channel.station, channel.code), ())
+        matches = [epoch for epoch in listed if epoch.start_s <= time_s < epoch.end_s]
+        exact = [epoch for epoch in matches if epoch.channel == channel]
+        if not exact and not channel.network and len({epoch.channel for epoch in matches}) == 1:
             exact = matches
-        return max(exact, key=lambda one: one.epoch.start_s, default=None)
+        return max(exact, key=lambda epoch: epoch.start_s, default=None)
 
 
 def read_responses(sources: Iterable[Any]) -> Responses:
     """From ObsPy Inventories, and from the StationXML, dataless SEED and RESP among files and folders."""
-    sources = list(sources)
-    inventories = [source for source in sources if hasattr(source, "networks")]
+    sources, responses = list(sources), Responses()
+    for inventory in filter(obspy_input.is_inventory, sources):
+        responses.add(obspy_input.epochs_of(inventory), inventory)
     for path in list_files(Path(source) for source in sources if isinstance(source, str | Path))[0]:
         try:
-            with Path(path).open("rb") as file:
-                head = file.read(_HEAD_BYTES)
-            is_waveform = (miniseed.looks_like_seed(head) and head[6:7] != b"V") or sac.byte_order(head)
-            if not is_waveform and (inventory := obspy_input.read_inventory(path)):
-                inventories.append(inventory)
+            with Path(path).open("rb") as opened:
+                head = opened.read(_HEAD_BYTES)
+            if (miniseed.looks_like_seed(head) and not miniseed.is_volume(head)) or sac.byte_order(head):
+                continue
+            if is_stationxml(file := File(path)):
+                responses.add(sensor_epochs(read_stationxml(file)), file)
+            elif inventory := obspy_input.inventory_in(path, "RESP"):
+                responses.add(obspy_input.epochs_of(inventory), inventory)
         except (OSError, UnusableFile) as error:
-            logger.warning("%s: no responses are read from it (%s)", path, error)
-    return Responses(inventories)
+            cause = error.cause if isinstance(error, UnusableFile) else error.strerror
+            logger.warning("%s: no responses are read from it (%s)", path, cause)
+    return responses
 
 
 def restitute(
@@ -147,8 +146,33 @@ def _ramp(x: Floats) -> Floats:
     return np.sin(np.pi / 2 * np.clip(x, 0, 1)) ** 2
 
 
+def _doubt(response: Response, ratio: float) -> str:
+    if not response.has_shape:
+        return "no poles and zeros, so it is taken as flat"
+    if math.isnan(ratio):
+        return "stages that cannot be evaluated, so only its sensitivity, poles and zeros are used"
+    if not 1 / _TOLERANCE < ratio < _TOLERANCE:
+        return (
+            "stages that disagree with its stated sensitivity, so only that and its poles and zeros are used"
+        )
+    return ""
+
+
+def _obspy_channels(source: Any) -> dict[tuple[Channel, float], Any]:
+    """By name and start to the millisecond; the first of any that share both."""
+    try:
+        inventory = obspy_input.inventory_of_stationxml(source) if isinstance(source, File) else source
+    except UnusableFile:
+        return {}
+    nodes = [node for network in inventory for station in network for node in station.channels or [station]]
+    pairs = list(zip(obspy_input.epochs_of(inventory), nodes, strict=True))[::-1]
+    return {(epoch.channel, round(epoch.start_s, 3)): node for epoch, node in pairs if epoch.sensor.response}
+
+
 def _worst_ratio(node: Any, response: Response) -> float:
-    """ObsPy's evaluation of every stage over ours, at the stated frequency and across the band."""
+    """ObsPy's evaluation of every stage over ours, where they differ most: in the band, or at the stated frequency."""
+    if node is None:
+        return math.nan
     if not node.response.response_stages:
         return 1.0
     rate_hz = node.sample_rate or 2.5 * response.frequency_hz
@@ -160,9 +184,7 @@ def _worst_ratio(node: Any, response: Response) -> float:
             full = node.response.get_evalresp_response_for_frequencies(
                 frequency_hz, "DISP", hide_sensitivity_mismatch_warning=True
             )
-    except (
-        Exception
-    ):  # ObsPy raises many kinds, plain Exception among them, for stages that do not fit together
+    except Exception:  # ObsPy raises plain Exception, too, for stages that do not fit together
         return math.nan
     ratios = np.maximum(np.abs(full / response.to_displacement(frequency_hz)), 1e-12)
     return float(ratios[np.argmax(np.abs(np.log(ratios)))])

@@ -1,52 +1,45 @@
-"""Read events or stations from a table, such as a CSV file."""
+"""Tables of events or of stations among the records."""
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Literal
 
 import pandas as pd
 
-from mtzrf.errors import InputError, UnusableFile
+from mtzrf.errors import UnusableFile
 from mtzrf.formats.columns import (
     DEGREES,
-    DEPTH,
-    ELEVATION,
+    EVENT_COLUMNS,
     LATITUDE,
     LONGITUDE,
     MAGNITUDE,
     NETWORK,
+    ORIGIN_TIME,
     STATION,
+    STATION_COLUMNS,
     TIME,
     Column,
     key,
     plain,
 )
+from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Channel, Epoch, Event, Sensor, place
 from mtzrf.formats.table_layout import Header, find_header, rows
-from mtzrf.formats.tables import read_table
-from mtzrf.records.pieces import Findings
-from mtzrf.workflow.text import decode
+from mtzrf.formats.tables import Table, station_names
 
 TableKind = Literal["events", "stations"]
 
-_COLUMNS = {
-    "events": (TIME, LATITUDE, LONGITUDE, DEPTH.optional(), MAGNITUDE.optional()),
-    "stations": (
-        NETWORK.optional(),
-        STATION,
-        LATITUDE,
-        LONGITUDE,
-        ELEVATION.optional(),
-        Column("location", ("location_code", "loc", "khole"), "text", required=False),
-        Column("channel", ("channel_code", "chan", "cha", "kcmpnm"), "text", required=False),
-        Column("azimuth_deg", ("az", "azi", "cmpaz"), required=False, limits=(-360, 360), units=DEGREES),
-        Column("dip_deg", required=False, limits=(-90, 90), units=DEGREES),
-        Column("start", ("start_time", "on_time", "begin_time", "begin"), "time", required=False),
-        Column("end", ("end_time", "off_time", "stop_time", "stop"), "time", required=False),
-    ),
-}
-_MOST_TITLE_LINES = 20
+_CHANNEL_COLUMNS = (
+    NETWORK.optional(),
+    Column("location", ("location_code", "loc", "khole"), "text", required=False),
+    Column("channel", ("channel_code", "chan", "cha", "kcmpnm"), "text", required=False),
+    Column("azimuth_deg", ("az", "azi", "cmpaz"), required=False, limits=(-360, 360), units=DEGREES),
+    Column("dip_deg", required=False, limits=(-90, 90), units=DEGREES),
+    Column("start", ("start_time", "on_time", "begin_time", "begin"), "time", required=False),
+    Column("end", ("end_time", "off_time", "stop_time", "stop"), "time", required=False),
+)
+_MOST_TITLE_LINES = 20  # a header further down is an example in some other text
 _LATITUDE_WORD = re.compile(r"(?i)latitude|(?<![a-z])(lat|evla|stla)")
 _DEGREES = re.compile(r"\W{0,40}\d[-+\d.,e]{0,30}[°\snsew]*")
 _OF_STATIONS = re.compile(r"sta|stn|kstnm|stla|stlat|sta(tion)?(code|name|id|lat.*)|station")
@@ -56,10 +49,10 @@ _USUAL_LOCATIONS = ("", "00", "01", "02", "10", "20")
 _DAY_S = 86400.0
 
 
-def table_kind(head: bytes) -> TableKind | None:
-    """What a file lists, if these are the first bytes of a table of events or of stations."""
+def table_kind(start: str) -> TableKind | None:
+    """What a file lists, if this is the start of a table of events or of stations."""
     # A table pasted from a page brings its fence; one further down is an example in a README.
-    text = re.sub(r"\A\s*```\w*\n([^`]*)(```\s*)?\Z", r"\1", decode(head))
+    text = re.sub(r"\A\s*```\w*\n([^`]*)(```\s*)?\Z", r"\1", start)
     if "\0" in text[:256] or "```" in text or not _LATITUDE_WORD.search(text):
         return None
     lines = text.split("\n")
@@ -70,61 +63,36 @@ def table_kind(head: bytes) -> TableKind | None:
         return None
     names = [key(heading) for heading in header.headings]
     names_stations = any(map(_OF_STATIONS.fullmatch, names))
-    if header.has(TIME):
+    # Stations have start times too.
+    if header.has(TIME) or (header.has(ORIGIN_TIME) and header.has(MAGNITUDE)):
         return None if names_stations else "events"
     # FDSN station text at channel level also has gains, which ObsPy reads.
     if any(map(_OF_PATHS.fullmatch, names)) or (header.separator == "|" and "scale" in names):
         return None
-    return "stations" if header.has(STATION) and (names_stations or header.has(NETWORK)) else None
+    return "stations" if header.has(STATION_COLUMNS[0]) and (names_stations or header.has(NETWORK)) else None
 
 
-def scan_table(path: str, kind: TableKind, found: Findings) -> None:
-    """Add a table's events or stations, and a note of any rows that are left out."""
-
-    def notify(note: str) -> None:
-        found.skipped.append((path, note))
-
-    try:
-        table = read_table(path, _COLUMNS[kind], skip_bad_rows=True, notify=notify)
-    except InputError as error:
-        raise UnusableFile(f"unreadable table of {kind}: {str(error).removeprefix(f'{path}: ')}") from error
-    if table.empty:
-        raise UnusableFile(f"a table of {kind} with no usable rows")
-    if kind == "events":
-        found.events += _events(table, notify)
-    else:
-        found.epochs += _epochs(table, notify)
-
-
-def _has_rows_of_places(lines: list[str], header: Header) -> bool:
-    """Prose may name the columns too, and show an example, but is not mostly rows of numbers."""
-    if not (header.has(LATITUDE) and header.has(LONGITUDE)):
-        return False
-    positions = [header.sources(column)[0].position for column in (LATITUDE, LONGITUDE)]
-    below = [cells or [] for _, cells in rows(lines, header)]
-    places = sum(
-        all(n < len(cells) and _DEGREES.fullmatch(plain(cells[n])) for n in positions) for cells in below
-    )
-    # With no rows to go by, only a separator tells a header from a sentence.
-    return 2 * places >= len(below) if below else header.separator != " "
-
-
-def _events(table: pd.DataFrame, notify: Callable[[str], None]) -> Iterator[Event]:
+def events_of_table(file: File) -> Iterator[Event]:
+    table = _read(file, "events", EVENT_COLUMNS)
     times_s = _posix_s(table["time"])
     if not (times_s % _DAY_S).any():
-        raise UnusableFile("events with no time of day: add a column named time")
+        raise file.error("events with no time of day", "add a column named time")
     if len(table) > 3 and not (times_s % 60).any():
-        notify("origin times have no seconds, so P may be a minute off: a spreadsheet may have dropped them")
+        file.note(
+            "origin times have no seconds, so P may be a minute off", "a spreadsheet may have dropped them"
+        )
     for time_s, row in zip(times_s, table.itertuples(), strict=True):
         latitude, longitude = place(row.latitude, row.longitude)
         if latitude is not None and longitude is not None:
             yield Event(time_s, latitude, longitude, _known(row.depth_km), _known(row.magnitude))
 
 
-def _epochs(table: pd.DataFrame, notify: Callable[[str], None]) -> list[Epoch]:
+def epochs_of_table(file: File) -> list[Epoch]:
+    table = _read(file, "stations", (*STATION_COLUMNS, *_CHANNEL_COLUMNS))
     end_s = _posix_s(table["end"])
     # An end date includes its day.
     table = table.assign(
+        station=station_names(table),
         start_s=_posix_s(table["start"]).fillna(-math.inf),
         end_s=(end_s + _DAY_S * (end_s % _DAY_S == 0)).fillna(math.inf),
     )
@@ -132,16 +100,18 @@ def _epochs(table: pd.DataFrame, notify: Callable[[str], None]) -> list[Epoch]:
     epochs = []
     notes = set()
     for row in table.itertuples():
-        network, station = _codes(row)
+        network, _, station = row.station.rpartition(".")
         if not network:
-            notes.add("stations with no network match only records with none: add a column named network")
+            notes.add(("stations with no network match only records with none", "add a column named network"))
         latitude, longitude = place(row.latitude, row.longitude)
         site = Sensor(latitude, longitude, _known(row.elevation_m) or 0.0)
         epochs.append(Epoch(Channel(network, station, "", "", ""), row.start_s, row.end_s, site))
         sensor = site._replace(azimuth_deg=_known(row.azimuth_deg), dip_deg=_known(row.dip_deg))
         if not re.fullmatch(r"[A-Za-z0-9]{3}", row.channel):
             if sensor != site:
-                notes.add("azimuths and dips with no channel are not used: give one row to each, such as BHN")
+                notes.add(
+                    ("azimuths and dips with no channel are not used", "give one row to each, such as BHN")
+                )
             continue
         # A spreadsheet turns 00 into 0.
         stated = row.location.zfill(2) if row.location.isdigit() else row.location
@@ -150,16 +120,33 @@ def _epochs(table: pd.DataFrame, notify: Callable[[str], None]) -> list[Epoch]:
             if channel.records_ground_motion:
                 epochs.append(Epoch(channel, row.start_s, row.end_s, sensor))
     for note in sorted(notes):
-        notify(note)
+        file.note(*note)
     # Records nearly always have their codes in capitals, however the table spells them.
     capitals = [one._replace(channel=Channel._make(map(str.upper, one.channel))) for one in epochs]
     return list(dict.fromkeys(epochs + capitals))
 
 
-def _codes(row: Any) -> tuple[str, str]:
-    """The network and station, from their two columns or from "XA.SA01"."""
-    network, dot, station = row.station.partition(".")
-    return (network, station) if dot and row.network in ("", network) else (row.network, row.station)
+def _has_rows_of_places(lines: list[str], header: Header) -> bool:
+    """Prose may name the columns too, and show an example, but is not mostly rows of numbers."""
+    if not (header.has(LATITUDE) and header.has(LONGITUDE)):
+        return False
+    positions = [header.matches(column)[0].position for column in (LATITUDE, LONGITUDE)]
+    below = [cells or [] for _, cells in rows(lines, header)]
+    places = sum(
+        all(n < len(cells) and _DEGREES.fullmatch(plain(cells[n])) for n in positions) for cells in below
+    )
+    # With no rows to go by, only a separator tells a header from a sentence.
+    return 2 * places >= len(below) if below else header.separator != " "
+
+
+def _read(file: File, kind: TableKind, columns: tuple[Column, ...]) -> pd.DataFrame:
+    try:
+        table = Table.of_file(file, columns).read(columns, others="drop")
+    except UnusableFile as error:
+        raise file.error(f"unreadable table of {kind}", error.cause) from error
+    if table.empty:
+        raise file.error(f"a table of {kind} with no usable rows")
+    return table
 
 
 def _posix_s(times: pd.Series) -> pd.Series:

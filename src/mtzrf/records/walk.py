@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mtzrf.errors import InputError
+from mtzrf.formats.files import Note
 from mtzrf.storage.manifest import OUTPUT_MARKER
 
 
-def list_files(paths: Iterable[Path]) -> tuple[list[str], list[tuple[str, str]]]:
-    """Absolute paths of the files, each once, and (path, reason) for what cannot be opened."""
+def list_files(paths: Iterable[Path]) -> tuple[list[str], list[Note]]:
+    """Absolute paths of the files, each once, and a note of what cannot be opened."""
     files: dict[str, None] = {}
-    skipped: list[tuple[str, str]] = []
+    skipped: list[Note] = []
     folders: deque[Path] = deque()
     for path in paths:
         if path.is_dir():
@@ -31,7 +32,7 @@ def list_files(paths: Iterable[Path]) -> tuple[list[str], list[tuple[str, str]]]
         try:
             entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
         except OSError as error:
-            skipped.append((str(folder), f"cannot be opened: {error.strerror}"))
+            skipped.append(Note(str(folder), "cannot be opened", error.strerror or ""))
             continue
         if any(entry.name == OUTPUT_MARKER for entry in entries):
             continue
@@ -44,7 +45,9 @@ def list_files(paths: Iterable[Path]) -> tuple[list[str], list[tuple[str, str]]]
                 elif entry.is_dir():
                     folders.append(Path(entry.path))
                 else:
-                    skipped.append((entry.path, "cannot be opened: a broken link, or not a regular file"))
+                    skipped.append(
+                        Note(entry.path, "cannot be opened", "a broken link, or not a regular file")
+                    )
             except OSError as error:
-                skipped.append((entry.path, f"cannot be opened: {error.strerror}"))
+                skipped.append(Note(entry.path, "cannot be opened", error.strerror or ""))
     return list(files), skipped

@@ -11,9 +11,10 @@ from urllib.parse import urlsplit
 
 from mtzrf.errors import InputError
 from mtzrf.formats.metadata import utc
-from mtzrf.records.download import FetchSettings, catalog, selection, stations
+from mtzrf.records.download import FetchSettings, selection, stations
 from mtzrf.records.download.centre import Centre, address_of
-from mtzrf.records.download.credentials import find_credentials
+from mtzrf.records.download.client import find_credentials
+from mtzrf.records.download.events import fetch_events, write_catalog
 from mtzrf.records.download.holdings import Holdings
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.plan import Job, plan_days, plan_jobs
@@ -90,7 +91,7 @@ class Download:
     def carry_out(self) -> None:
         """Metadata come first, so that a download that is stopped half way can already be run."""
         if not self.continuous:
-            catalog.write_catalog(self._event_centre, self._ledger)
+            write_catalog(self._event_centre, self._ledger)
         used = dict.fromkeys(one for job in self._jobs for one in job.instruments)
         stations.fetch_responses(self._centres.values(), self._ledger, list(used))
         jobs = [job for job in self._jobs if any(map(self._holdings.next_request, job.stations()))]
@@ -112,7 +113,7 @@ class Download:
             (max(one.start_s // day_s * day_s, first_s), min(math.ceil(one.end_s / day_s) * day_s, last_s))
             for one in instruments
         )
-        events = catalog.fetch_events(self._event_centre, self._ledger, spans, settings.fetch.min_magnitude)
+        events = fetch_events(self._event_centre, self._ledger, spans, settings.fetch.min_magnitude)
         with progress("Pairing events with stations"):
             jobs = list(plan_jobs(instruments, events, settings.records))
         if not jobs and not self.problems():

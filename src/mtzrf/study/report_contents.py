@@ -12,7 +12,8 @@ from mtzrf.drawing.values import with_numbers
 from mtzrf.errors import InputError
 from mtzrf.figures.report.page import ArrayPart, Page, estimates_table, flags, plain_table, summary_table
 from mtzrf.formats.columns import Column
-from mtzrf.formats.tables import MAX_TABLE_BYTES, read_table
+from mtzrf.formats.files import MAX_TABLE_BYTES
+from mtzrf.formats.tables import read_table
 from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics import CAVEATS
 from mtzrf.models.quantities import known

@@ -1,8 +1,6 @@
 """One fault, written by hand in each format."""
 
-import contextlib
 import gzip
-import random
 
 import numpy as np
 import pandas as pd
@@ -163,15 +161,8 @@ def test_size_limits_hold_for_packed_files_too(read, monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", TEXTS)
-def test_a_damaged_file_gives_a_finite_model_or_an_input_error(read, kind):
-    chance, n_read = random.Random(kind), 0
-    for _ in range(40):
-        text = TEXTS[kind]
-        for _ in range(chance.randint(1, 3)):
-            at = chance.randrange(len(text))
-            junk = chance.choice(["", "-", "\n", "9e999", " 0 ", "nan", "\0", "%", "#", ",", "9" * 30, "é"])
-            text = text[:at] + junk + text[at + chance.choice([0, 1, 4, 40]) :]
-        with contextlib.suppress(InputError):
-            assert np.isfinite(read(text).in_degrees().to_numpy()).all()
-            n_read += 1
-    assert 0 < n_read < 40
+def test_a_damaged_file_gives_a_finite_model_or_an_input_error(damaged, read_or_refused, kind):
+    def check(path):
+        assert np.isfinite(read_slip(path).in_degrees().to_numpy()).all()
+
+    assert read_or_refused(check, damaged(TEXTS[kind])) == {True, False}

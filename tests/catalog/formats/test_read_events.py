@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.formats import reading
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.picks import read_picks
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import EVENTS, seconds
 from mtzrf.errors import InputError
+from mtzrf.formats import files
 
 HEADER = "time,lat,lon,depth,mag\n"
 
@@ -200,10 +200,10 @@ def test_coordinates_that_could_be_swapped_need_a_setting(saved):
         ("lat,lon\n1,2", "no column is named time"),
         (HEADER + "".join(f"2020-01-0{n},12{n},40,5,1\n" for n in range(1, 6)), "outside -90 to 90"),
         ("<html><body>404</body></html>", "not QuakeML"),
-        ('<quakeml><eventParameters><event publicID="a">', "cut short"),
+        ('<quakeml><eventParameters><event publicID="a">', "truncated"),
         ('<!DOCTYPE q [<!ENTITY a "b">]><quakeml>&a;</quakeml>', "entities"),
         (pickle.dumps([1, 2]), "binary"),
-        (gzip.compress(HEADER.encode() * 100, mtime=0)[:-20], "cut short"),
+        (gzip.compress(HEADER.encode() * 100, mtime=0)[:-20], "truncated"),
         ("1 2 3\n4 5 6", "no catalog format"),
     ],
 )
@@ -213,7 +213,7 @@ def test_what_cannot_be_read_is_refused_by_name(saved, content, message):
 
 
 def test_a_packed_file_is_held_to_the_size_limit(saved, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_TABLE_BYTES", 2_000_000)
+    monkeypatch.setattr(files, "MAX_TABLE_BYTES", 2_000_000)
     with pytest.raises(InputError, match="over 2 MB"):
         read_events(saved(gzip.compress((HEADER + "2020-01-01,1,2,3,4\n" * 200_000).encode(), 1)))
 

@@ -5,6 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 from mtzrf.catalog.picking import download
 from mtzrf.catalog.picking.checkpoint import masked_crc, read_checkpoint
@@ -65,23 +66,27 @@ def test_a_damaged_file_is_named(copy, name, harm, message):
         read_weights(copy)
 
 
-def test_a_garbled_index_with_a_right_checksum_never_gives_other_numbers(copy):
+def test_a_garbled_index_with_a_right_checksum_never_gives_other_numbers(copy, read_or_refused):
     names = [f"DownConv_0/down_bn1_1/{part}" for part in ("beta", "gamma")]
     true, content = read_checkpoint(copy / INDEX, names), (copy / INDEX).read_bytes()
-    end, random, refused = 7138, np.random.default_rng(0), 0  # of its one block of entries
+    end = 7138  # of its one block of entries
     assert masked_crc(content[:end]).to_bytes(4, "little") == content[end : end + 4]
-    for _ in range(150):
+
+    def garble(at, byte):
         garbled = bytearray(content)
-        garbled[random.choice([*range(150), *range(end - 9, len(content))])] = random.integers(256)
+        garbled[at] = byte
         garbled[end : end + 4] = masked_crc(bytes(garbled[:end])).to_bytes(4, "little")
-        (copy / INDEX).write_bytes(garbled)
-        try:
-            tensors = read_checkpoint(copy / INDEX, names)
-        except InputError:
-            refused += 1
-        else:
-            assert all(np.array_equal(tensor, true[name]) for name, tensor in tensors.items())
-    assert refused > 30
+        return bytes(garbled)
+
+    def check(path):
+        assert all(
+            np.array_equal(tensor, true[name]) for name, tensor in read_checkpoint(path, names).items()
+        )
+
+    indexes = st.builds(
+        garble, st.integers(0, 149) | st.integers(end - 9, len(content) - 1), st.integers(0, 255)
+    )
+    assert read_or_refused(check, indexes, 150, copy / INDEX) == {True, False}
 
 
 def test_an_archive_of_something_else_is_refused(random_tensors, tmp_path):

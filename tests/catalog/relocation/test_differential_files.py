@@ -1,8 +1,8 @@
 import gzip
 
-import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
 
 from mtzrf.catalog.formats import differential
 from mtzrf.catalog.formats.differential import read_times, write_times
@@ -107,22 +107,18 @@ def test_what_is_written_is_read_back_across_blocks(swarm, tmp_path, monkeypatch
     assert f"line {15 * 15 + 1}," in caplog.text
 
 
-def test_damage_ends_in_rows_or_an_input_error_and_both_parsers_agree(read, monkeypatch):
-    random, alphabet = np.random.default_rng(0), b'#\n\r \t,;.-+e*0123PS"\0\xff\x0c\x1a'
-
+def test_damage_ends_in_rows_or_an_input_error_and_both_parsers_agree(read, monkeypatch, damaged):
     def outcome(content):
         try:
             return read(content)
         except InputError:
             return None
 
-    for _ in range(100):
-        content = bytearray(TEXT.encode())
-        for at in random.integers(len(content), size=random.integers(1, 4)):
-            content[at : at + random.integers(3)] = bytes(
-                random.choice(list(alphabet), random.integers(3)).tolist()
-            )
+    @given(damaged(TEXT))
+    def check(content):
         fast = outcome(content)
         with monkeypatch.context() as patch:
             patch.setattr(differential, "_regular", lambda *_: None)
-            assert outcome(content) == fast, content
+            assert outcome(content) == fast
+
+    check()

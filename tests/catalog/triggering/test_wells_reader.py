@@ -1,17 +1,19 @@
 """One record of injection in many forms, and tables that are wrong."""
 
 import gzip
+import io
 import zipfile
 from datetime import datetime
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 
 from mtzrf.catalog.formats import wells_sheets
 from mtzrf.catalog.formats.wells import read_wells
 from mtzrf.errors import InputError
+from mtzrf.formats import files
 
 RIGHT = [
     ("A", 36.5, -97.25, "2015-01", 1200),
@@ -152,38 +154,33 @@ def test_tables_past_the_limits_are_refused(tmp_path, monkeypatch):
     for attempt in (lambda: read_wells(path), lambda: read(tmp_path, FORMS[0])):
         with pytest.raises(InputError, match="over 10 cells"):
             attempt()
-    monkeypatch.setattr(wells_sheets, "MAX_TABLE_BYTES", path.stat().st_size)
+    monkeypatch.setattr(files, "MAX_TABLE_BYTES", path.stat().st_size)
     with pytest.raises(InputError, match="MB; split it"):
         read_wells(path)
 
 
-def test_damaged_tables_are_read_or_refused_in_one_line(tmp_path):
-    rng = np.random.default_rng(0)
-    pieces = [b"", *b', ; " \n - . 0 1e999 nan \x00 \xff 2015 ( ) 99999999 \xc2\xb2 <'.split(b" ")]
+def assert_possible(path):
+    found = read_wells(path)
+    assert found["volume_bbl"].between(0, 1e13).all()
+    assert not (found["latitude"].abs() > 90).any()
+    assert pd.notna(found["month"]).all()
 
-    def damaged(content):
-        for at in rng.integers(len(content), size=2):
-            content = content[:at] + pieces[rng.integers(len(pieces))] + content[at + rng.integers(4) :]
-        return content
 
+def test_damaged_tables_are_read_or_refused_in_one_line(damaged, read_or_refused):
+    assert read_or_refused(assert_possible, st.sampled_from(FORMS).flatmap(damaged), 120) == {True, False}
+
+
+def test_damaged_workbooks_are_too(tmp_path, damaged, read_or_refused):
     book = workbook(tmp_path / "a.xlsx", wells=[line.split(",") for line in FORMS[0].splitlines()])
     with zipfile.ZipFile(book) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    path, refusals = tmp_path / "damaged", []
-    for n in range(160):
-        path.write_bytes(damaged(book.read_bytes() if n % 8 == 1 else FORMS[n % len(FORMS)].encode()))
-        if n % 8 == 0:
-            with zipfile.ZipFile(path, "w") as archive:
-                victim = rng.choice(list(members))
-                for name, content in members.items():
-                    archive.writestr(name, damaged(content) if name == victim else content)
-        try:
-            found = read_wells(path)
-        except InputError as error:
-            refusals.append(str(error))
-        else:
-            assert found["volume_bbl"].between(0, 1e13).all()
-            assert not (found["latitude"].abs() > 90).any()
-            assert pd.notna(found["month"]).all()
-    assert 10 < len(refusals) < 140
-    assert all(text.startswith(str(path)) and "\n" not in text for text in refusals)
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+
+    @st.composite
+    def books(draw):
+        victim, content = draw(st.sampled_from(list(members))), io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            for name, text in (members | {victim: draw(damaged(members[victim]))}).items():
+                archive.writestr(name, text)
+        return content.getvalue()[: draw(st.sampled_from([None, None, -30, 2000]))]
+
+    assert read_or_refused(assert_possible, books(), 40) == {True, False}

@@ -67,7 +67,8 @@ def records_of(stream):
 class Centre(ThreadingHTTPServer):
     """``misbehave(query, reply)`` may return another reply, or False to hang up.
 
-    ``queries`` logs what was asked, and ``sent`` how often each miniSEED record was sent whole.
+    ``queries`` logs what was asked, ``logins`` each Authorization header, and
+    ``sent`` how often each miniSEED record was sent whole.
     """
 
     daemon_threads = True
@@ -77,7 +78,8 @@ class Centre(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.inventory, self.catalog, self.records = copy.deepcopy(inventory), catalog, list(records)
-        self.queries, self.sent = [], Counter()
+        self.queries, self.sent, self.logins = [], Counter(), []
+        self.challenge = 'Digest realm="FDSN", nonce="1", qop="auth"'
         self.misbehave = lambda query, reply: None
         self.account, self.restricted, self.trims = None, set(), False
 
@@ -164,14 +166,13 @@ def written(content, format, **options):
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
+        self.server.logins += self.headers.get_all("Authorization", [])
         *_, service, _, resource = url.path.split("/")
         rows = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode().splitlines()
         if resource != "query" and not (resource == "queryauth" and self.server.account):
             return self.send(Reply(404))
         if resource == "queryauth" and not self.is_logged_in():
-            return self.send(
-                Reply(401, headers=[("WWW-Authenticate", 'Digest realm="FDSN", nonce="1", qop="auth"')])
-            )
+            return self.send(Reply(401, headers=[("WWW-Authenticate", self.server.challenge)]))
         given = dict(parse_qsl(url.query) + [row.split("=") for row in rows if "=" in row])
         lines = [(*row.split()[:4], *map(UTCDateTime, row.split()[4:])) for row in rows if "=" not in row]
         query = Query(service, given, lines, self.command, resource == "queryauth")

@@ -245,10 +245,35 @@ def test_one_broken_response_costs_only_its_station(project, centre, small_study
     assert f"Not fetched: responses of SY.{bad}." in ended.err
 
 
-def test_a_redirect_is_followed_with_its_body(project, centre, serve, small_contents, expected):
+@pytest.mark.parametrize("status", [301, 302, 307, 308])
+def test_a_redirect_is_followed_with_its_body(project, centre, serve, small_contents, expected, status):
     other = serve(*small_contents)
-    moved = centre.Reply(307, headers=[("Location", f"{other.url}/fdsnws/dataselect/1/query")])
+    moved = centre.Reply(status, headers=[("Location", f"{other.url}/fdsnws/dataselect/1/query")])
     centre.once("dataselect", lambda reply: moved, times=4)
     assert project.fetch().status == 0
     assert project.records() == expected
     assert len(other.asked("dataselect")) == 4
+
+
+def test_redirects_in_a_circle_end(project, centre):
+    moved = centre.Reply(302, headers=[("Location", "/fdsnws/dataselect/1/query")])
+    centre.once("dataselect", lambda reply: moved, times=10**6)
+    ended = project.fetch(retries=0)
+    assert ended.status == 1
+    assert "failed (HTTP 302)" in ended.err
+
+
+def test_the_records_that_came_before_a_silence_are_kept(project, centre, expected, monkeypatch):
+    send = centre.RequestHandlerClass.send
+
+    def stall(handler, reply):
+        if "dataselect" not in handler.path or len(centre.asked("dataselect")) > 1:
+            return send(handler, reply)
+        send(handler, reply._replace(body=reply.body[: 512 * 9], length=len(reply.body)))
+        return handler.rfile.read()  # until the client gives up
+
+    monkeypatch.setattr(centre.RequestHandlerClass, "send", stall)
+    assert project.fetch(timeout_s=1).status == 0
+    assert project.records() == expected
+    first, second, *_ = centre.asked("dataselect")
+    assert len(second.lines) < len(first.lines)

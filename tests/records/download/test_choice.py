@@ -1,10 +1,11 @@
 """Which networks, stations and channels are taken."""
 
-import random
 import re
 from datetime import date, datetime
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from obspy import Inventory, UTCDateTime
 from obspy.core.inventory import Channel, Network, Station
 
@@ -111,7 +112,7 @@ def test_a_network_named_in_vain_is_a_warning(project):
 
 
 @pytest.mark.parametrize(
-    ("given", "start", "end"),
+    ("typed", "start", "end"),
     [
         (1997, "1997-01-01T00:00:00", "1998-01-01T00:00:00"),
         (date(1997, 4, 15), "1997-04-15T00:00:00", "1997-04-16T00:00:00"),
@@ -120,17 +121,16 @@ def test_a_network_named_in_vain_is_a_warning(project):
         ("1997-04-15T06:00:00+02:00", "1997-04-15T04:00:00", "1997-04-15T04:00:00"),
     ],
 )
-def test_an_end_includes_the_whole_of_its_year_or_day(given, start, end):
-    assert (FetchSettings(start=given).start, FetchSettings(end=given).end) == (start, end)
+def test_an_end_includes_the_whole_of_its_year_or_day(typed, start, end):
+    assert (FetchSettings(start=typed).start, FetchSettings(end=typed).end) == (start, end)
     assert FetchSettings(end=end).end == end
 
 
-def test_spans_behave_as_sets():
-    rng = random.Random(0)
-    for _ in range(300):
-        spans = [sorted(rng.choices(range(30), k=2)) for _ in range(rng.randrange(6))]
-        first, last = sorted(rng.choices(range(30), k=2))
-        covered = {second for span in spans for second in range(*span)}
-        gaps = Spans(spans).gaps(first, last)
-        found = [second for start, end in gaps for second in range(int(start), int(end))]
-        assert found == sorted(set(range(first, last)) - covered)
+SPANS = st.lists(st.integers(0, 30), min_size=2, max_size=2).map(sorted)
+
+
+@given(st.lists(SPANS, max_size=6), SPANS)
+def test_spans_behave_as_sets(spans, asked):
+    covered = {second for span in spans for second in range(*span)}
+    found = [second for start, end in Spans(spans).gaps(*asked) for second in range(int(start), int(end))]
+    assert found == sorted(set(range(*asked)) - covered)

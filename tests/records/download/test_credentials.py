@@ -100,3 +100,40 @@ def test_misplaced_credentials_are_refused_unquoted(project, centre, log_in, tmp
     ended = project.fetch(centres=centres)
     assert (ended.status, centre.queries) == (2, [])
     assert_secret(project, ended)
+
+
+@pytest.mark.parametrize("entry", ["machine 127.0.0.1", "default"])
+def test_a_password_in_netrc_is_never_sent_in_the_clear(
+    project, centre, serve, small_contents, tmp_path, entry
+):
+    (tmp_path / "netrc").write_text(f"{entry} login {USER} password {PASSWORD}\n")
+    other = serve(*small_contents)
+    moved = [("Location", f"{other.url}/fdsnws/station/1/query")]
+    centre.misbehave = lambda query, reply: (
+        centre.Reply(307, headers=moved) if query.service == "station" and query.lines else None
+    )
+    assert project.fetch().status == 0
+    assert other.queries
+    assert centre.logins == other.logins == []
+
+
+def test_a_login_is_not_passed_on_through_a_redirect(project, centre, closed, log_in, serve, small_contents):
+    log_in()
+    other = serve(*small_contents)
+    moved = centre.Reply(307, headers=[("Location", f"{other.url}/fdsnws/dataselect/1/queryauth")])
+    centre.once("dataselect", lambda reply: moved)
+    ended = project.fetch()
+    assert (ended.status, other.queries, other.logins) == (1, [], [])
+    assert "credentials are not passed on" in ended.err
+
+
+@pytest.mark.parametrize(
+    "challenge",
+    ['Basic realm="FDSN"', "Bearer", 'Digest realm="FDSN"', 'Digest realm="a", nonce="1", algorithm=X'],
+)
+def test_another_kind_of_login_is_named_and_gets_no_password(project, centre, closed, log_in, challenge):
+    log_in()
+    centre.challenge = challenge
+    ended = project.fetch()
+    assert (ended.status, centre.logins) == (1, [])
+    assert "other than HTTP digest" in ended.err

@@ -59,10 +59,10 @@ def parse_rows(reading: Reading, name: str, layout: Layout) -> dict[int, dict[st
     """The values of each line that fits. The others are counted."""
     reading.format = name
     rows, problems = {}, {}
-    for number, cells in bare_rows(reading.lines()):
+    for number, cells in bare_rows(reading.lines):
         try:
             rows[number] = layout(cells)
         except ValueError:
             problems[number] = f"{' '.join(cells)[:60]!r} is not a row of a {name}; correct it"
-    reading.bad_lines(problems, len(rows))
+    reading.skip_bad(problems, len(rows))
     return rows

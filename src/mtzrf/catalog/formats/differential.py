@@ -1,15 +1,11 @@
 """Differential times in hypoDD's dt.cc and dt.ct, and in GrowClust's xcordata, which is laid out as dt.cc."""
 
-import codecs
-import gzip
 import io
 import logging
 import math
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError
+from mtzrf.formats.files import File
 from mtzrf.storage import atomic_write
 
 logger = logging.getLogger(__name__)
@@ -57,7 +54,7 @@ def read_times(source: str | Path | pd.DataFrame, sign: str = "1-2") -> pd.DataF
 
     A pair's origin-time correction is subtracted from its times. A weight is taken for a correlation.
     """
-    times = _checked(source) if isinstance(source, pd.DataFrame) else _Reader(Path(source)).read()
+    times = _checked(source) if isinstance(source, pd.DataFrame) else _Reader(File(source)).read()
     return times.assign(dt_s=-times["dt_s"]) if sign == "2-1" else times
 
 
@@ -106,8 +103,8 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
 class _Reader:
     """Regular blocks go through the parser of pandas, and any other line by line."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, file: File) -> None:
+        self._file = file
         self._events: dict[str, int] = {}
         self._stations: dict[str, int] = {}
         self._skipped: Counter[str] = Counter()
@@ -122,7 +119,7 @@ class _Reader:
                 column.append(values)
             self._line += block.count("\n")
             if (total := total + len(columns[0][-1])) > MAX_TIMES:
-                raise InputError(f"{self._path}: has over {MAX_TIMES:,} times; keep fewer neighbours")
+                raise self._file.error(f"has over {MAX_TIMES:,} times; keep fewer neighbours")
         notes = []
         if count := self._skipped["unreadable"]:
             notes.append(
@@ -135,35 +132,25 @@ class _Reader:
             )
         if not total:
             why = f" ({notes[-1]})" if notes else ""
-            raise InputError(f"{self._path}: has no usable differential times{why}; {_LAYOUT}")
+            raise self._file.error(f"has no usable differential times{why}; {_LAYOUT}")
         for note in notes:
-            logger.warning("%s: %s", self._path, note)
+            self._file.note(note)
         joined: list[Any] = [np.concatenate(columns.pop(0)) for _ in TIMES]
         return times_table(*joined, *(list(names) for names in (self._events, self._stations)))
 
     def _blocks(self) -> Iterator[str]:
         """Whole pairs, with a newline before each line."""
-        try:
-            with ExitStack() as stack:
-                raw: Any = stack.enter_context(self._path.open("rb"))
-                if raw.peek(2).startswith(b"\x1f\x8b"):
-                    raw = stack.enter_context(gzip.open(raw))
-                text, held = io.TextIOWrapper(raw, _encoding(raw.peek(2)[:2]), errors="replace"), "\n"
-                while more := text.read(_BLOCK):
-                    held += more
-                    header = _HEADER.match(held, max(held.rfind("\n", 0, max(held.rfind("#"), 0)), 0))
-                    if header and header.start():
-                        yield held[: header.start()]
-                        held = held[header.start() :]
-                    if len(held) > 8 * _BLOCK:
-                        raise InputError(f"{self._path}: is not a file of differential times; {_LAYOUT}")
-                yield held.rstrip()
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(
-                f"{self._path}: the gzip data are damaged or cut short; copy the file again"
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot be read ({error.strerror}); check the path") from None
+        with self._file.opened_as_text() as text:
+            held = "\n"
+            while more := text.read(_BLOCK):
+                held += more
+                header = _HEADER.match(held, max(held.rfind("\n", 0, max(held.rfind("#"), 0)), 0))
+                if header and header.start():
+                    yield held[: header.start()]
+                    held = held[header.start() :]
+                if len(held) > 8 * _BLOCK:
+                    raise self._file.error(f"is not a file of differential times; {_LAYOUT}")
+            yield held.rstrip()
 
     def _parsed(self, block: str) -> list[NDArray[Any]]:
         parts = _HEADER.split(block)
@@ -215,14 +202,6 @@ class _Reader:
                 if "#" in line or not words[-1].isalpha():
                     header = None
         return pd.DataFrame(rows, columns=["station", "dt_s", "correlation", "phase"]), counts
-
-
-def _encoding(start: bytes) -> str:
-    if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
-    if len(start) == 2 and start.count(0) == 1:
-        return "utf-16-le" if start[0] else "utf-16-be"
-    return "utf-8-sig"
 
 
 def _regular(bodies: list[str], count: int, headers: list[Any]) -> pd.DataFrame | None:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.formats.bare_rows import Layout, first_rows, fitting_layout, parse_rows
-from mtzrf.catalog.formats.counted_time import from_decimal_years
-from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.listing import Listing, calendar_s, hypocentre
+from mtzrf.catalog.formats.numeric_times import from_decimal_years
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
+from mtzrf.formats.tables import Table
 
 _STARTS_WITH_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 
@@ -131,13 +131,13 @@ def parse_list(reading: Reading) -> Listing | None:
     return listing
 
 
-def named_by_settings(reading: Reading) -> Headed | None:
+def named_by_settings(reading: Reading) -> Table | None:
     """The list with the headings of the setting ``columns``, if that has one for each cell."""
     names = reading.settings.columns
     return _named(reading, names) if names and len(names) == _usual_width(first_rows(reading)) else None
 
 
-def plain_list(reading: Reading) -> Headed:
+def plain_list(reading: Reading) -> Table:
     """Time, two coordinates, depth and magnitude, if the range of the coordinates shows which is which."""
     rows = first_rows(reading)
     width, names = _usual_width(rows), reading.settings.columns
@@ -162,11 +162,11 @@ def plain_list(reading: Reading) -> Headed:
         error.choices = names, (names[0], names[2], names[1], *names[3:])
         raise error
     reading.note(f"has no header, so its columns are taken to be {', '.join(names)}")
-    return Headed.of_frame(reading, table.set_axis(list(names), axis=1))
+    return Table.of_frame(reading, table.set_axis(list(names), axis=1))
 
 
-def _named(reading: Reading, names: tuple[str, ...]) -> Headed:
-    return Headed.of_frame(reading, _rows(reading, names))
+def _named(reading: Reading, names: tuple[str, ...]) -> Table:
+    return Table.of_frame(reading, _rows(reading, names))
 
 
 def _rows(reading: Reading, names: tuple[str, ...]) -> pd.DataFrame:

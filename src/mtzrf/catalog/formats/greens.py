@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mtzrf.errors import InputError, UnusableFile
 from mtzrf.formats import sac
+from mtzrf.formats.files import Note
 from mtzrf.formats.metadata import DEEPEST_KM
 from mtzrf.formats.pieces import Run
 from mtzrf.records import notices
@@ -48,7 +49,7 @@ def read_greens(folder: str | os.PathLike[str], *, full: bool) -> list[GreensSet
             if name and (depth_km is None or distance_km is None):
                 raise UnusableFile("its header lacks evdp or dist")
         except UnusableFile as error:
-            skipped.append((path, str(error)))
+            skipped.append(Note(path, error.cause, error.detail))
             continue
         if name and depth_km is not None and distance_km is not None:
             depth_km /= 1000 if depth_km > DEEPEST_KM else 1
@@ -93,7 +94,7 @@ def _parse(path: str) -> tuple[sac.Header, Run]:
                 raise UnusableFile("not binary SAC")
             header, samples = sac.parse(head + file.read(MAX_FILE_BYTES), order)
     except OSError as error:
-        raise UnusableFile(f"cannot be opened: {error.strerror}") from None
+        raise UnusableFile("cannot be opened", error.strerror or "") from None
     if header.get("idep") in (_VELOCITY, _ACCELERATION):
         raise UnusableFile("its header says that it is not displacement")
     if not abs(samples).max() < float("inf"):

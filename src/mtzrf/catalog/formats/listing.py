@@ -1,6 +1,5 @@
 """Collect the events and picks that a parser finds."""
 
-import math
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
@@ -34,10 +33,10 @@ class Listing:
         self,
         station: str,
         phase: str,
-        time_s: float,
-        weight: float,
+        time_s: float | None,
+        weight: float | None,
         channel: str = "",
-        polarity: float = math.nan,
+        polarity: float | None = None,
     ) -> None:
         self._picks.append((len(self.events) - 1, station, phase, time_s, weight, channel, polarity))
 
@@ -59,7 +58,7 @@ class Listing:
             event_id=pd.Series(np.array(self._ids, object)[table.pop("event").to_numpy(int)], dtype=str),
             time=_times(table["time"]),
             probability=table["probability"].astype(float).abs().clip(upper=1),
-        ).astype({"station": str, "phase": str})
+        ).astype({"station": str, "phase": str, "polarity": float})
         blank = {"channel": table["channel"].eq("").all(), "polarity": table["polarity"].isna().all()}
         return table.drop(columns=[name for name in blank if blank[name]])
 

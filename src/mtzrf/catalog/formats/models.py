@@ -1,33 +1,24 @@
-"""Read a velocity model that varies only with depth."""
+"""Read a velocity model that varies only with depth: from a table, or another program's file with no header."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.formats.headed import Headed
-from mtzrf.catalog.formats.model_files import model_of_program, model_without_header
+from mtzrf.catalog.formats.bare_rows import bare_rows
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.formats.columns import KILOMETRES, Column
+from mtzrf.formats.columns import KILOMETRES, Column, words
+from mtzrf.formats.tables import Table
 
 MODEL = ("depth_km", "vp_km_s", "vs_km_s", "vp_bottom_km_s", "vs_bottom_km_s", "density_g_cm3", "qp", "qs")
 
 _SPEEDS = {"kms": 1.0, "kmsec": 1.0, "kmpers": 1.0, "ms": 0.001, "msec": 0.001, "mpers": 0.001}
 _DENSITIES = {"gcm3": 1.0, "gcc": 1.0, "gmcc": 1.0, "kgm3": 0.001}
 _NODE = Column("node_km", ("node_depth",), required=False, units=KILOMETRES)
-_DEPTH_NAMES = (
-    "top",
-    "top_depth",
-    "depth_top",
-    "layer_top",
-    "depth_to_top",
-    "dep",
-    "z",
-    "node_depth",
-    "node",
-)
+_DEPTH_NAMES = words("top top_depth depth_top layer_top depth_to_top dep z node_depth node")
 _DEPTH = Column("depth_km", _DEPTH_NAMES, required=False, units=KILOMETRES)
 _THICKNESS = Column("thickness_km", ("thick", "h"), required=False, units=KILOMETRES)
 _VP = Column("vp_km_s", ("vp", "p_velocity", "velocity_p", "vel_p", "p_vel", "alpha", "p"), units=_SPEEDS)
@@ -49,6 +40,12 @@ _CORE_BELOW_KM = 2000.0
 _FASTEST_KM_S, _WATER_KM_S = 15.0, (1.4, 1.6)
 
 
+_BARE_COLUMNS = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_BOUNDARY = re.compile(r"[A-Za-z][A-Za-z_-]*")
+_MOST_LINES = 100_000
+
+
 def read_model(source: Source, settings: ReadSettings | None = None) -> pd.DataFrame:
     """One row for each layer, from the top down. The last is a uniform half-space.
 
@@ -59,13 +56,13 @@ def read_model(source: Source, settings: ReadSettings | None = None) -> pd.DataF
     are nodes with gradients between them, as in TauP's .nd and .tvel.
     """
     reading = Reading(source, "layers", settings)
-    table = Headed.find(reading, (*_COLUMNS, _THICKNESS))
+    table = reading.table((*_COLUMNS, _THICKNESS))
     nodes = False
-    if reading.frame is None and (layers := model_of_program(reading)) is not None:
-        table = Headed.of_frame(reading, layers)
+    if reading.frame is None and (layers := _model_of_program(reading)) is not None:
+        table = Table.of_frame(reading, layers)
     elif table is None or (reading.frame is None and _is_title(table)):
-        frame, nodes = model_without_header(reading)
-        table = Headed.of_frame(reading, frame)
+        frame, nodes = _model_without_header(reading)
+        table = Table.of_frame(reading, frame)
     rows = _rows(table)
     _check(reading, rows)
     rows = _solid(reading, rows)
@@ -73,20 +70,20 @@ def read_model(source: Source, settings: ReadSettings | None = None) -> pd.DataF
     return reading.finished(_layers(rows, nodes and rows["vp_bottom_km_s"].isna().all()), MODEL)
 
 
-def _is_title(table: Headed) -> bool:
+def _is_title(table: Table) -> bool:
     """The title of a .tvel file often holds a P or an S."""
-    names_speeds = table.has(_VP) and table.has(_VS) and ".tvel" not in table.reading.path.suffixes
+    names_speeds = table.has(_VP) and table.has(_VS) and ".tvel" not in table.file.path.suffixes
     return not (table.has(_DEPTH) or table.has(_THICKNESS) or names_speeds)
 
 
-def _rows(table: Headed) -> pd.DataFrame:
+def _rows(table: Table) -> pd.DataFrame:
     """A bad row is refused: without it, the model would be another."""
     if not table.has(_DEPTH) and not table.has(_THICKNESS):
         raise table.lacks("depth_km")
     first = replace(_DEPTH if table.has(_DEPTH) else _THICKNESS, required=True)
     rows = table.read([first, *_COLUMNS[1:], *filter(table.has, [_RATIO])], skip_bad_rows=False)
     if rows.empty:
-        raise table.reading.error("has no layers; add a row of depth_km, vp_km_s, vs_km_s for each")
+        raise table.file.error("has no layers; add a row of depth_km, vp_km_s, vs_km_s for each")
     if first.name == "thickness_km":
         thickness_km = rows.pop("thickness_km")
         rows["depth_km"] = thickness_km.cumsum() - thickness_km
@@ -157,3 +154,121 @@ def _layers(rows: pd.DataFrame, nodes: bool) -> pd.DataFrame:
         bottom = (top.shift(-1) if nodes else rows[f"{wave}_bottom_km_s"]).fillna(top)
         rows[f"{wave}_bottom_km_s"] = np.append(bottom.to_numpy()[:-1], top.iloc[-1])
     return rows[~rows["depth_km"].duplicated(keep="last")]
+
+
+def _model_of_program(reading: Reading) -> pd.DataFrame | None:
+    """The layers in VELEST's model file, SEISAN's STATION0.HYP or hypoDD.inp. None for any other file."""
+    numbers = [_leading_numbers(line) for line in reading.head]
+    for name, parse in (("SEISAN", _seisan), ("hypoDD", _hypodd), ("VELEST", _velest)):
+        if (layers := parse(reading, numbers)) is not None:
+            reading.format = name
+            return layers
+    return None
+
+
+def _model_without_header(reading: Reading) -> tuple[pd.DataFrame, bool]:
+    """Rows of depth, Vp, Vs, density, Qp and Qs by line, and whether the format makes them nodes."""
+    lines = [re.split(r"#|//|!", line)[0] for line in reading.lines]
+    if len(lines) > _MOST_LINES:
+        raise reading.error(f"has over {_MOST_LINES:,} lines; give a model that varies only with depth")
+    rows: dict[int, list[float]] = {}
+    boundaries = 0
+    for number, cells in bare_rows(line.replace("\t", " ") for line in lines):
+        if 2 <= len(cells) <= len(_BARE_COLUMNS) and all(map(_NUMBER.fullmatch, cells)):
+            rows[number] = [float(cell) for cell in cells]
+        elif len(cells) == 1 and _BOUNDARY.fullmatch(cells[0]):
+            boundaries += 1
+        elif rows or not _is_prose(cells):
+            raise reading.error(
+                f"line {number}: {' '.join(cells)[:60]!r} is not depth, Vp and Vs; correct it"
+            )
+    if not rows:
+        raise reading.error(
+            "has no layers; give a table of depth_km, vp_km_s, vs_km_s, or a .nd or .tvel file"
+        )
+    if 0 < len(short := [number for number, row in rows.items() if len(row) < 3]) < len(rows):
+        raise reading.error(
+            f"line {short[0]}: has two numbers, and other lines have more; give depth, Vp and Vs"
+        )
+    named = [dict(zip(_BARE_COLUMNS, row, strict=False)) for row in rows.values()]
+    frame = pd.DataFrame(named, pd.Index(list(rows), name="line"))
+    if frame["depth_km"].iloc[0] > max(1, frame["vp_km_s"].iloc[0]):
+        raise reading.error(
+            "has no header, and does not start with a depth near 0; add a line that names its columns"
+        )
+    return frame, bool(boundaries) or bool({".nd", ".tvel"} & set(reading.path.suffixes))
+
+
+def _is_prose(cells: list[str]) -> bool:
+    """A title has no numbers, or words beside a few. Anything else is a damaged first row."""
+    n_numbers = sum(map(bool, map(_NUMBER.fullmatch, cells)))
+    return not n_numbers or (2 * n_numbers <= len(cells) and sum(map(str.isalpha, "".join(cells))) > 1)
+
+
+def _leading_numbers(line: str) -> list[float]:
+    cells = line[:5000].split()
+    count = next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
+    return [float(cell) for cell in cells[:count]]
+
+
+def _seisan(reading: Reading, numbers: list[list[float]]) -> pd.DataFrame | None:
+    """After the stations and a blank line: Vp, depth and perhaps Vs. After another, Vp/Vs in columns 16-20."""
+    lines = reading.head
+    stations = [n for n, line in enumerate(lines) if re.match(r".{6}[ \d]\d[ \d.]{5}[NS][ \d.]{8}[EW]", line)]
+    blanks = [
+        n for n, line in enumerate([*lines, "", ""]) if stations and n > stations[-1] and not line.strip()
+    ]
+    rows = numbers[blanks[0] + 1 : blanks[1]] if blanks else []
+    if not rows or min(map(len, rows)) < 2:
+        return None
+    for n in range(blanks[0] + 1, blanks[1]):
+        # N and B mark the interfaces along which Pn and Pb run.
+        if len(numbers[n]) == 2 and lines[n].partition("!")[0].upper().split()[2:3] not in ([], ["N"], ["B"]):
+            raise reading.error(
+                f"line {n + 1}: {lines[n].strip()[:60]!r} is not Vp, depth and Vs; correct it"
+            )
+    control = "".join(lines[blanks[1] + 1 : blanks[1] + 2])
+    fields = [control[start : start + 5].strip() for start in range(0, 20, 5)]
+    if not all(map(_NUMBER.fullmatch, filter(None, fields))) or fields[3].isdigit():
+        raise reading.error(
+            f"line {blanks[1] + 2}: has no Vp/Vs in columns 16 to 20, after three numbers; correct it"
+        )
+    layers = pd.DataFrame([[*row, math.nan][:3] for row in rows], columns=["vp_km_s", "depth_km", "vs_km_s"])
+    return layers.assign(vp_vs=float(fields[3] or math.nan))
+
+
+def _hypodd(reading: Reading, numbers: list[list[float]]) -> pd.DataFrame | None:
+    """The count of layers and Vp/Vs, then a line of tops and one of Vp. Or tops, Vp and ratios that end in -9."""
+    lines = reading.head
+    if sum(line.startswith("*") for line in lines) < 3:
+        return None
+    rows = [
+        row for line, row in zip(lines, numbers, strict=True) if line.strip() and not line.startswith("*")
+    ]
+    for first, second, third in zip(rows, rows[1:], rows[2:], strict=False):
+        if (
+            len(first) == 2
+            and 1 < first[1] < 3
+            and first[0] == len(second) == len(third) > 0
+            and second[0] <= 0
+        ):
+            return pd.DataFrame({"depth_km": second, "vp_km_s": third, "vp_vs": first[1]})
+        if len(first) == len(second) == len(third) > 1 and first[-1] == second[-1] == third[-1] == -9:
+            return pd.DataFrame({"depth_km": first, "vp_km_s": second, "vp_vs": third})[:-1]
+    return None
+
+
+def _velest(reading: Reading, numbers: list[list[float]]) -> pd.DataFrame | None:
+    """For P, and perhaps for S: the count of layers, then the speed, top and damping of each."""
+    rows = [row for row in numbers if row]
+    blocks = []
+    while rows and len(rows[0]) == 1 and 1 <= rows[0][0] < len(rows):
+        block, rows = rows[1 : 1 + int(rows[0][0])], rows[1 + int(rows[0][0]) :]
+        if any(len(row) != 3 for row in block) or block[0][1] > 0:
+            return None
+        blocks.append(np.array(block))
+    if rows or len(blocks) not in (1, 2) or any(np.any(np.diff(block[:, 1]) <= 0) for block in blocks):
+        return None
+    tops = np.unique(np.concatenate([block[:, 1] for block in blocks]))
+    speeds = [block[np.maximum(np.searchsorted(block[:, 1], tops, "right") - 1, 0), 0] for block in blocks]
+    return pd.DataFrame({"depth_km": tops} | dict(zip(("vp_km_s", "vs_km_s"), speeds, strict=False)))

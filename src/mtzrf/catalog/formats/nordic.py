@@ -9,7 +9,6 @@ from typing import Any
 from mtzrf.catalog.formats.listing import Listing, calendar_s, class_weight, hypocentre
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.records.notices import some
-from mtzrf.workflow.text import decode
 
 _FIRST_LINE = re.compile(r" [ \d]{3}\d [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD ].{57}1")
 _S_FILE = re.compile(r"\d\d-\d{4}-\d\d[LRD]\.S\d{6}")
@@ -31,7 +30,7 @@ def parse_nordic(reading: Reading, with_picks: bool) -> Listing:
         return listing
     others, first_problem, n_problems = [], "", 0
     for file in reading.files():
-        if not is_nordic(decode(file.start[:2000]).split("\n")):
+        if not is_nordic(file.start[:2000].split("\n")):
             others.append(file.path.name)
             continue
         _parse_file(file, listing)
@@ -51,7 +50,7 @@ def _parse_file(file: Reading, listing: Listing) -> None:
     before = len(listing.events)
     event: dict[str, Any] | None = None
     is_new = is_refined = is_lost = False
-    lines = [line.ljust(80) for line in file.lines()]
+    lines = [line.ljust(80) for line in file.lines]
     # A compact file has first lines alone, with no blank lines between events.
     is_compact = all(line[79] == "1" or not line.strip() for line in lines) and not any(
         line.strip() and not previous.strip() for previous, line in pairwise(lines)
@@ -89,6 +88,9 @@ def _parse_file(file: Reading, listing: Listing) -> None:
 
 
 def _origin(line: str) -> dict[str, Any]:
+    # The type may be left blank. Where it stands in another column, so may the numbers.
+    if line[79] != "1" and line[75:].rstrip().endswith("1"):
+        raise ValueError(line)
     clock = (part.strip() or 0 for part in (line[11:13], line[13:15], line[16:20]))
     return {
         "time": calendar_s(line[1:5], line[6:8], line[8:10], *clock),
@@ -137,6 +139,8 @@ def _add_pick(listing: Listing, line: str, origin_s: float, is_new: bool) -> Non
     if not "".join(clock).strip():
         listing.add_pick(station, phase.strip(), math.nan, 1.0)
         return
+    if any(part[0] != " " == part[1] for part in clock[:2]):  # the columns have slipped
+        raise ValueError(line)
     hour, minute, second = (float(part.strip() or 0) for part in clock)
     time_s = origin_s // _DAY_S * _DAY_S + 3600 * hour + 60 * minute + second
     # After midnight the hour should count on from 24, but some files start again from 0.

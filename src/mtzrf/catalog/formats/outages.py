@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.formats.columns import STATION, Column
 
@@ -15,7 +14,7 @@ _COLUMNS = (
 def read_outages(source: Source) -> pd.DataFrame:
     """``start`` and ``end``. A bad row is refused, since to skip it would pass an outage off as a quiet time."""
     reading = Reading(source, "outages")
-    table = Headed.find(reading, _COLUMNS)
+    table = reading.table(_COLUMNS)
     if table is None:
         raise reading.error("has no header; add a line that names start and end")
     outages = table.read(_COLUMNS, skip_bad_rows=False)

@@ -1,23 +1,64 @@
 """Read picks, from a table or from a catalog that holds them."""
 
+import math
+import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from mtzrf.catalog.formats import phasenet_lists
-from mtzrf.catalog.formats.catalogs import parse_catalog
-from mtzrf.catalog.formats.headed import Headed
-from mtzrf.catalog.formats.names import station_names
+from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.nordic import is_nordic
-from mtzrf.catalog.formats.pick_tables import COLUMNS, names_picks, picks_of_table
-from mtzrf.catalog.formats.reading import Reading, Source
+from mtzrf.catalog.formats.numeric_times import read_with_times
+from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.catalog.tables import PICKS
+from mtzrf.catalog.tables import PICKS, seconds, timestamps
+from mtzrf.formats import columns
+from mtzrf.formats.columns import Column
+from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
 # The direct wave and the head waves, after an optional mark of an impulsive or emergent onset.
 _FIRST_ARRIVAL = re.compile(r"[IE]?([PS])[GNB*1]?")
+
+
+STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "trace_id", "seed_id"))
+PHASE = Column("phase", ("phase_type", "phase_hint", "phase_name", "pha", "phs", "type"), "text")
+_TIME_NAMES = ("phase_time", "pick_time", "peak_time", "arrival_time", "timestamp", "date_time", "arrival")
+TIME = Column("time", _TIME_NAMES, "time", required=False)
+_PROBABILITY_NAMES = ("phase_score", "prob", "phase_prob", "peak_value", "score", "confidence")
+_PROBABILITY = Column("probability", _PROBABILITY_NAMES, required=False, limits=(0, math.inf))
+_EVENT_ID = Column("event_id", ID_NAMES, "text", required=False)
+_NETWORK = columns.NETWORK.optional()
+_ID = Column("id", kind="text")
+
+
+_RECORD = Column("record", ("station_id", "station", "fname", "file_name"), "text")
+_START = Column("t0", ("begin_time",), "time")
+_LISTS = {
+    phase: (
+        Column(f"{phase}_idx", (f"it{phase}",), "text", required=False),
+        Column(f"{phase}_prob", (f"t{phase}_prob",), "text", required=False),
+        Column(f"{phase}_amp", (), "text", required=False),
+    )
+    for phase in "ps"
+}
+_ANY_COLUMNS = (
+    PHASE,
+    STATION.optional(),
+    TIME,
+    _PROBABILITY,
+    _EVENT_ID,
+    _RECORD.optional(),
+    _LISTS["p"][0],
+    _LISTS["s"][0],
+)
+
+# A network code has a letter, which tells it from the parts of a date.
+_CODES = re.compile(r"(?<![^\W_])([A-Z][A-Z\d]?|\d[A-Z])[._]([A-Z\d]{1,5})(?![^\W_])")
+_MOST_SAMPLES = 1e10  # three years at 100 Hz
 
 
 def read_picks(
@@ -32,26 +73,28 @@ def read_picks(
     ``attrs["skipped"]`` has the counts, by cause.
     """
     reading = Reading(source, "picks", settings)
-    if listing := parse_catalog(reading, with_picks=True):
+    if listing := parse_bulletin(reading, with_picks=True):
         picks = listing.pick_table()
         if picks.empty and listing.events:
             raise reading.error("has events but no picks; give a file that has them")
-    elif (table := Headed.find(reading, (*COLUMNS, *phasenet_lists.COLUMNS))) is None:
+    elif (table := reading.table(_ANY_COLUMNS)) is None:
         raise reading.error("holds no picks; give a table whose header names station, phase and time")
-    elif phasenet_lists.has_lists(table):
-        picks = phasenet_lists.picks_of_lists(table)
+    elif _has_lists(table):
+        picks = _picks_of_lists(reading, table)
     else:
-        picks = picks_of_table(table)
+        picks = _picks_of_table(reading, table)
     return tidy_picks(reading, picks, associated)
 
 
 def is_pick_table(source: Source) -> bool:
     """Whether the source is a table of picks, and so not a catalog."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        return False
     reading = Reading(source, "picks")
     if reading.is_folder or (reading.frame is None and (reading.is_xml or is_nordic(reading.head))):
         return False
-    table = Headed.find(reading, (*COLUMNS, *phasenet_lists.COLUMNS))
-    return table is not None and (phasenet_lists.has_lists(table) or names_picks(table))
+    table = reading.table(_ANY_COLUMNS)
+    return table is not None and (_has_lists(table) or _names_picks(table))
 
 
 def tidy_picks(
@@ -66,7 +109,7 @@ def tidy_picks(
     if needs_some and not phases.any():
         raise reading.error(f"no pick is of P or S, only of {others}; name the phases P and S")
     picks = picks.assign(
-        station=pd.Series(station_names(picks), picks.index, str),
+        station=station_names(picks),
         phase=pd.Series(phases[codes], picks.index, str),
         probability=picks["probability"].fillna(1.0),
         _named=pd.factorize(names.str.upper().str.lstrip("IE"))[0][codes] if len(picks) else 0,
@@ -90,3 +133,82 @@ def tidy_picks(
         what = "arrivals after a station's first, such as Pg after Pn,"
         picks = reading.without(picks, later & (picks["event_id"] != ""), "later_arrival", what)
     return reading.finished(picks.drop(columns="_named"), PICKS)
+
+
+def _names_picks(table: Table) -> bool:
+    """A catalog may have an "id" and a "type" too, but not of P or S."""
+    phases = table.sample(PHASE)
+    if not phases:
+        return table.has(PHASE) and table.has(STATION)
+    return (table.has(STATION) or table.has(_ID)) and any(
+        name[0] in "PSps" and len(name) <= 2 for name in phases
+    )
+
+
+def _picks_of_table(reading: Reading, table: Table) -> pd.DataFrame:
+    """The picks as listed, with their own names of phases."""
+    station, event_id = STATION, _EVENT_ID
+    # GaMMA's "id" is the station. Beside a station it is the event, unless each pick has its own.
+    if not table.has(station):
+        station = replace(station, aliases=("id",))
+    elif not table.has(event_id) and len(set(ids := table.sample(_ID))) < len(ids):
+        event_id = replace(event_id, aliases=("id",))
+    if not table.has(TIME):
+        raise table.lacks("time")
+    wanted = [station, PHASE.optional(), _PROBABILITY, event_id, *filter(table.has, [_NETWORK])]
+    if not table.has(PHASE):
+        raise table.lacks("phase")
+    if "-1" in table.sample(TIME) and "ModelledTime" in table.header.headings:
+        # QuakeMigrate lists every station, with -1 where it has no pick.
+        picks = table.read([replace(TIME, kind="text"), *wanted])
+        picks = Table.of_frame(reading, picks.replace({"time": {"-1": ""}})).read([TIME])
+    else:
+        picks, _ = read_with_times(reading, table, TIME, wanted, days=False)
+    # Associators give -1 to a pick that belongs to no event.
+    return picks.assign(event_id=event_ids(picks["event_id"]).replace("-1", ""))
+
+
+def _has_lists(table: Table) -> bool:
+    return table.has(_LISTS["p"][0]) and table.has(_RECORD)
+
+
+def _picks_of_lists(reading: Reading, table: Table) -> pd.DataFrame:
+    """PhaseNet's own output, with a row for each record and bracketed lists of sample numbers."""
+    reading.format = "PhaseNet"
+    if not table.has(_START):
+        raise reading.error(
+            "gives picks as sample numbers; add a column t0 with the time of each record's start"
+        )
+    records = table.read([_RECORD, _START, *_LISTS["p"], *_LISTS["s"]])
+    parts, problems = [], {}
+    for (line, record), start_s in zip(records.iterrows(), seconds(records["t0"]), strict=True):
+        codes = _CODES.search(record["record"].rpartition("/")[2])
+        station = ".".join(codes.groups()) if codes else record["record"].rpartition("/")[2].partition(".")[0]
+        for phase, lists in _LISTS.items():
+            try:
+                samples, *others = (_numbers(record[column.name]) for column in lists)
+                if not np.all(np.abs(samples) < _MOST_SAMPLES):
+                    raise ValueError(samples)
+                given = {
+                    name: x for name, x in zip(("probability", "amplitude"), others, strict=True) if x.size
+                }
+                time_s = start_s + samples / reading.settings.pick_rate_hz
+                parts.append(
+                    pd.DataFrame({"station": station, "phase": phase.upper(), "time": time_s} | given)
+                )
+            except ValueError:
+                problems[line] = (
+                    f"the lists of {phase.upper()} picks are not numbers, all of one length; correct them"
+                )
+    reading.skip_bad(problems, len(parts))
+    picks = (
+        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["station", "phase", "time"])
+    )
+    picks = picks.astype({"station": str, "phase": str})
+    return picks.assign(
+        event_id="", time=timestamps(picks["time"]), probability=picks.get("probability", 1.0)
+    )
+
+
+def _numbers(cell: str) -> NDArray[np.float64]:
+    return np.array(cell.strip("[]").replace(",", " ").split(), float)

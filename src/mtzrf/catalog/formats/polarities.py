@@ -8,36 +8,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.formats.catalogs import parse_catalog
-from mtzrf.catalog.formats.counted_time import read_with_times
-from mtzrf.catalog.formats.event_tables import ID_NAMES
-from mtzrf.catalog.formats.headed import Headed
-from mtzrf.catalog.formats.names import event_ids, station_names
-from mtzrf.catalog.formats.pick_tables import PHASE, STATION, TIME
-from mtzrf.catalog.formats.picks import tidy_picks
-from mtzrf.catalog.formats.reading import Reading, Source
+from mtzrf.catalog.formats.bulletins import parse_bulletin
+from mtzrf.catalog.formats.numeric_times import read_with_times
+from mtzrf.catalog.formats.picks import PHASE, STATION, TIME, tidy_picks
+from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.formats.columns import DEGREES, KILOMETRES, NETWORK, Column
+from mtzrf.formats.columns import DEGREES, KILOMETRES, NETWORK, Column, words
 from mtzrf.formats.table_numbers import MISSING
+from mtzrf.formats.tables import Table, station_names
 
 _ANGLE = {**DEGREES, "rad": 180 / math.pi, "radians": 180 / math.pi}
 
 
 def _number(name: str, aliases: str, limits: tuple[float, float]) -> Column:
     units = _ANGLE if name.endswith("_deg") else KILOMETRES if name.endswith("_km") else {}
-    return Column(name, tuple(aliases.split()), required=False, limits=limits, units=units)
+    return Column(name, words(aliases), required=False, limits=limits, units=units)
 
 
-_POLARITY_NAMES = (
-    "p_polarity",
-    "phase_polarity",
-    "pick_polarity",
-    "first_motion",
-    "pol",
-    "fm",
-    "sense",
-    "sign",
-)
+_POLARITY_NAMES = words("p_polarity phase_polarity pick_polarity first_motion pol fm sense sign")
 _POLARITY = Column("polarity", _POLARITY_NAMES, "text", required=False)
 _EVENT_ID = Column("event_id", (*ID_NAMES, "id"), "text", required=False)
 _PHASE = replace(PHASE.optional(), aliases=tuple(name for name in PHASE.aliases if name != "type"))
@@ -61,11 +49,11 @@ _UNREAD = (MISSING - {"-"}) | {"x", ".", "undecidable", "unknown"}
 _REMARK = re.compile(r"([ie])p?([ucd+-])[0-4]?")
 _EMERGENT_WEIGHT = 0.5
 _REMEDIES = {
-    "polarity": "add that column, or give --waveforms to read the polarities at the picks",
-    "azimuth_deg": "add that column, or give --events, --stations and --model",
-    "takeoff_deg": "add that column, or give --events, --stations and --model",
-    "station": "add that column",
-    "time": "add that column, for the polarities to be read at the picks",
+    "polarity": ", or give --waveforms to read the polarities at the picks",
+    "azimuth_deg": ", or give --events, --stations and --model",
+    "takeoff_deg": ", or give --events, --stations and --model",
+    "station": "",
+    "time": ", for the polarities to be read at the picks",
 }
 
 
@@ -87,8 +75,12 @@ def read_polarities(
                 if reading.format == "table"
                 else f"gives no {column.name}"
             )
-            raise reading.error(f"{lack}; {_REMEDIES[column.name]}")
-    rows = read_with_times(table, TIME, wanted, days=False)[0] if "time" in needs else table.read(wanted)
+            raise reading.error(f"{lack}; add that column{_REMEDIES[column.name]}")
+    rows = (
+        read_with_times(reading, table, TIME, wanted, days=False)[0]
+        if "time" in needs
+        else table.read(wanted)
+    )
     if "phase" in rows:
         rows = rows[rows["phase"].str.fullmatch(r"(?i)([IE]?P[GNB*1]?)?")]
     if rows.empty:
@@ -96,7 +88,7 @@ def read_polarities(
     rows = _with_signs(reading, rows) if "polarity" in needs or table.has(_POLARITY) else rows
     rows = rows.assign(
         event_id=event_ids(rows["event_id"]).replace("-1", ""),
-        station=pd.Series(station_names(rows), rows.index, str),
+        station=station_names(rows),
         polarity=pd.to_numeric(rows["polarity"], errors="coerce").astype(float),
         azimuth_deg=rows["azimuth_deg"] % 360,
         # Programs write 0 for an error that they do not know.
@@ -104,7 +96,7 @@ def read_polarities(
     )
     for name in needs:
         if (rows[name].isna() | rows[name].eq("")).all():
-            raise reading.error(f"no row has a {name}; {_REMEDIES[name].replace('add', 'fill in', 1)}")
+            raise reading.error(f"no row has a {name}; fill in that column{_REMEDIES[name]}")
     if (
         "takeoff_deg" in needs
         and rows["takeoff_deg"].max() <= np.pi
@@ -115,12 +107,12 @@ def read_polarities(
     return reading.finished(_of_events(reading, rows)[[*first, *(column.name for column in _NUMBERS)]], first)
 
 
-def _table(reading: Reading) -> Headed:
-    if listing := parse_catalog(reading, with_picks=True):
+def _table(reading: Reading) -> Table:
+    if listing := parse_bulletin(reading, with_picks=True):
         if (picks := listing.pick_table()).empty:
             raise reading.error("has events but no picks; give a file that has them")
-        return Headed.of_frame(reading, tidy_picks(reading, picks, associated=True))
-    if (table := Headed.find(reading, _COLUMNS)) is None:
+        return Table.of_frame(reading, tidy_picks(reading, picks, associated=True))
+    if (table := reading.table(_COLUMNS)) is None:
         raise reading.error(
             "has no header; add a line that names event_id, station, polarity, azimuth_deg, takeoff_deg"
         )
@@ -145,7 +137,7 @@ def _with_signs(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     }
     word = rows.index.name or "row"
     # A spelling that is not known may be one whole side of the focal sphere.
-    reading.bad_lines(problems, 0 if is_bad.mean() > 0.1 else len(rows), word)
+    reading.skip_bad(problems, 0 if is_bad.mean() > 0.1 else len(rows), word)
     rows, signed = rows[~is_bad], cells[~is_bad].map(values).astype(float)
     weight = signed.abs().fillna(1) * rows["polarity_weight"].fillna(1)
     if "onset" in rows:

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from mtzrf import __version__
-from mtzrf.catalog.formats.headed import as_text
-from mtzrf.catalog.formats.quakeml import OWN_PREFIX
+from mtzrf.catalog.formats.bulletins import OWN_PREFIX
+from mtzrf.formats.tables import as_text
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading, Source
-from mtzrf.catalog.formats.slip_fsp import is_fsp, parse_fsp
-from mtzrf.catalog.formats.slip_inp import is_inp, parse_inp
-from mtzrf.catalog.formats.slip_param import is_param, parse_param
+from mtzrf.catalog.formats.slip_files import is_fsp, is_inp, is_param, parse_fsp, parse_inp, parse_param
 from mtzrf.catalog.formats.slip_tables import parse_rectangles
 from mtzrf.catalog.stress.static.model import PATCH, SlipModel, corners_km, moved_down_dip
 from mtzrf.catalog.stress.static.settings import USUAL, CoulombSettings
-from mtzrf.workflow.text import decode
 
 MAX_SLIP_BYTES = 50_000_000
 MAX_PATCHES = 200_000
@@ -23,7 +20,10 @@ _ROUNDING_KM = 0.01
 def read_slip(source: Source, settings: CoulombSettings | None = None) -> SlipModel:
     """From .fsp, USGS .param, Coulomb .inp or a table of rectangles, told apart by their content."""
     reading, settings = Reading(source, "slip"), settings or CoulombSettings()
-    lines = [] if reading.frame is not None else _lines(reading)
+    reading.max_bytes = MAX_SLIP_BYTES
+    lines = [
+        " ".join(line.replace("−", "-").split()) for line in (reading.lines if reading.frame is None else ())
+    ]
     if is_fsp(lines):
         model = parse_fsp(reading, lines)
     elif is_param(lines):
@@ -38,16 +38,6 @@ def read_slip(source: Source, settings: CoulombSettings | None = None) -> SlipMo
     if not patches[["slip_m", "opening_m"]].to_numpy().any():
         raise reading.error("has no fault that slips; give at least one some slip")
     return replace(model, patches=patches.astype(float).reset_index(drop=True))
-
-
-def _lines(reading: Reading) -> list[str]:
-    """With single spaces between words."""
-    with reading.opened(MAX_SLIP_BYTES) as file:
-        content = file.read(MAX_SLIP_BYTES + 1)
-    if len(content) > MAX_SLIP_BYTES:
-        raise reading.too_large(MAX_SLIP_BYTES)
-    text = decode(content).replace("\0", "").replace("\x1a", "").replace("−", "-")
-    return [" ".join(line.split()) for line in text.split("\n")]
 
 
 def _right_handed(patches: pd.DataFrame) -> pd.DataFrame:

@@ -7,13 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.formats.catalogs import parse_catalog
-from mtzrf.catalog.formats.event_tables import depths_km
-from mtzrf.catalog.formats.events import read_events
-from mtzrf.catalog.formats.headed import Headed
+from mtzrf.catalog.formats.bulletins import parse_bulletin
+from mtzrf.catalog.formats.events import depths_km, read_events
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.catalog.formats.slip_text import checked
+from mtzrf.catalog.formats.slip_files import checked
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.stress.static.model import SlipModel, on_map
 from mtzrf.catalog.stress.static.scaling import sized
@@ -41,7 +39,7 @@ _RATE = (LATITUDE, LONGITUDE, DEPTH.optional(), Column("z", required=False))
 
 
 def parse_rectangles(reading: Reading, shear_modulus_gpa: float) -> SlipModel:
-    table = Headed.find(reading, _RECTANGLE)
+    table = reading.table(_RECTANGLE)
     if table is None:
         raise reading.error(
             "is not a slip model; give .fsp, USGS .param, Coulomb .inp, or a table of latitude, longitude, "
@@ -68,13 +66,12 @@ def read_points(source: Source, settings: ReadSettings | None = None) -> pd.Data
     """
     reading = Reading(source, "events", settings)
     table = None
-    if not parse_catalog(reading, with_picks=False):
-        table = Headed.find(reading, (LATITUDE, LONGITUDE, DEPTH, *_KM))
+    if not parse_bulletin(reading, with_picks=False):
+        table = reading.table((LATITUDE, LONGITUDE, DEPTH, *_KM))
     if table is None:
         return read_events(source, (), settings, keep_duplicates=True)
     place = _KM if all(map(table.has, _KM)) and not table.has(LATITUDE) else (LATITUDE, LONGITUDE)
-    if absent := [column.name for column in place if not table.has(column)]:
-        raise table.lacks(" or ".join(absent))
+    table.require(place)
     depth = replace(DEPTH, limits=(-1e6, 1e6))
     wanted = (*place, depth, *(_ANGLES if all(map(table.has, _ANGLES)) else ()))
     points = table.read([column.optional() for column in wanted], skip_bad_rows=False)
@@ -89,7 +86,7 @@ def read_rates(source: Source) -> pd.DataFrame:
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         source = Path(source, "map.csv")
     reading = Reading(source, "rates")
-    table = Headed.find(reading, _RATE)
+    table = reading.table(_RATE)
     if table is None or not table.has(_RATE[-1]):
         raise reading.error("has no latitude, longitude and z; give the map.csv that trigger writes")
     cells = table.read(_RATE, skip_bad_rows=False)

@@ -1,28 +1,29 @@
-"""Read the positions of stations."""
+"""Read the positions of stations: from a table, StationXML, or another program's list with no header."""
 
-from dataclasses import replace
+import math
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.formats.headed import Headed
-from mtzrf.catalog.formats.names import station_names
+from mtzrf.catalog.formats.bare_rows import Layout, first_rows, fitting_layout, parse_rows
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.catalog.formats.station_lists import stations_of_list
-from mtzrf.catalog.formats.station_xml import stations_of_xml
 from mtzrf.catalog.tables import STATIONS
-from mtzrf.formats import columns
-from mtzrf.formats.columns import LATITUDE, LONGITUDE
+from mtzrf.earth.geodesy import RADIUS_KM
+from mtzrf.formats.columns import ELEVATION, LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, key, wrapped
+from mtzrf.formats.stationxml import ListedStation, is_stationxml, read_stationxml
+from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
-_STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "id"))
-_ELEVATION = columns.ELEVATION.optional()
-_COLUMNS = (_STATION, LATITUDE, LONGITUDE, _ELEVATION)
-
-_KM_PER_DEGREE = 111.195
 _SAME_SITE_KM, _OTHER_SITE_KM = 0.05, 1.0
 _SUMMARIES = ("total", "totals", "grand total", "average")
+
+
+_VELEST = re.compile(r"(\w{1,6}?) *(\d{1,2}\.\d{4})([NS]) *(\d{1,3}\.\d{4})([EW]) *(-?\d+) .*")
+_SEISAN = re.compile(r"([ -])(.{5})([ \d]\d)([ \d.]{5})([NS])([ \d]{2}\d)([ \d.]{5})([EW])([ \d-]{4})")
+_DATE = re.compile(r"\d{4}/\d\d/\d\d")
 
 
 def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.DataFrame:
@@ -33,16 +34,16 @@ def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.Da
     """
     reading = Reading(source, "stations", settings)
     table = _table(reading)
-    stations = table.read([*_COLUMNS, *filter(table.has, [columns.NETWORK.optional()])])
+    stations = table.read([*STATION_COLUMNS, *filter(table.has, [NETWORK.optional()])])
     is_last = np.arange(len(stations)) == len(stations) - 1
     is_summary = is_last & stations["station"].str.lower().isin(_SUMMARIES)
     stations = reading.without(stations, is_summary, "summary", "rows of totals or averages")
     if stations.empty:
         raise reading.error("lists no station; add a row for each")
-    longitude, elevation_m = stations["longitude"].to_numpy(), stations["elevation_m"].to_numpy()
+    elevation_m = stations["elevation_m"].to_numpy()
     given = elevation_m[np.isfinite(elevation_m)]
     if (
-        not table.states_unit(_ELEVATION)
+        not table.states_unit(ELEVATION)
         and np.all(np.abs(given) <= 9)
         and 2 * np.sum(given % 1 != 0) > len(given)
     ):
@@ -53,25 +54,50 @@ def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.Da
     if len(given) < len(stations):
         reading.note(f"stations with no elevation are put at sea level: {len(stations) - len(given):,}")
     stations = stations.assign(
-        station=pd.Series(station_names(stations), stations.index, str),
-        longitude=np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude),
+        station=station_names(stations),
+        longitude=wrapped(stations["longitude"]),
         elevation_m=np.nan_to_num(elevation_m),
     )
     return reading.finished(_one_row_each(reading, stations), STATIONS)
 
 
-def _table(reading: Reading) -> Headed:
-    if reading.is_folder or (reading.frame is None and reading.is_xml):
-        return Headed.of_frame(reading, stations_of_xml(reading))
-    table = Headed.find(reading, _COLUMNS)
+def _table(reading: Reading) -> Table:
+    if reading.is_folder or reading.is_xml:
+        return Table.of_frame(reading, _stations_of_xml(reading))
+    table = reading.table(STATION_COLUMNS)
     is_bare = reading.frame is None and not (table and (table.has(LATITUDE) or table.has(LONGITUDE)))
     # A header of other names, such as "station x y", may put the coordinates in another order.
-    is_bare = is_bare and not (table and {"x", "y"} <= set(map(columns.key, table.header.headings)))
-    if is_bare and (rows := stations_of_list(reading)) is not None:
-        return Headed.of_frame(reading, rows)
+    is_bare = is_bare and not (table and {"x", "y"} <= set(map(key, table.header.headings)))
+    if is_bare and (rows := _stations_of_list(reading)) is not None:
+        return Table.of_frame(reading, rows)
     if table is None:
         raise reading.error("has no header; add a line that names station, latitude, longitude, elevation_m")
     return table
+
+
+def _stations_of_xml(reading: Reading) -> pd.DataFrame:
+    """A row for each epoch of each station in a file or folder, the newest first."""
+    reading.format = "StationXML"
+    files = filter(is_stationxml, reading.files() if reading.is_folder else [reading])
+    listed = [station for file in files for station in read_stationxml(file, with_responses=False)]
+    if not listed:
+        raise reading.error("has no stations in StationXML; give that, or a table of stations")
+    rows = []
+    for station in sorted(listed, key=lambda station: -station.own.epoch.start_s):
+        channel, _, _, site = station.own.epoch
+        rows.append(
+            (f"{channel.network}.{channel.station}", site.latitude, site.longitude, _elevation_m(station))
+        )
+    return pd.DataFrame(rows, columns=list(STATIONS)).sort_values("station", kind="stable")
+
+
+def _elevation_m(station: ListedStation) -> float | None:
+    """That of the first seismometer, which may be down a borehole, or else of the first accelerometer."""
+    for instruments in ("HLP", "N") if station.ground_m is not None else ():
+        for channel, _, _, sensor in (listed.epoch for listed in station.channels):
+            if channel.code.ljust(2)[1] in instruments:
+                return sensor.elevation_m
+    return station.ground_m
 
 
 def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +107,7 @@ def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:
     position = stations[["latitude", "longitude", "elevation_m"]]
     north, east, up = (position - position.groupby(name).transform("first")).to_numpy().T
     east = ((east + 180) % 360 - 180) * np.cos(np.radians(stations["latitude"].to_numpy()))
-    apart_km = pd.Series(np.hypot(_KM_PER_DEGREE * np.hypot(north, east), up / 1000), stations.index)
+    apart_km = pd.Series(np.hypot(RADIUS_KM * np.radians(np.hypot(north, east)), up / 1000), stations.index)
     first = ~name.duplicated()
     apart_km, stations = apart_km.groupby(name).transform("max")[first], stations[first]
     if moved := stations["station"][apart_km.between(_SAME_SITE_KM, _OTHER_SITE_KM)].tolist():
@@ -92,3 +118,87 @@ def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:
             raise reading.error(f"every station is listed at places over 1 km apart{detail}")
         reading.skip("two_places", len(doubtful), "stations listed at places over 1 km apart", detail)
     return stations[apart_km <= _OTHER_SITE_KM]
+
+
+def _stations_of_list(reading: Reading) -> pd.DataFrame | None:
+    """The stations by line, or None if the rows are in no program's layout."""
+    layouts: dict[str, Layout] = {
+        "hypoDD or GrowClust station list": _hypodd,
+        "REAL station list": _real,
+        "VELEST station list": _velest,
+        "HASH station list": _hash,
+    }
+    if any(map(_SEISAN.match, reading.head)):
+        rows = _seisan(reading)
+    elif name := fitting_layout(first_rows(reading), layouts):
+        rows = parse_rows(reading, name, layouts[name])
+    else:
+        return None
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"))
+
+
+def _place(station: str, latitude: str, longitude: str, **elevation: str) -> dict[str, Any]:
+    values = {"latitude": latitude, "longitude": longitude, **elevation}
+    if "." in station and station.replace(".", "").lstrip("-").isdecimal():
+        raise ValueError(station)
+    return {"station": station} | {name: float(text or math.nan) for name, text in values.items()}
+
+
+def _hypodd(cells: list[str]) -> dict[str, Any]:
+    """Name, latitude, longitude, and perhaps an elevation. GrowClust lets a network code come first."""
+    if len(cells) in (4, 5) and len(cells[0]) <= 2 and cells[1][:1].isalpha():
+        cells = [f"{cells[0]}.{cells[1]}", *cells[2:]]
+    station, latitude, longitude, elevation = [*cells, ""] if len(cells) == 3 else cells
+    return _place(station, latitude, longitude, elevation=elevation)
+
+
+def _real(cells: list[str]) -> dict[str, Any]:
+    longitude, latitude, network, station, channel, elevation_km = cells
+    if not channel[:1].isalpha():
+        raise ValueError(channel)
+    return _place(f"{network}.{station}", latitude, longitude, elevation_km=elevation_km)
+
+
+def _velest(cells: list[str]) -> dict[str, Any]:
+    if not (found := _VELEST.fullmatch(" ".join(cells))):
+        raise ValueError(cells)
+    station, latitude, north, longitude, east, elevation_m = found.groups()
+    return _place(
+        station, "-" * (north == "S") + latitude, "-" * (east == "W") + longitude, elevation_m=elevation_m
+    )
+
+
+def _hash(cells: list[str]) -> dict[str, Any]:
+    """Name, channel, a description in any number of words, the place, and then dates."""
+    end = next((n for n, cell in enumerate(cells) if _DATE.fullmatch(cell)), 0)
+    if end < 5:
+        raise ValueError(cells)
+    return _place(cells[0], cells[end - 3], cells[end - 2], elevation_m=cells[end - 1])
+
+
+def _seisan(reading: Reading) -> dict[int, dict[str, Any]]:
+    """The block of STATION0.HYP that ends at a blank line. Minutes with no point have three decimals."""
+    reading.format = "SEISAN"
+    rows: dict[int, dict[str, Any]] = {}
+    problems = {}
+    for number, line in enumerate(reading.lines, 1):
+        found = _SEISAN.match(line.ljust(27))
+        if rows and not line.strip():
+            break
+        if not line.strip() or line.lstrip().upper().startswith((".", "RESET")):
+            continue
+        try:
+            if not found:
+                raise ValueError(line)
+            sign, station, *place, elevation_m = found.groups()
+            latitude, longitude = (
+                (-1 if side in "SW" else 1)
+                * (int(degrees) + float(minutes) / (60 if "." in minutes else 60_000))
+                for degrees, minutes, side in (place[:3], place[3:])
+            )
+            height_m = float(sign + elevation_m.strip()) if elevation_m.strip() else math.nan
+            rows[number] = _place(station.strip(), str(latitude), str(longitude)) | {"elevation_m": height_m}
+        except ValueError:
+            problems[number] = f"{line.strip()[:60]!r} is not a station in SEISAN's columns; correct it"
+    reading.skip_bad(problems, len(rows))
+    return rows

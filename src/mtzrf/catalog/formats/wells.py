@@ -20,26 +20,15 @@ from mtzrf.catalog.formats.wells_layout import (
     unit_size,
     whole_numbers,
 )
-from mtzrf.catalog.formats.wells_positions import checked_positions
 from mtzrf.catalog.formats.wells_sheets import Sheet, sheets
+from mtzrf.earth.geodesy import distance_deg
 from mtzrf.formats import columns
-from mtzrf.formats.columns import Column
+from mtzrf.formats.columns import Column, words, wrapped
 from mtzrf.formats.table_numbers import MISSING, decimal_marks, parse_numbers
 
 Floats = NDArray[np.float64]
 
-_WELL_NAMES = (
-    "api_number",
-    "api_no",
-    "api_num",
-    "api10",
-    "api14",
-    "uwi",
-    "well_id",
-    "id",
-    "well",
-    "well_name",
-)
+_WELL_NAMES = words("api_number api_no api_num api10 api14 uwi well_id id well well_name")
 _WELL = Column("api", (*_WELL_NAMES, "well_no", "well_number", "uic_number", "name"), "text", required=False)
 _LATITUDE, _LONGITUDE = (
     replace(column, aliases=(*column.aliases, *(f"{a}_{b}" for a in ("surface", "well") for b in names)))
@@ -58,6 +47,17 @@ _THOUSANDS = {
 _MOST_BBL = 1e12
 
 
+_STRAY_DEG = 30.0
+_MOST_STRAYS = 0.2
+_BAD_POSITIONS = {
+    "no_position": "missing",
+    "zero_position": "zero",
+    "impossible_position": "out of range",
+    "wrong_sign": "with the wrong sign of longitude",
+    "stray_position": "over 3,300 km from the rest",
+}
+
+
 def read_wells(source: Source, unit: str | None = None, mend_positions: bool = False) -> pd.DataFrame:
     """``well, latitude, longitude, month, volume_bbl, repeated``, with a row for each volume given.
 
@@ -74,7 +74,7 @@ def read_wells(source: Source, unit: str | None = None, mend_positions: bool = F
         reading.note(
             'volumes are taken to be in barrels; set unit = "bbl" or "m3" under [wells] to settle it'
         )
-    rows = checked_positions(reading, rows, mend_positions)
+    rows = _checked_positions(reading, rows, mend_positions)
     # Of rows that repeat one another, one with a position is the one to keep.
     by_merit = rows.iloc[np.argsort(rows["latitude"].isna().to_numpy(), kind="stable")]
     rows["repeated"] = by_merit.duplicated(["well", "date", "content"])
@@ -113,25 +113,23 @@ def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]
         for texts, column in zip(places, (_LATITUDE, _LONGITUDE), strict=True)
     )
     if (names := cells(sheet, _WELL)) is None:
-        sheet.reading.note("no column is named api or well, so wells are told apart by their positions")
+        sheet.file.note("no column is named api or well, so wells are told apart by their positions")
     else:
         names = whole_numbers(names)
     has_name = np.array([name.lower() not in MISSING for name in names or [""] * len(latitude)])
     sums = np.isnan(latitude) & np.isnan(longitude)
     for n in np.flatnonzero(sums).tolist():
-        is_total = any(_TOTAL.match(column[n]) for column in sheet.columns[:1]) or _TOTAL.match(
-            names[n] if names else ""
-        )
+        is_total = _TOTAL.match(sheet.columns[0][n]) or _TOTAL.match(names[n] if names else "")
         sums[n] = bool(is_total) or (names is not None and not has_name[n])
-    sheet.reading.skip("totals", int(sums.sum()), "rows of totals, or with neither a well nor a position,")
+    sheet.file.skip("totals", int(sums.sum()), "rows of totals, or with neither a well nor a position,")
 
     undated = np.isnan(layout.months[:, 0]) & ~sums
     if undated.any():
         first = int(np.argmax(undated))
         problem = f"{sheet.place(first)}: {layout.dates[first].strip()[:60]!r} is not a month or year"
         if np.all(undated | sums):
-            raise sheet.reading.error(f"{problem}; write a month as 2015-01, and a year as 2015")
-        sheet.reading.skip("bad_date", int(undated.sum()), "rows with no date", f", the first at {problem}")
+            raise sheet.file.error(f"{problem}; write a month as 2015-01, and a year as 2015")
+        sheet.file.skip("bad_date", int(undated.sum()), "rows with no date", f", the first at {problem}")
 
     used = ~(sums | undated)
     stated, which = np.unique(layout.units, return_inverse=True)
@@ -155,9 +153,9 @@ def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]
 
 
 def _degree(sheet: Sheet, column: Column) -> float:
-    unit = sheet.header.sources(column)[0].unit
+    unit = sheet.table.header.matches(column)[0].unit
     if unit and unit not in column.units and not unit.startswith("nad"):
-        raise sheet.error(f"the unit {unit!r} is not known; give {column.name} in decimal degrees")
+        raise sheet.file.error(f"the unit {unit!r} is not known; give {column.name} in decimal degrees")
     return column.units.get(unit or "", 1.0)
 
 
@@ -166,16 +164,16 @@ def _volumes(sheet: Sheet, layout: Layout, used: NDArray[np.bool_], marks: set[s
     by_column = [sheet.columns[position] for position in layout.positions]
     texts = _ungrouped([cell for row in zip(*by_column, strict=True) for cell in row], marks)
     number = replace(VOLUME, units={})
-    values, faults = parse_numbers(texts, number, 1, marks | decimal_marks(texts, number, 1))
+    values, problems = parse_numbers(texts, number, 1, marks | decimal_marks(texts, number, 1))
     counted = np.repeat(used, len(by_column))
 
     def shown(n: int) -> str:
         return f"{sheet.place(n // len(by_column))}: the volume {texts[n].strip()[:60]!r}"
 
     unreadable = np.abs(values) > _MOST_BBL
-    for n, fault in faults.items():
-        if fault.ambiguous and counted[n]:
-            raise sheet.reading.error(f"{shown(n)} {fault.message}")
+    for n, problem in problems.items():
+        if problem.ambiguous and counted[n]:
+            raise sheet.file.error(f"{shown(n)} {problem.message}")
         unreadable[n] = True
     for kind, what, odd in (
         ("bad_volume", "volumes that are not numbers", unreadable),
@@ -183,7 +181,7 @@ def _volumes(sheet: Sheet, layout: Layout, used: NDArray[np.bool_], marks: set[s
         ("no_volume", "empty volumes", np.isnan(values) & ~unreadable),
     ):
         if np.any(odd := odd & counted):
-            sheet.reading.skip(kind, int(odd.sum()), what, f", the first at {shown(int(np.argmax(odd)))}")
+            sheet.file.skip(kind, int(odd.sum()), what, f", the first at {shown(int(np.argmax(odd)))}")
     return np.where(unreadable | (values < 0), np.nan, values).reshape(-1, len(by_column))
 
 
@@ -196,3 +194,54 @@ def _ungrouped(texts: Sequence[str], marks: set[str]) -> Sequence[str]:
         text: re.sub(rf"[^-\d{mark}]", "", text) for text in set(texts) if _THOUSANDS[mark].fullmatch(text)
     }
     return [plain.get(text, text) for text in texts] if plain else texts
+
+
+def _checked_positions(reading: Reading, rows: pd.DataFrame, mend: bool) -> pd.DataFrame:
+    """The rows, with NaN for each position that is not usable. Each kind of problem is counted."""
+    latitude, longitude = rows["latitude"].to_numpy(copy=True), rows["longitude"].to_numpy(copy=True)
+    problem = np.select(
+        [
+            np.isnan(latitude) | np.isnan(longitude),
+            (latitude == 0) & (longitude == 0),
+            (np.abs(latitude) > 90) | (np.abs(longitude) > 360),
+        ],
+        ["no_position", "zero_position", "impossible_position"],
+        "",
+    ).astype(object)
+    good = np.flatnonzero(problem == "")
+    if not len(good):
+        raise reading.error("no well has a usable position; give latitude and longitude in decimal degrees")
+    longitude[good] = wrapped(longitude[good])
+    problem[good] = _strays(latitude[good], longitude[good])
+    counts = {kind: int(np.sum(problem == kind)) for kind in _BAD_POSITIONS}
+    for kind, number in counts.items():
+        reading.count(kind, number)
+
+    if mend:
+        longitude[problem == "wrong_sign"] *= -1
+    bad = (problem != "") & ~((problem == "wrong_sign") & mend)
+    place = pd.DataFrame({"latitude": latitude, "longitude": longitude}, rows.index)
+    place.loc[bad] = np.nan
+    filled = place.fillna(place.groupby(rows["well"]).transform("last"))
+    if total := sum(counts.values()):
+        kinds = ", ".join(f"{n:,} {_BAD_POSITIONS[kind]}" for kind, n in counts.items() if n)
+        n_mended = total - int(filled["latitude"].isna().sum()) if mend else 0
+        mendable = np.any(bad & filled["latitude"].notna()) or counts["wrong_sign"]
+        reading.count("mended_position", n_mended)
+        advice = "; mend_positions under [wells] would place some" if mendable and not mend else ""
+        reading.note(
+            f"rows with no usable position: {total:,} ({kinds}). "
+            + (f"{n_mended:,} are mended, and the others" if mend else "They")
+            + f" count in the total volume, but in no region or distance{advice}"
+        )
+    return rows.assign(**(filled if mend else place))
+
+
+def _strays(latitude: NDArray[np.float64], longitude: NDArray[np.float64]) -> NDArray[np.str_]:
+    """A few rows far from all the rest are mistakes. Many are a table of several continents."""
+    north, east = (np.sort(values)[len(values) // 2] for values in (latitude, longitude))
+    far = distance_deg(north, east, latitude, longitude) > _STRAY_DEG
+    far &= far.mean() <= _MOST_STRAYS
+    mirrored = distance_deg(north, east, latitude, -longitude) <= _STRAY_DEG
+    zero = (latitude == 0) | (longitude == 0)
+    return np.select([far & zero, far & mirrored, far], ["zero_position", "wrong_sign", "stray_position"], "")

@@ -1,15 +1,15 @@
-"""Which columns of a table of wells hold volumes, and for which months."""
+"""Which columns of a table of wells hold volumes, and for which months. A month is a count from January 1970."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.catalog.formats.wells_months import MONTH_NAMES, parse_months
 from mtzrf.catalog.formats.wells_sheets import Sheet
-from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column, key
+from mtzrf.formats.table_times import MONTHS, parse_times
 from mtzrf.records.notices import some
 
 BARRELS = dict.fromkeys(("bbl", "bbls", "barrel", "barrels"), 1.0) | {"m3": 1 / 0.158987294928, "gal": 1 / 42}
@@ -23,12 +23,38 @@ _VOLUME_NAMES = (
 VOLUME = Column("volume_bbl", _VOLUME_NAMES, required=False, units=_UNITS)
 _BARE_UNIT = Column("bbl", tuple(BARRELS), required=False)
 _YEAR = Column("year", ("report_year", "yr", "injection_year"), "text", required=False)
-_MONTH_NAMES = ("year_month", "report_month", "date", "report_date", "injection_date", "period", "time", "mo")
-MONTH = Column("month", _MONTH_NAMES, "text", required=False)
+_MONTH_HEADINGS = (
+    "year_month",
+    "report_month",
+    "date",
+    "report_date",
+    "injection_date",
+    "period",
+    "time",
+    "mo",
+)
+MONTH = Column("month", _MONTH_HEADINGS, "text", required=False)
 _DAY = Column("day", (), "text", required=False)
 _UNIT = Column("unit", ("units", "volume_unit", "volume_units"), "text", required=False)
 _WHOLE = re.compile(r"(\d+|\d{1,3}(?:[., ]\d{3})+)(?:[.,]00?)?")
 _ABOUT_VOLUME = re.compile(rf"(?<![a-z])(vol|volume|inj|injected|injection|{'|'.join(BARRELS)})(?![a-z])")
+
+
+_YEAR_TEXT, _MONTH_TEXT = r"(?P<year>(19|20)\d\d)", rf"(?P<month>\d\d?|{'|'.join(MONTHS)})"
+_SPELLINGS = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_YEAR_TEXT}[-/. _m]+{_MONTH_TEXT}",
+        rf"{_YEAR_TEXT}(?P<month>\d\d|[a-z]+)",
+        # The date as written decides, whatever the clock and its zone.
+        rf"{_YEAR_TEXT}-(?P<month>\d\d)-[0-3]\d[ t].*",
+        rf"{_MONTH_TEXT}[-/., _]+{_YEAR_TEXT}",
+        r"(?P<month>[a-z]+)[-/. _']*(?P<year>(19|20)?\d\d)",
+    )
+]
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]((?:19|20)?\d\d)( 0?0:00(:00)?)?", re.ASCII)
+_EARLIEST, _LATEST = 12 * (1900 - 1970), 12 * (2100 - 1970)
+_CENTURY_TURNS = 50
 
 
 class Layout(NamedTuple):
@@ -43,17 +69,13 @@ class Layout(NamedTuple):
     dates: list[str]
 
 
-def position(sheet: Sheet, column: Column) -> int | None:
-    if not (sources := sheet.header.sources(column)):
-        return None
-    best, *rest = sources
-    if rest and (rest[0].rank, rest[0].unit) == (best.rank, best.unit):
-        raise sheet.error(f"two columns could be {column.name}; rename or remove one")
-    return best.position
+def _position(sheet: Sheet, column: Column) -> int | None:
+    matches = sheet.table.header.matches(column)
+    return sheet.table.best(matches).position if matches else None
 
 
 def cells(sheet: Sheet, column: Column) -> list[str] | None:
-    at = position(sheet, column)
+    at = _position(sheet, column)
     if at is None:
         return None
     tidy = {cell: " ".join(cell.split()) for cell in set(sheet.columns[at])}
@@ -68,23 +90,23 @@ def whole_numbers(texts: list[str]) -> list[str]:
 
 def unit_size(sheet: Sheet, unit: str) -> float:
     if unit not in _UNITS:
-        raise sheet.error(f"the unit {unit!r} is not known; give monthly volumes in bbl, m3 or gal")
+        raise sheet.file.error(f"the unit {unit!r} is not known; give monthly volumes in bbl, m3 or gal")
     return _UNITS[unit]
 
 
 def find_layout(sheet: Sheet) -> Layout:
     """Wide, with a column for each date, or for each month of a row's year; or long, with one volume a row."""
-    headings = [heading.lower().replace("³", "3") for heading in sheet.header.headings]
+    headings = [heading.lower().replace("³", "3") for heading in sheet.table.header.headings]
     bare = [re.sub(r"[(\[].*[)\]]", " ", heading) for heading in headings]
     bare = [_ABOUT_VOLUME.sub(" ", heading).strip(" _-.:") for heading in bare]
-    dated = _months(sheet, bare)
+    dated = _parse_months(sheet, bare)
     by_date = {n: dated[text] for n, text in enumerate(bare) if text in dated}
-    by_name = {n: MONTH_NAMES[name] for n, text in enumerate(bare) if (name := _month_name(text))}
+    by_name = {n: MONTHS[name] for n, text in enumerate(bare) if (name := _month_name(text))}
     wide = by_date if len(by_date) >= len(by_name) else by_name
-    volume = position(sheet, VOLUME if sheet.header.has(VOLUME) else _BARE_UNIT)
+    volume = _position(sheet, VOLUME if sheet.table.has(VOLUME) else _BARE_UNIT)
     n_rows = len(sheet.lines)
-    if volume is not None and sheet.header.has(MONTH) and len(wide) < 2:
-        dates, stated = _long_dates(sheet), sheet.header.sources(VOLUME)
+    if volume is not None and sheet.table.has(MONTH) and len(wide) < 2:
+        dates, stated = _long_dates(sheet), sheet.table.header.matches(VOLUME)
         months = _month_column(sheet, dates)
         positions, units = [volume], [(stated[0].unit or "") if stated else key(headings[volume])]
         dates = [
@@ -97,24 +119,26 @@ def find_layout(sheet: Sheet) -> Layout:
             np.array([wide[n] for n in positions], float),
         )
         if len(set(numbers)) < len(numbers):
-            twice = [sheet.header.headings[n] for n in positions if np.sum(numbers == wide[n]) > 1]
-            raise sheet.error(f"two columns are for one month ({some(twice[:2])}); keep only that of volumes")
+            twice = [sheet.table.header.headings[n] for n in positions if np.sum(numbers == wide[n]) > 1]
+            raise sheet.file.error(
+                f"two columns are for one month ({some(twice[:2])}); keep only that of volumes"
+            )
         if wide is by_date:
             months, dates = np.tile(numbers, (n_rows, 1)), [""] * n_rows
         else:
             dates = _years(sheet)
             months = _month_column(sheet, [f"{year}-01" for year in dates]) + numbers - 1
     else:
-        raise sheet.error(
+        raise sheet.file.error(
             "has no monthly volumes; give the columns month and volume_bbl, or year and Jan to Dec, "
             "or one for each month, named as 2015-01"
         )
     if unused := [
-        sheet.header.headings[n]
+        sheet.table.header.headings[n]
         for n, heading in enumerate(headings)
         if n not in positions and re.search(r"vol(ume)?(?![a-z])(?!.?unit)", heading)
     ]:
-        sheet.reading.note(f"columns that are not taken for monthly volumes: {some(unused)}")
+        sheet.file.note(f"columns that are not taken for monthly volumes: {some(unused)}")
     by_row = np.array([key(cell) for cell in cells(sheet, _UNIT) or [""]])[:, None]
     return Layout(positions, months, np.where(np.array(units) == "", by_row, units), dates)
 
@@ -122,7 +146,7 @@ def find_layout(sheet: Sheet) -> Layout:
 def _month_name(text: str) -> str | None:
     """Also of JanVol, which has no break between its words."""
     name = re.sub("^vol(ume)?|vol(ume)?$", "", key(text))
-    return name if name in MONTH_NAMES else None
+    return name if name in MONTHS else None
 
 
 def _unit(heading: str) -> str:
@@ -135,24 +159,53 @@ def _years(sheet: Sheet) -> list[str]:
     if (years := cells(sheet, _YEAR)) is not None:
         return whole_numbers(years)
     if len(named := re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", sheet.title)) != 1:
-        raise sheet.error("names months but not their year; add a column named year")
+        raise sheet.file.error("names months but not their year; add a column named year")
     return named * len(sheet.lines)
 
 
 def _long_dates(sheet: Sheet) -> list[str]:
     dates = whole_numbers(cells(sheet, MONTH) or [])
-    if 2 * sum(len(date) <= 2 or date.lower() in MONTH_NAMES for date in dates) > len(dates):
+    if 2 * sum(len(date) <= 2 or date.lower() in MONTHS for date in dates) > len(dates):
         return [f"{year}-{month}" for year, month in zip(_years(sheet), dates, strict=True)]
     return dates
 
 
-def _months(sheet: Sheet, texts: list[str]) -> dict[str, int]:
-    try:
-        return parse_months(texts)
-    except InputError as error:
-        raise sheet.error(str(error)) from None
-
-
 def _month_column(sheet: Sheet, texts: list[str]) -> NDArray[np.float64]:
-    months = _months(sheet, texts)
+    months = _parse_months(sheet, texts)
     return np.array([months.get(text, np.nan) for text in texts], float)[:, None]
+
+
+def _parse_months(sheet: Sheet, cells: Iterable[str]) -> dict[str, int]:
+    """The month of each cell that gives one. Dates that could have the day or the month first are refused."""
+    texts = {cell: cell.strip().lower() for cell in set(cells)}
+    months = _firsts_of_months(texts)
+    for cell, text in texts.items():
+        found = (_month(m["year"], m["month"]) for pattern in _SPELLINGS if (m := pattern.fullmatch(text)))
+        if cell not in months and (month := next((n for n in found if n is not None), None)) is not None:
+            months[cell] = month
+    others = sorted(texts.keys() - months.keys())
+    times, problems = parse_times(others)
+    for row, problem in problems.items():
+        if problem.ambiguous:
+            raise sheet.file.error(f"{others[row]!r} {problem.message}")
+    counts = times.astype("datetime64[M]").astype(np.int64).tolist()
+    return months | {cell: n for cell, n in zip(others, counts, strict=True) if _EARLIEST <= n < _LATEST}
+
+
+def _firsts_of_months(texts: dict[str, str]) -> dict[str, int]:
+    """In a monthly table, 1/1/2015, 2/1/2015 and 3/1/2015 tell which number is the month."""
+    dates = {cell: match for cell, text in texts.items() if (match := _YEAR_LAST.fullmatch(text))}
+    for day, month in ((1, 2), (2, 1)):
+        if {int(date[day]) for date in dates.values()} == {1} and len(
+            {int(d[month]) for d in dates.values()}
+        ) > 1:
+            months = {cell: _month(date[3], date[month]) for cell, date in dates.items()}
+            if None not in months.values():
+                return {cell: n for cell, n in months.items() if n is not None}
+    return {}
+
+
+def _month(year: str, month: str) -> int | None:
+    number = int(month) if month.isdigit() else MONTHS.get(month, 0)
+    century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURNS else 1900
+    return 12 * (century + int(year) - 1970) + number - 1 if 1 <= number <= 12 else None

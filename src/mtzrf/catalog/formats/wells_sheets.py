@@ -4,16 +4,17 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import Any, NamedTuple
 
-from mtzrf.catalog.formats.headed import Headed, as_text
+import pandas as pd
+
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
-from mtzrf.formats.table_layout import Header, find_header, rows
-from mtzrf.formats.tables import MAX_TABLE_BYTES
+from mtzrf.formats.files import File
+from mtzrf.formats.table_layout import find_header
+from mtzrf.formats.tables import Table
 
 MAX_CELLS = 50_000_000
 
@@ -24,80 +25,66 @@ _DAMAGE = (
 )
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """``columns`` hold the cells under each heading, and ``lines`` number the rows."""
+class Sheet(NamedTuple):
+    """``columns`` hold the cells under each of the table's headings, and ``lines`` number the rows."""
 
-    reading: Reading
+    table: Table
     title: str
-    header: Header
-    lines: Sequence[int]
-    columns: Sequence[Sequence[str]]
+    lines: pd.Index
+    columns: dict[int, list[str]]
+
+    @property
+    def file(self) -> File:
+        return self.table.file
 
     def place(self, row: int) -> str:
-        word = "line" if self.reading.frame is None else "row"
-        return f"{f'sheet {self.title!r}, ' if self.title else ''}{word} {self.lines[row]}"
-
-    def error(self, message: str) -> InputError:
-        return self.reading.error(f"sheet {self.title!r}: {message}" if self.title else message)
+        return f"{self.table.row_word} {self.lines[row]}"
 
 
 def sheets(reading: Reading, columns: Sequence[Column]) -> Iterator[Sheet]:
     """Each table whose header has the required columns. A workbook's other sheets are named in a warning."""
-    if (frame := reading.frame) is not None:
-        frame = frame if frame.index.names == [None] else frame.reset_index(allow_duplicates=True)
-        header = _complete(reading, Header(0, ",", [str(name) for name in frame.columns]), columns)
-        yield Sheet(reading, "", header, range(len(frame)), [as_text(c).tolist() for _, c in frame.items()])
+    if reading.frame is not None:
+        yield _sheet(Table.of_frame(reading, reading.frame), "", columns)
     elif reading.is_folder:
         for file in reading.files():
             yield from sheets(file, columns)
-    elif reading.start.startswith(b"PK\3\4"):
-        texts = _workbook(reading)
-        headers = {title: find_header(lines, columns) for title, lines in texts.items()}
-        useful = {
-            title: header for title, header in headers.items() if header and not _absent(header, columns)
-        }
-        if not useful:
-            _complete(reading, next(filter(None, headers.values()), None), columns)
-        for title, lines in texts.items():
-            if title in useful:
-                yield _sheet(reading, title, lines, useful[title])
-            elif any(map(str.strip, lines)):
-                reading.count("other_sheets", 1)
-                reading.note(f"sheet {title!r} is left out, since it has no latitude and longitude")
+    elif reading.start.startswith("PK\3\4"):
+        yield from _workbook_sheets(reading, columns)
     else:
-        header = _complete(reading, find_header(reading.head, columns), columns)
-        yield _sheet(reading, "", reading.lines(), header)
+        yield _sheet(Table.of_file(reading, columns), "", columns)
 
 
-def _absent(header: Header, columns: Sequence[Column]) -> list[str]:
-    return [column.name for column in columns if column.required and not header.has(column)]
+def _sheet(table: Table, title: str, columns: Sequence[Column]) -> Sheet:
+    table.require(columns)
+    width = len(table.header.headings)
+    if table.header.line and len(table.file.lines) * width > MAX_CELLS:
+        raise table.file.error(f"has over {MAX_CELLS:,} cells; keep only the wells and years that are needed")
+    lines, cells, problems = table.cells(range(width))
+    table.file.skip_bad(problems, len(lines))
+    return Sheet(table, title, lines, cells)
 
 
-def _complete(reading: Reading, header: Header | None, columns: Sequence[Column]) -> Header:
-    if header is None:
+def _workbook_sheets(reading: Reading, columns: Sequence[Column]) -> Iterator[Sheet]:
+    texts, tables = _workbook(reading), {}
+    for title, lines in texts.items():
+        if header := find_header(lines, columns):
+            part = reading.part(f"{reading.name}: sheet {title!r}")
+            # Cells beyond the last heading are notes in the margin.
+            part.lines = ["\t".join(line.split("\t")[: len(header.headings)]) + "\t" for line in lines]
+            tables[title] = Table(part, header)
+    useful = [title for title, table in tables.items() if all(table.has(c) for c in columns if c.required)]
+    if not useful:
+        for table in tables.values():
+            table.require(columns)
         raise reading.error(
             "has no header; add a line that names well, latitude, longitude, month, volume_bbl"
         )
-    if absent := _absent(header, columns):
-        raise Headed(reading, header).lacks(" or ".join(absent))
-    return header
-
-
-def _sheet(reading: Reading, title: str, lines: list[str], header: Header) -> Sheet:
-    width = len(header.headings)
-    if len(lines) * width > MAX_CELLS:
-        raise reading.error(f"has over {MAX_CELLS:,} cells; keep only the wells and years that are needed")
-    whole, problems = {}, {}
-    for number, cells in rows(lines, header):
-        if cells is None:
-            problems[number] = "a quote is not closed; close it"
-        elif len(cells) < width or (len(cells) > width and not title):
-            problems[number] = f"has {len(cells)} cells, and the header has {width}; give one for each column"
-        else:
-            whole[number] = cells[:width]
-    reading.bad_lines(problems, len(whole))
-    return Sheet(reading, title, header, list(whole), list(zip(*whole.values(), strict=True)) or [()] * width)
+    for title, lines in texts.items():
+        if title in useful:
+            yield _sheet(tables[title], title, columns)
+        elif any(map(str.strip, lines)):
+            reading.count("other_sheets", 1)
+            reading.note(f"sheet {title!r} is left out, since it has no latitude and longitude")
 
 
 def _workbook(reading: Reading) -> dict[str, list[str]]:
@@ -107,8 +94,8 @@ def _workbook(reading: Reading) -> dict[str, list[str]]:
     file, texts, n_cells = BytesIO(reading.content()), {}, 0
     try:
         with zipfile.ZipFile(file) as archive, warnings.catch_warnings():
-            if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
-                raise reading.too_large(MAX_TABLE_BYTES)
+            if sum(member.file_size for member in archive.infolist()) > reading.max_bytes:
+                raise reading.too_large(reading.max_bytes)
             # Its warnings are of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column
 from mtzrf.storage import safe_name
@@ -19,7 +18,7 @@ _COLUMNS = (
 def read_regions(source: Source) -> dict[str, shapely.Polygon]:
     """From rows of ``region, latitude, longitude``: a polygon's corners in order, or two opposite ones of a box."""
     reading = Reading(source, "regions")
-    table = Headed.find(reading, _COLUMNS)
+    table = reading.table(_COLUMNS)
     if table is None:
         raise reading.error("has no header; name the columns region, latitude and longitude")
     # Names under an unknown heading would leave every region in one outline.

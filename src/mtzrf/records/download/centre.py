@@ -5,19 +5,17 @@ import logging
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
-from email.message import Message
+from collections.abc import Callable, Mapping, Sequence
 from email.utils import mktime_tz, parsedate_tz
-from http.client import HTTPException
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from obspy import UTCDateTime
-from obspy.clients.fdsn.header import URL_MAPPINGS, FDSNRedirectException
+import requests
+import urllib3
+from obspy.clients.fdsn.header import URL_MAPPINGS
 
 from mtzrf.errors import InputError
-from mtzrf.records.download.client import Answer, AnswerClient
-from mtzrf.records.download.credentials import Credentials
+from mtzrf.records.download.client import Answer, Credentials, Line, Service, send
 from mtzrf.records.download.settings import FetchSettings
 
 logger = logging.getLogger(__name__)
@@ -32,19 +30,10 @@ _LONGEST_WAIT_S = 900.0
 _FAILURES_UNTIL_DOWN = 3
 _REFUSALS_UNTIL_CHECK = 10
 _SUCCESSES_UNTIL_GROWTH = 3
+_URL = re.compile(r"https?://(\[[\da-f:.]+\]|[\w-]+(\.[\w-]+)*)(:\d{1,5})?(/[\w.-]+)*", re.I)
+_SUBJECTS = {"event": "events", "station": "stations", "dataselect": "waveforms"}
 # USGS answers 400, not 413, to a query that matches over 20,000 events.
 _TOO_MANY_EVENTS = re.compile(rb"exceed|too (many|large|much)|search limit|more than \d|20,?000", re.I)
-
-
-class Line(NamedTuple):
-    """One line of a bulk request."""
-
-    network: str
-    station: str
-    location: str
-    channel: str
-    start_s: float
-    end_s: float
 
 
 # XX is the FDSN's code for tests. A centre has nothing to restrict here, so only a ban refuses it.
@@ -59,7 +48,7 @@ class Busy(Failure):
     """The centre is overloaded or out of reach, whatever is asked."""
 
 
-class Fault(Failure):
+class BadAnswer(Failure):
     """The centre went wrong on this request."""
 
 
@@ -79,7 +68,7 @@ def address_of(name: str) -> str:
     """The base URL of a centre that is given by ObsPy's name for it, or by a URL."""
     if "://" in name:
         url = re.sub(r"/fdsnws(/.*)?$", "", name.strip()).rstrip("/")
-        if not AnswerClient._validate_base_url(url):
+        if not _URL.fullmatch(url):
             raise InputError(f"{url.partition('?')[0]!r} is not a data centre's URL: write https://HOST")
         return url
     if name.upper() not in URL_MAPPINGS:
@@ -88,10 +77,6 @@ def address_of(name: str) -> str:
             f"There is no data centre {name!r}: did you mean {nearest}? A URL starts with https://."
         )
     return str(URL_MAPPINGS[name.upper()])
-
-
-def as_bulk(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
-    return [(*line[:4], UTCDateTime(line.start_s), UTCDateTime(line.end_s)) for line in lines]
 
 
 class BulkLimit:
@@ -125,69 +110,77 @@ class Centre:
         self.logs_in = credentials is not None
         self.limit = BulkLimit()
         self.missed: dict[str, dict[str, None]] = {}
-        self._retries = settings.retries
-        self._open_client = AnswerClient(url, None, settings.timeout_s)
-        self._waveform_client = AnswerClient(url, credentials, settings.timeout_s)
+        self._retries, self._timeout_s, self._credentials = settings.retries, settings.timeout_s, credentials
         self._resume_s = 0.0
         self._failures: Counter[str] = Counter()
         self._refusals = 0
         self._given_up: dict[str, str] = {}
 
     def ask(
-        self, method: str, read: Callable[[Answer], Content], *, patient: bool = True, **arguments: Any
+        self,
+        service: Service,
+        read: Callable[[Answer], Content],
+        lines: Sequence[Line] = (),
+        *,
+        patient: bool = True,
+        **parameters: Any,
     ) -> Content | None:
-        """What ``read`` makes of the answer to one of ObsPy's methods, or None if there are no data.
+        """What ``read`` makes of the answer to a query, or None if there are no data.
 
-        ``read`` raises ``Fault`` for a useless body. Unless ``patient``, a ``Fault`` is not tried again.
+        ``read`` raises ``BadAnswer`` for a useless body. Unless ``patient``, a ``BadAnswer`` is not tried again.
         """
-        if method in self._given_up:
-            raise Failure(self._given_up[method])
+        if service in self._given_up:
+            raise Failure(self._given_up[service])
         for attempt in range(self._retries + 1):
             self._wait()
             try:
-                answer = self._send(method, arguments)
-                content = read(answer) if self._has_data(method, answer) else None
-            except (Busy, Fault) as error:
-                if not patient and isinstance(error, Fault):
+                answer = self._send(service, parameters, lines)
+                content = read(answer) if self._has_data(service, answer) else None
+            except (Busy, BadAnswer) as error:
+                if not patient and isinstance(error, BadAnswer):
                     raise
                 failure = error
                 if attempt < self._retries:
                     self._pause(min(FIRST_WAIT_S * 2**attempt, _LONGEST_BACKOFF_S))
             else:
-                self._failures[method] = self._refusals = 0
+                self._failures[service] = self._refusals = 0
                 return content
-        self._failures[method] += 1
-        if self._failures[method] >= _FAILURES_UNTIL_DOWN:
-            self._given_up[method] = str(failure)
+        self._failures[service] += 1
+        if self._failures[service] >= _FAILURES_UNTIL_DOWN:
+            self._given_up[service] = str(failure)
         raise failure
 
     def miss(self, what: str, reason: object) -> None:
         self.missed.setdefault(str(reason), {})[what] = None
 
-    def _send(self, method: str, arguments: dict[str, Any]) -> Answer:
-        client = self._waveform_client if method == "get_waveforms_bulk" else self._open_client
+    def _send(self, service: Service, parameters: Mapping[str, object], lines: Sequence[Line]) -> Answer:
+        credentials = self._credentials if service == "dataselect" else None
+        other_login = "asks for a kind of login other than HTTP digest"
         try:
-            answer = client.send(method, arguments)
-            if client.user and answer.status in (404, 405, 501) and not answer.logged_in:
+            answer = send(self.url, service, parameters, lines, credentials, self._timeout_s)
+            if credentials and answer.status in (404, 405, 501) and not answer.logged_in:
                 # This is not "no data": a centre need not offer logins at all.
-                answer = self._open_client.send(method, arguments)
-            return answer
-        except FDSNRedirectException:
-            raise self._give_up(
-                method, "redirects, and credentials are not passed on: give its new URL"
-            ) from None
-        except (OSError, HTTPException) as error:
-            # These are not quoted, since they may repeat what the server was sent.
-            cause = getattr(error, "reason", error)
-            if isinstance(cause, TimeoutError):
-                raise Busy("timed out") from None
-            raise Busy(f"connection failed ({getattr(cause, 'strerror', None) or 'no answer'})") from None
-        except (ValueError, KeyError):
-            if client.user is None:
-                raise
-            raise self._give_up(method, "asks for a kind of login other than HTTP digest") from None
+                return send(self.url, service, parameters, lines, None, self._timeout_s)
+        except requests.Timeout:
+            raise Busy("timed out") from None
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            raise Busy(f"connection failed ({_system_cause(error)})") from None
+        except (ValueError, KeyError, TypeError):  # a challenge or a new address that makes no sense
+            if credentials:
+                raise self._give_up(service, other_login) from None
+            raise BadAnswer("redirects to something that is no URL") from None
+        if credentials and 300 <= answer.status < 400:
+            raise self._give_up(service, "redirects, and credentials are not passed on: give its new URL")
+        if (
+            credentials
+            and answer.status == 401
+            and not answer.logged_in
+            and "WWW-Authenticate" in answer.headers
+        ):
+            raise self._give_up(service, other_login)
+        return answer
 
-    def _has_data(self, method: str, answer: Answer) -> bool:
+    def _has_data(self, service: Service, answer: Answer) -> bool:
         status, logged_in = answer.status, answer.logged_in
         if status == 200:
             return True
@@ -196,36 +189,34 @@ class Centre:
         if status == 404:
             # It means no data only to a request with nodata=404, which is never sent.
             raise Busy("is down, or has no such service at this URL (HTTP 404)")
-        if status == 413 or (
-            status == 400 and method == "get_events" and _TOO_MANY_EVENTS.search(answer.body)
-        ):
+        if status == 413 or (status == 400 and service == "event" and _TOO_MANY_EVENTS.search(answer.body)):
             raise TooLarge(f"finds even the smallest request too large (HTTP {status})")
         if status == 414:
             raise TooLong("finds the request too long (HTTP 414)")
         if status == 400:
             said = "" if logged_in else " ".join(answer.body[:300].decode(errors="replace").split())
             raise InputError(
-                f"{self.host} refuses a request for {method.split('_')[1]} as wrong (HTTP 400"
+                f"{self.host} refuses a request for {_SUBJECTS[service]} as wrong (HTTP 400"
                 f"{said and ': '}{said}); check [fetch] in the study file"
             )
         if status == 401 and logged_in:
-            raise self._give_up(method, "refuses the user name or password (HTTP 401)")
+            raise self._give_up(service, "refuses the user name or password (HTTP 401)")
         if status in (401, 403):
-            if method == "get_waveforms_bulk" and self._refuses_everything(method):
+            if service == "dataselect" and self._refuses_everything(service):
                 raise self._give_up(
-                    method, f"refuses every request, as in a ban: wait, or ask the centre (HTTP {status})"
+                    service, f"refuses every request, as in a ban: wait, or ask the centre (HTTP {status})"
                 )
             remedy = "these credentials give no access" if self.logs_in else "credentials are needed"
             raise Restricted(f"restricted, and {remedy} (HTTP {status})")
         wait_s = _retry_after_s(answer.headers)
         if wait_s > _LONGEST_WAIT_S:
-            raise self._give_up(method, f"asks for a pause of {wait_s / 60:,.0f} minutes (HTTP {status})")
+            raise self._give_up(service, f"asks for a pause of {wait_s / 60:,.0f} minutes (HTTP {status})")
         self._pause(wait_s)
         if status in (408, 429, 502, 503, 504):
             raise Busy(f"busy or down (HTTP {status})")
-        raise Fault(f"failed (HTTP {status})")
+        raise BadAnswer(f"failed (HTTP {status})")
 
-    def _refuses_everything(self, method: str) -> bool:
+    def _refuses_everything(self, service: Service) -> bool:
         """Count a refusal. Their number alone cannot tell a ban from a long row of restricted stations."""
         self._refusals += 1
         if self._refusals < _REFUSALS_UNTIL_CHECK:
@@ -233,10 +224,10 @@ class Centre:
         self._refusals = 0
         self._pause(FIRST_WAIT_S)
         self._wait()
-        return self._send(method, {"bulk": as_bulk([_NO_STATION])}).status in (401, 403)
+        return self._send(service, {}, [_NO_STATION]).status in (401, 403)
 
-    def _give_up(self, method: str, reason: str) -> Failure:
-        self._given_up[method] = reason
+    def _give_up(self, service: Service, reason: str) -> Failure:
+        self._given_up[service] = reason
         return Failure(reason)
 
     def _pause(self, wait_s: float) -> None:
@@ -249,7 +240,14 @@ class Centre:
         time.sleep(max(wait_s, 0))
 
 
-def _retry_after_s(headers: Message) -> float:
+def _system_cause(error: BaseException | None) -> str:
+    """Such as "Connection refused". The error itself is not quoted, since it may repeat what the server was sent."""
+    while error and not getattr(error, "strerror", None):
+        error = error.__context__
+    return getattr(error, "strerror", "no answer")
+
+
+def _retry_after_s(headers: Mapping[str, str]) -> float:
     value = headers.get("Retry-After", "").strip()
     if re.fullmatch(r"\d+(\.\d+)?", value):
         return float(value)

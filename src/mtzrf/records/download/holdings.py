@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.formats.metadata import Channel
-from mtzrf.formats.miniseed import looks_like_seed
+from mtzrf.formats.miniseed import channel_of, looks_like_seed
 from mtzrf.formats.miniseed_kernels import END_S, LENGTH, OFFSET, RATE_HZ, START_S, read_headers
-from mtzrf.records.download.centre import Centre, Fault, Line
-from mtzrf.records.download.client import Answer
+from mtzrf.records.download.centre import BadAnswer, Centre
+from mtzrf.records.download.client import Answer, Line
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.plan import Window
 from mtzrf.records.download.spans import Spans
@@ -78,7 +77,7 @@ class Holdings:
             if whole:
                 settled.append(line)
         if not kept and not settled:
-            raise Fault("sent a body that is cut short, or is not the miniSEED that was asked for")
+            raise BadAnswer("sent a body that is cut short, or is not the miniSEED that was asked for")
         if kept:
             places = np.vstack(kept)[:, [OFFSET, LENGTH]].astype(int).tolist()
             content = b"".join(answer.body[offset : offset + length] for offset, length in places)
@@ -124,8 +123,7 @@ def _records(content: bytes) -> tuple[dict[Code, Table], bool]:
             rows.setdefault(content[offset + 8 : offset + 20], []).append(row)
     records: dict[Code, Table] = {}
     for name, own in rows.items():
-        text = name.replace(b"\0", b" ").decode("ascii", "replace")
-        channel = Channel.from_codes(text[10:], text[:5], text[5:7], text[7:10])
+        channel = channel_of(name)
         records[(*channel[:3], channel.code)] = table[own]
     return records, not stray_bytes
 

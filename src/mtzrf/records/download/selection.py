@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from typing import NamedTuple
 
-from mtzrf.records.download.listing import Listed
+from mtzrf.formats.stationxml import ListedStation
 from mtzrf.records.download.settings import FetchSettings
 from mtzrf.records.download.spans import Span, Spans
 
@@ -21,6 +21,23 @@ _CODE = re.compile(r"[A-Za-z0-9_-]*")
 
 Box = tuple[float, float, float, float]  # west, east, south, north
 GLOBE: Box = (-180.0, 180.0, -90.0, 90.0)
+
+
+class Listed(NamedTuple):
+    """An epoch of a channel, or of a station if ``channel`` is empty. An open end is infinite."""
+
+    network: str
+    station: str
+    location: str
+    channel: str
+    start_s: float
+    end_s: float
+    latitude: float
+    longitude: float
+    rate_hz: float  # 0 if it is not given
+    network_start_s: float
+    network_end_s: float
+    closed: bool
 
 
 class Instrument(NamedTuple):
@@ -38,6 +55,26 @@ class Instrument(NamedTuple):
     rate_hz: float
     network_start_s: float
     network_end_s: float
+
+
+def listed_epochs(station: ListedStation) -> Iterator[Listed]:
+    """Those of a station's channels, or else its own. One with no dates has those of its network."""
+    network_start_s, network_end_s = station.network_span
+    for (channel, start_s, end_s, sensor), rate_hz, restriction in station.channels or [station.own]:
+        yield Listed(
+            network=channel.network,
+            station=channel.station,
+            location=channel.location,
+            channel=channel.code,
+            start_s=start_s if math.isfinite(start_s) else network_start_s,
+            end_s=end_s if math.isfinite(end_s) else network_end_s,
+            latitude=math.nan if sensor.latitude is None else sensor.latitude,
+            longitude=math.nan if sensor.longitude is None else sensor.longitude,
+            rate_hz=rate_hz or 0.0,
+            network_start_s=network_start_s,
+            network_end_s=network_end_s,
+            closed=restriction == "closed",
+        )
 
 
 def time_span(settings: FetchSettings, now_s: float) -> Span:

@@ -2,15 +2,18 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from mtzrf.errors import UnusableFile
+from mtzrf.formats.files import File
+from mtzrf.formats.stationxml import is_stationxml, read_stationxml
 from mtzrf.records.download import selection
-from mtzrf.records.download.centre import MAX_LINES, Centre, Failure, Fault, Line, TooLarge, TooLong, as_bulk
-from mtzrf.records.download.client import Answer
+from mtzrf.records.download.centre import MAX_LINES, BadAnswer, Centre, Failure, TooLarge, TooLong
+from mtzrf.records.download.client import Answer, Line
 from mtzrf.records.download.ledger import Ledger
-from mtzrf.records.download.listing import Listed, read_listing
-from mtzrf.records.download.selection import GLOBE, Box, Instrument
+from mtzrf.records.download.selection import GLOBE, Box, Instrument, Listed
 from mtzrf.records.download.settings import FetchSettings
 from mtzrf.records.download.spans import Spans
 from mtzrf.records.notices import some
@@ -93,10 +96,22 @@ def fetch_responses(centres: Iterable[Centre], ledger: Ledger, instruments: list
             logger.warning("%s: %s lists them, but gives no responses", some(sorted(bare)), centre.host)
 
 
+def read_listing(content: bytes) -> list[Listed]:
+    """What an answer in StationXML says that is needed to choose channels."""
+    file = File("the answer", content, notify=lambda note: None)
+    with suppress(UnusableFile):
+        if not is_stationxml(file):
+            raise BadAnswer("sent something other than StationXML")
+        stations = read_stationxml(file, with_responses=False)
+        if not file.skipped:
+            return [one for station in stations for one in selection.listed_epochs(station)]
+    raise BadAnswer("sent StationXML that is cut short or damaged")
+
+
 def _index_of(content: bytes) -> list[tuple[Any, ...]]:
     try:
         return [one[:6] for one in read_listing(content)]
-    except Fault:
+    except BadAnswer:
         return []
 
 
@@ -141,13 +156,11 @@ def _stations_in(centre: Centre, codes: dict[str, str], box: Box) -> list[Listed
     edges = {} if box == GLOBE else dict(zip(_EDGES, box, strict=True))
     try:
         try:
-            answer = centre.ask("get_stations", _read, level="station", patient=True, **codes, **edges)
+            answer = centre.ask("station", _read, [], level="station", patient=True, **codes, **edges)
         except TooLong:
             network, station, channels = codes.values()
-            lines = as_bulk(Line(network, station, "*", one, *_ALL_TIME) for one in channels.split(","))
-            answer = centre.ask(
-                "get_stations_bulk", _read, level="station", patient=True, bulk=lines, **edges
-            )
+            lines = [Line(network, station, "*", one, *_ALL_TIME) for one in channels.split(",")]
+            answer = centre.ask("station", _read, lines, level="station", patient=True, **edges)
     except TooLarge as refusal:
         west, east, south, north = box
         if isinstance(refusal, TooLong) or max(east - west, north - south) < _SMALLEST_BOX_DEG:
@@ -190,11 +203,9 @@ def _ask_in_bulk(
     def ask(asked: list[Line], *, patient: bool) -> None:
         while asked:
             try:
-                answer = centre.ask(
-                    "get_stations_bulk", _read, patient=patient, level=level, bulk=as_bulk(asked)
-                )
+                answer = centre.ask("station", _read, asked, patient=patient, level=level)
             except Failure as failure:
-                if isinstance(failure, TooLarge | Fault) and len(asked) > 1:
+                if isinstance(failure, TooLarge | BadAnswer) and len(asked) > 1:
                     for half in asked[: len(asked) // 2], asked[len(asked) // 2 :]:
                         ask(half, patient=patient and isinstance(failure, TooLarge))
                 else:

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from mtzrf.records.download.centre import Busy, Centre, Failure, Fault, Line, Restricted, TooLarge, as_bulk
+from mtzrf.records.download.centre import BadAnswer, Busy, Centre, Failure, Restricted, TooLarge
+from mtzrf.records.download.client import Line
 from mtzrf.records.download.holdings import Holdings
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.plan import Day, Job
@@ -63,26 +64,26 @@ class Downloader:
         take = partial(self._holdings.take, centre, f"{safe_name(job.network)}/{job.event}", lines)
         patient = patient and first not in self._suspects
         try:
-            if not centre.ask("get_waveforms_bulk", take, patient=patient, bulk=as_bulk(lines)):
+            if not centre.ask("dataselect", take, lines, patient=patient):
                 self._holdings.lack(centre, lines)
             centre.limit.note_success()
             self._suspects.discard(first)
             del self._refusals[year]
         except Failure as failure:
-            if patient and isinstance(failure, Busy | Fault):
+            if patient and isinstance(failure, Busy | BadAnswer):
                 self._ledger.add("failed", *job[:2])
             if isinstance(failure, TooLarge) and len(lines) > 1:
                 centre.limit.note_too_large(len(lines))
             elif isinstance(failure, TooLarge) and lines[0].end_s - lines[0].start_s > _SHORTEST_WINDOW_S:
                 self._ask(job, centre, [lines[0]._replace(end_s=(lines[0].start_s + lines[0].end_s) / 2)])
-            elif isinstance(failure, Restricted | Fault) and len(stations) > 1:
+            elif isinstance(failure, Restricted | BadAnswer) and len(stations) > 1:
                 for half in stations[: len(stations) // 2], stations[len(stations) // 2 :]:
                     self._ask(job, centre, [line for line in lines if line.station in half], patient=False)
             else:
                 for station in stations:
                     self._failed.add((centre.url, station))
                     centre.miss(f"records of {job.network}.{station}", failure)
-                if isinstance(failure, Restricted | Fault):
+                if isinstance(failure, Restricted | BadAnswer):
                     self._suspects.add(first)
                     self._refusals[year] += isinstance(failure, Restricted)
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from mtzrf.formats.metadata import Channel, Response
+from mtzrf.formats.obspy_input import epochs_of
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
-from mtzrf.records.obspy_input import epochs_of
 from mtzrf.records.responses import read_responses
 from mtzrf.records.sensors import SensorHistory
 

@@ -10,10 +10,10 @@ import numpy as np
 from mtzrf.catalog.stress.waves.medium import Floats
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
 from mtzrf.formats.metadata import Channel, Response, Sensor
+from mtzrf.formats.obspy_input import epochs_of
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms, index_waveforms
 from mtzrf.records.glitches import has_flat_crests
-from mtzrf.records.obspy_input import epochs_of
 from mtzrf.records.responses import Responses, read_responses, restitute
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.stretches import on_grid, without_fill

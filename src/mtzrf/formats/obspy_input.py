@@ -1,4 +1,4 @@
-"""Take in ObsPy's objects, and through them the formats that have no fast reader here."""
+"""ObsPy's objects, and through them the formats that have no reader here."""
 
 import io
 import math
@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import sac
+from mtzrf.formats import quakeml, sac
+from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
     Channel,
     Epoch,
@@ -26,8 +27,6 @@ from mtzrf.formats.metadata import (
     sensor_elevation_m,
 )
 from mtzrf.formats.pieces import UNREAD, Piece, Run, digest_of
-from mtzrf.records import layouts
-from mtzrf.records.pieces import Findings, ReadyMade
 
 MEMORY = "memory"
 
@@ -36,64 +35,61 @@ _INVENTORY_FORMATS = ("SEED", "XSEED", "STATIONTXT", "SCML")
 _EVENT_FORMATS = ("SCML", "EVENTTXT", "NDK", "CMTSOLUTION")
 
 
-def scan(path: str, found: Findings) -> None:
-    """Add what ObsPy can read in a file."""
+def catalog_in(path: str) -> Any:
+    """A file's events as a Catalog; None if it has none in a format that ObsPy knows."""
+    name = _recognise("event", _EVENT_FORMATS, path)
+    return _read("event", name, path) if name and _holds(path, name, b"EventParameters") else None
+
+
+def inventory_in(path: str, *other_formats: str) -> Any:
+    """A file's stations as an Inventory; None if it has none in a format that ObsPy knows."""
+    name = _recognise("inventory", (*other_formats, *_INVENTORY_FORMATS), path)
+    return _read("inventory", name, path) if name and _holds(path, name, b"Inventory") else None
+
+
+def stream_in(path: str) -> tuple[str, Any]:
+    """ObsPy's name for a file's format, and its Stream."""
     from obspy.core.util.base import ENTRY_POINTS
 
     # Even asking whether a file is a pickle runs the code in it.
-    waveform_formats = [name for name in ENTRY_POINTS["waveform"] if name not in ("PICKLE", "SAC")]
-    if name := _recognise("event", _EVENT_FORMATS, path):
-        # SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent.
-        text = Path(path).read_bytes() if name == "SCML" else b"EventParameters"
-        if b"EventParameters" in text:
-            add_events(path, events_of(_read("event", name, path)), found)
-        if b"Inventory" in text:
-            _scan_stations(path, found)
-    elif not _scan_stations(path, found):
-        name = _recognise("waveform", waveform_formats, path)
-        if name is None:
-            raise UnusableFile("not seismic data")
-        pieces, ready_made = [], []
-        for trace in _read("waveform", name, path):
-            if function := ready_made_of(trace, path):
-                ready_made.append(function)
-            else:
-                pieces += pieces_of(trace)
-        found.ready_made += ready_made
-        if not pieces and not ready_made:
-            raise UnusableFile("empty")
-        found.pieces += [p._replace(source=path, format=name, digest=_digest(p.source)) for p in pieces]
+    formats = [name for name in ENTRY_POINTS["waveform"] if name not in ("PICKLE", "SAC")]
+    if (name := _recognise("waveform", formats, path)) is None:
+        raise UnusableFile("not seismic data")
+    return name, _read("waveform", name, path)
 
 
-def scan_volume(head: bytes, found: Findings) -> None:
-    """Add the stations of a full SEED volume, from the bytes before its first data record."""
+def inventory_of_stationxml(file: File) -> Any:
+    """With every filter coefficient, which only ObsPy's evaluation of a whole response needs."""
+    with file.opened_as_text() as text:
+        undeclared = re.sub(r"\A\s*(<\?xml[^>]*>)?", "", text.read())
+    return _read("inventory", "STATIONXML", io.BytesIO(undeclared.encode()))
+
+
+def as_xml(source: Any) -> bytes:
+    """A Catalog as QuakeML, or an Inventory as StationXML without its responses."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is not a valid QuakeML URI")
+        if is_inventory(source):
+            source.write(file, "STATIONXML", level="channel")
+        else:
+            source.write(file, "QUAKEML")
+    return file.getvalue()
+
+
+def is_inventory(source: object) -> bool:
+    return hasattr(source, "networks")
+
+
+def epochs_of_volume(head: bytes) -> Iterator[Epoch]:
+    """The stations of a full SEED volume, from the bytes before its first data record."""
     # Some data centres list the stations (blockette 11) before the identifier (10) that ObsPy wants first.
     if listed := re.match(rb"011( *\d+)$", head[8:15]):
         start = 8 + int(listed[1])
         if identifier := re.match(rb"010( *\d+)", head[start : start + 7]):
             stop = start + int(identifier[1])
             head = head[:8] + head[start:stop] + head[8:start] + head[stop:]
-    found.epochs += epochs_of(_read("inventory", "SEED", io.BytesIO(head)))
-
-
-def _scan_stations(path: str, found: Findings) -> bool:
-    """Add a file's station metadata; False if it has none."""
-    name = _recognise("inventory", _INVENTORY_FORMATS, path)
-    epochs = list(epochs_of(_read("inventory", name, path))) if name else []
-    found.epochs += epochs
-    return bool(epochs)
-
-
-def read_inventory(path: str) -> Any:
-    """A file's stations with every stage of their responses, as an Inventory; None if it has none."""
-    name = _recognise("inventory", ("STATIONXML", "RESP", *_INVENTORY_FORMATS), path)
-    return _read("inventory", name, path) if name else None
-
-
-def add_events(source: str, events: list[Event | None], found: Findings) -> None:
-    found.events += filter(None, events)
-    if missing := events.count(None):
-        found.skipped.append((source, f"events that are withdrawn or have no origin: {missing}"))
+    return epochs_of(_read("inventory", "SEED", io.BytesIO(head)))
 
 
 def read_file(piece: Piece) -> list[Piece]:
@@ -111,43 +107,22 @@ def narrow(piece: Piece, windows: list[tuple[float, float]]) -> Iterator[Piece |
     for window in windows:
         first, stop = piece.sample_range(*window)
         samples = piece.source[first:stop]
-        yield piece.part(first, stop, source=samples, digest=_digest(samples)) if stop > first else None
-
-
-def ready_made_of(trace: Any, path: str = "") -> ReadyMade | None:
-    """The receiver function that a trace holds, with its samples. None for a raw record."""
-    stats = trace.stats
-    if not _has_samples(trace):
-        return None
-    if isinstance(stats.get("type"), str) and "onset" in stats:
-        header = layouts.header_of(stats) | _reference_time(stats.starttime)
-    elif '"type":"rf"' in stats.get("sh", {}).get("COMMENT", "").replace(" ", ""):
-        raise UnusableFile("a receiver function in Seismic Handler's format: write it as SAC with rf")
-    elif "sac" in stats:
-        header = _sac_header(stats)
-        # ObsPy leaves b as it was when a trace is trimmed.
-        header["b"] = stats.starttime.timestamp - (sac.reference_time_s(header) or 0.0)
-    else:
-        return None
-    header["kcmpnm"] = stats.channel
-    samples = np.ma.filled(trace.data.astype(float), np.nan) if np.ma.is_masked(trace.data) else trace.data
-    if not (package := layouts.package_of(header, path, samples)):
-        return None
-    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
-    span = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
-    piece = Piece(samples, MEMORY, channel, *span, 0, 0, _digest(samples), sac.describe(channel, header)[1])
-    return layouts.ready_made(package, piece, header, path, samples)
+        yield (
+            piece.part(first, stop, source=samples, digest=digest_of_samples(samples))
+            if stop > first
+            else None
+        )
 
 
 def pieces_of(trace: Any) -> list[Piece]:
     """The unmasked stretches of a trace, as views."""
     stats = trace.stats
-    if not _has_samples(trace):
+    if not has_samples(trace):
         return []
     channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
     sensor, event = None, None
     if "sac" in stats:
-        channel, sensor, event = sac.describe(channel, _sac_header(stats))
+        channel, sensor, event = sac.describe(channel, sac_header(stats))
     elif stats.calib != 1:
         sensor = Sensor(scale=float(stats.calib))
     start_s, end_s, rate_hz = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
@@ -189,23 +164,31 @@ def epochs_of(inventory: Any) -> Iterator[Epoch]:
 
 
 def events_of(catalog: Any) -> list[Event | None]:
-    """Every event; None for one that has no time and place, or was withdrawn."""
-    return [_event(event) for event in catalog]
+    """Every event, by the rules for QuakeML; None for one that has no time and place, or was withdrawn."""
+    return [None if event.event_type == quakeml.WITHDRAWN else _event(event) for event in catalog]
 
 
 def _event(event: Any) -> Event | None:
-    if event.event_type == "not existing":
-        return None
-    sizes = sorted(event.magnitudes, key=lambda size: size.resource_id != event.preferred_magnitude_id)
-    magnitude = next((float(size.mag) for size in sizes if size.mag is not None), None)
-    origins = sorted(event.origins, key=lambda origin: origin.resource_id != event.preferred_origin_id)
-    # P is timed from where the rupture starts; the centroid of a large one is tens of seconds later.
-    for origin in sorted(origins, key=lambda origin: origin.origin_type == "centroid"):
-        latitude, longitude = place(_number(origin, "latitude"), _number(origin, "longitude"))
-        if origin.time is not None and latitude is not None and longitude is not None:
-            depth_km = None if origin.depth is None else float(origin.depth) / 1000
-            return Event(origin.time.timestamp, latitude, longitude, depth_km, magnitude)
-    return None
+    origin = quakeml.best_origin(
+        quakeml.Origin(
+            None if one.time is None else one.time.timestamp,
+            _number(one, "latitude"),
+            _number(one, "longitude"),
+            _number(one, "depth"),
+            is_preferred=one.resource_id == event.preferred_origin_id,
+            is_centroid=one.origin_type == "centroid",
+        )
+        for one in event.origins
+    )
+    magnitude, _ = quakeml.best_magnitude(
+        (_number(one, "mag"), "", one.resource_id == event.preferred_magnitude_id) for one in event.magnitudes
+    )
+    return origin.event(magnitude)
+
+
+def _holds(path: str, format_name: str, part: bytes) -> bool:
+    """SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent."""
+    return format_name != "SCML" or part in Path(path).read_bytes()
 
 
 def _response(response: Any) -> Response | None:
@@ -235,24 +218,24 @@ def _number(owner: Any, name: str) -> float | None:
     return None if value is None or not math.isfinite(value) else float(value)
 
 
-def _has_samples(trace: Any) -> bool:
+def has_samples(trace: Any) -> bool:
     return len(trace.data) > 0 and trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0
 
 
-def _sac_header(stats: Any) -> dict[str, Any]:
+def sac_header(stats: Any) -> dict[str, Any]:
     header = {key: value for key, value in stats.sac.items() if value not in (-12345, "-12345", None)}
     if "nzyear" not in header:
         # A header made by hand often has no reference time; ObsPy then counts from the first sample less b.
-        header |= _reference_time(stats.starttime - float(header.get("b", 0.0)))
+        header |= reference_time(stats.starttime - float(header.get("b", 0.0)))
     return header
 
 
-def _reference_time(time: Any) -> dict[str, int]:
+def reference_time(time: Any) -> dict[str, int]:
     values = (time.year, time.julday, time.hour, time.minute, time.second, round(time.microsecond / 1000))
     return dict(zip(("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec"), values, strict=True))
 
 
-def _digest(samples: Any) -> int:
+def digest_of_samples(samples: Any) -> int:
     return digest_of(np.ascontiguousarray(samples))
 
 
@@ -286,4 +269,4 @@ def _read(kind: str, name: str, source: Any) -> Any:
         raise
     except Exception as error:  # ObsPy's readers raise plain Exception for a damaged file
         cause = " ".join(str(error).split())[:120] or type(error).__name__
-        raise UnusableFile(f"truncated or damaged: ObsPy cannot read it as {name} ({cause})") from error
+        raise UnusableFile("truncated or damaged", f"ObsPy cannot read it as {name} ({cause})") from error

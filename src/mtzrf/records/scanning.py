@@ -1,59 +1,82 @@
-"""Recognise a file by its content, and hand it to the right reader."""
+"""Recognise each file by its content, hand it to its reader, and later read the pieces that it holds."""
 
 import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtzrf.errors import InputError, UnusableFile
-from mtzrf.formats import miniseed, sac
+from mtzrf.formats import miniseed, obspy_input, sac
+from mtzrf.formats.files import File, Note
+from mtzrf.formats.metadata import Epoch, Event
 from mtzrf.formats.pieces import Piece, Run
-from mtzrf.records import fdsn_xml, layouts, obspy_input, tables
-from mtzrf.records.pieces import PIECE_DTYPE, Findings, Map, Table
+from mtzrf.formats.quakeml import is_quakeml, read_quakeml
+from mtzrf.formats.stationxml import is_stationxml, read_stationxml, sensor_epochs
+from mtzrf.records import tables
+from mtzrf.records.rf_headers import ReadyMade, content_of_sac, ready_made_of_trace
 from mtzrf.records.walk import list_files
 from mtzrf.records.window import UnusableRecord
 
+Table = NDArray[np.void]
+Map = Callable[..., Iterable[Any]]
 Windows = list[tuple[float, float]]
 
+# Pieces as rows of an array take a third of the memory of tuples.
+PIECE_DTYPE = np.dtype(
+    list(zip(Piece._fields, ["O", "O", "O", "f8", "f8", "f8", "i8", "i8", "u8", "O", "O"], strict=True))
+)
+
 MAX_WAVEFORM_BYTES = 100_000_000_000  # miniSEED and SAC, which are never held whole
-MAX_XML_BYTES = 5_000_000_000
 MAX_OTHER_BYTES = 2_000_000_000  # what ObsPy reads into memory
 
 # A larger file is mapped, so that only the pages that are looked at come from the disk.
 _READ_WHOLE_BYTES = 1 << 19
 _HEAD_BYTES = 1 << 14
-_FILES_PER_TASK = 256
+_FILES_PER_TASK = 256  # so that a task outweighs the cost of sending it to a worker
 _REFUSED = {
-    (b"\x1f\x8b", b"BZh", b"PK\3\4", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed: unpack it to use it",
-    (
-        b"\x80\2",
-        b"\x80\3",
-        b"\x80\4",
-        b"\x80\5",
-    ): "a pickle, which could run code: write it as miniSEED or SAC",
-    (b"MS\3",): "miniSEED 3: convert it to version 2",
-    (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"%!PS", b"GIF8"): "not seismic data",
+    (b"\x1f\x8b", b"BZh", b"PK\3\4", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("compressed", "unpack it to use it"),
+    (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): ("a pickle, which could run code", "write it as miniSEED"),
+    (b"MS\3",): ("miniSEED 3", "convert it to version 2"),
+    (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"%!PS", b"GIF8"): ("not seismic data", ""),
 }
 
 
-def scan_paths(roots: list[Path], map_: Map) -> Iterator[Findings]:
+@dataclass
+class Contents:
+    """What some files or objects hold."""
+
+    pieces: list[Piece] = field(default_factory=list)
+    ready_made: list[ReadyMade] = field(default_factory=list)
+    epochs: list[Epoch] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    skipped: list[Note] = field(default_factory=list)
+
+    def add_events(self, source: str, events: list[Event | None]) -> None:
+        self.events += filter(None, events)
+        if missing := events.count(None):
+            self.skipped.append(Note(source, "events that are withdrawn or have no origin", f"{missing:,}"))
+
+
+def scan_paths(roots: list[Path], map_: Map) -> Iterator[Contents]:
     """What the files under these paths hold, a few hundred files at a time."""
     files, skipped = list_files(roots)
-    yield Findings(skipped=skipped)
+    yield Contents(skipped=skipped)
     tasks = [files[first : first + _FILES_PER_TASK] for first in range(0, len(files), _FILES_PER_TASK)]
     yield from map_(scan_files, tasks)
 
 
-def collect(findings: Iterable[Findings]) -> tuple[Table, Findings]:
+def collect(scans: Iterable[Contents]) -> tuple[Table, Contents]:
     """The usable pieces as one table in which equal descriptions are stored once, and all else found."""
-    rest = Findings()
+    rest = Contents()
     shared: dict[Any, Any] = {}
     once = shared.setdefault
     tables = [np.empty(0, PIECE_DTYPE)]
-    for found in findings:
+    for found in scans:
         rest.epochs += found.epochs
         rest.events += found.events
         rest.skipped += found.skipped
@@ -61,13 +84,15 @@ def collect(findings: Iterable[Findings]) -> tuple[Table, Findings]:
             if function.piece.channel.station:
                 rest.ready_made.append(function)
             else:
-                rest.skipped.append((label(function.piece.source, function.piece.channel), "no station code"))
+                rest.skipped.append(
+                    Note(label(function.piece.source, function.piece.channel), "no station code")
+                )
         rows = []
         for source, format_, channel, *place, sensor, event in found.pieces:
             if not channel.station:
-                rest.skipped.append((label(source, channel), "no station code"))
+                rest.skipped.append(Note(label(source, channel), "no station code"))
             elif not channel.records_ground_motion:
-                rest.skipped.append((label(source, channel), "channels that do not record ground motion"))
+                rest.skipped.append(Note(label(source, channel), "channels that do not record ground motion"))
             else:
                 described = once(sensor, sensor), once(event, event)
                 rows.append((source, once(format_, format_), once(channel, channel), *place, *described))
@@ -79,16 +104,16 @@ def label(source: Any, channel: Any) -> str:
     return source if isinstance(source, str) else ".".join([*channel[:3], channel.code])
 
 
-def scan_files(paths: list[str]) -> Findings:
+def scan_files(paths: list[str]) -> Contents:
     """Everything that some files hold."""
-    found = Findings()
+    found = Contents()
     for path in paths:
         try:
             _scan(path, found)
-        except UnusableFile as reason:
-            found.skipped.append((path, str(reason)))
+        except UnusableFile as error:
+            found.skipped.append(Note(path, error.cause, error.detail))
         except OSError as error:
-            found.skipped.append((path, f"cannot be opened: {error.strerror}"))
+            found.skipped.append(Note(path, "cannot be opened", error.strerror or ""))
     return found
 
 
@@ -135,35 +160,70 @@ def piece_reader() -> Callable[[Piece, float, float], list[Run]]:
     return read_or_reject
 
 
-def _scan(path: str, found: Findings) -> None:
+def _scan(path: str, found: Contents) -> None:
     head, size = _head(path)
     if not head:
         raise UnusableFile("empty")
     is_seed, order = miniseed.looks_like_seed(head), sac.byte_order(head)
     if is_seed or order:
-        _require_at_most(size, MAX_WAVEFORM_BYTES)
+        if size > MAX_WAVEFORM_BYTES:
+            raise File(path).too_large(MAX_WAVEFORM_BYTES)
         content = head if len(head) == size else _content(path)
         if is_seed and _scan_seed(path, content, found):
             return
         if order:
-            _scan_sac(path, content, order, found)
+            held = content_of_sac(path, content, order)
+            if isinstance(held, Piece):
+                found.pieces.append(held)
+            else:
+                found.ready_made.append(held)
             return
-    root = fdsn_xml.root_name(head[:_HEAD_BYTES])
-    if root in ("FDSNStationXML", "quakeml"):
-        _require_at_most(size, MAX_XML_BYTES)
-    if root == "FDSNStationXML":
-        found.epochs += fdsn_xml.read_stationxml(path)
-    elif root == "quakeml":
-        obspy_input.add_events(path, fdsn_xml.read_quakeml(path), found)
+    for signatures, reason in _REFUSED.items():
+        if head.startswith(signatures):
+            raise UnusableFile(*reason)
+    file = File(path, notify=found.skipped.append)
+    if is_stationxml(file):
+        found.epochs += sensor_epochs(read_stationxml(file))
+    elif is_quakeml(file):
+        found.add_events(path, [event.origin.event(event.magnitude) for event in read_quakeml(file)])
+    elif (kind := tables.table_kind(file.start)) == "events":
+        found.events += tables.events_of_table(file)
+    elif kind == "stations":
+        found.epochs += tables.epochs_of_table(file)
+    elif size > MAX_OTHER_BYTES:
+        raise file.too_large(MAX_OTHER_BYTES)
     else:
-        for signatures, reason in _REFUSED.items():
-            if head.startswith(signatures):
-                raise UnusableFile(reason)
-        if kind := tables.table_kind(head[:_HEAD_BYTES]):
-            tables.scan_table(path, kind, found)
-        else:
-            _require_at_most(size, MAX_OTHER_BYTES)
-            obspy_input.scan(path, found)
+        _scan_with_obspy(path, found)
+
+
+def _scan_seed(path: str, content: bytes | mmap.mmap, found: Contents) -> bool:
+    """Add a SEED file's records and, from a full volume, its stations. False if it has no records."""
+    pieces, stray_bytes = miniseed.scan(path, content)
+    found.pieces += pieces
+    if pieces and miniseed.is_volume(content[:8]):
+        found.epochs += obspy_input.epochs_of_volume(content[: min(piece.offset for piece in pieces)])
+    elif pieces and stray_bytes:
+        found.skipped.append(Note(path, "truncated or damaged", "only its whole records are used"))
+    return bool(pieces)
+
+
+def _scan_with_obspy(path: str, found: Contents) -> None:
+    if (catalog := obspy_input.catalog_in(path)) is not None:
+        found.add_events(path, obspy_input.events_of(catalog))
+    found.epochs += (epochs := list(obspy_input.epochs_of(obspy_input.inventory_in(path) or ())))
+    if catalog is not None or epochs:
+        return
+    name, stream = obspy_input.stream_in(path)
+    functions = [ready_made_of_trace(trace, path) for trace in stream]
+    raw = [trace for trace, function in zip(stream, functions, strict=True) if not function]
+    pieces = [piece for trace in raw for piece in obspy_input.pieces_of(trace)]
+    if not pieces and not any(functions):
+        raise UnusableFile("empty")
+    found.ready_made += filter(None, functions)
+    found.pieces += [
+        piece._replace(source=path, format=name, digest=obspy_input.digest_of_samples(piece.source))
+        for piece in pieces
+    ]
 
 
 def _head(path: str) -> tuple[bytes, int]:
@@ -171,32 +231,6 @@ def _head(path: str) -> tuple[bytes, int]:
     with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path costs as much as the read)
         size = os.fstat(file.fileno()).st_size
         return file.read(size if size <= _READ_WHOLE_BYTES else _HEAD_BYTES), size
-
-
-def _require_at_most(size: int, max_bytes: int) -> None:
-    if size > max_bytes:
-        raise UnusableFile(f"over {max_bytes // 10**9} GB: split it, or move it out of the input")
-
-
-def _scan_sac(path: str, content: bytes | mmap.mmap, order: str, found: Findings) -> None:
-    header, samples = sac.parse(content, order)
-    if package := layouts.package_of(header, path, samples):
-        header |= sac.NO_REFERENCE_TIME if sac.reference_time_s(header) is None else {}
-        piece = sac.piece_of(path, content, order, header)
-        found.ready_made.append(layouts.ready_made(package, piece, header, path, samples))
-    else:
-        found.pieces.append(sac.piece_of(path, content, order, header))
-
-
-def _scan_seed(path: str, content: bytes | mmap.mmap, found: Findings) -> bool:
-    """Add a SEED file's records and, from a full volume, its stations. False if it has no records."""
-    pieces, stray_bytes = miniseed.scan(path, content)
-    found.pieces += pieces
-    if pieces and content[6:7] == b"V":
-        obspy_input.scan_volume(content[: min(piece.offset for piece in pieces)], found)
-    elif pieces and stray_bytes:
-        found.skipped.append((path, "truncated or damaged: only its whole records are used"))
-    return bool(pieces)
 
 
 def _content(path: str) -> bytes | mmap.mmap:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.catalog.formats.headed import Headed
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.tables import seconds, timestamps
 from mtzrf.formats.columns import Column, key
+from mtzrf.formats.table_layout import has_calendar
 from mtzrf.formats.table_times import parse_times
+from mtzrf.formats.tables import Table
 
 DAY_S = 86_400.0
 
@@ -27,31 +28,28 @@ _MATLAB_1970 = 719_529
 
 
 def read_with_times(
-    table: Headed, time: Column, others: Sequence[Column], days: bool
+    reading: Reading, table: Table, time: Column, others: Sequence[Column], days: bool
 ) -> tuple[pd.DataFrame, pd.Timestamp | None]:
     """The columns, with ``time`` in UTC however it is written, and the epoch if it counts from one.
 
     Small numbers of no stated unit are taken for days only if ``days``.
     """
-    reading = table.reading
     count = Column("count_", ("count_of_time", time.name, *time.aliases, *_NAMED), required=False)
     count = replace(count, units=dict.fromkeys(_UNITS, 1.0))
-    parts = table.header.time_sources(time).keys() - {"whole"}
-    has_dates = "date" in parts or {"year", "month", "day"} <= parts or {"year", "day_of_year"} <= parts
+    parts = table.header.time_matches(time).keys() - {"whole"}
+    has_dates = "date" in parts or has_calendar(parts)
     if not _are_counts(table.sample(count), has_dates):
-        if not table.has(time) and time.required:
-            raise table.lacks("time")
         return table.read([time, *others]), None
-    source = table.header.sources(count)[0]
+    match = table.header.matches(count)[0]
     unit: str = reading.settings.time_unit
     if unit == "auto":
-        unit = _UNITS.get(source.unit or "") or _NAMED.get(key(table.header.headings[source.position]), "")
+        unit = _UNITS.get(match.unit or "") or _NAMED.get(key(table.header.headings[match.position]), "")
     frame = table.read([count, *others])
     counts = frame.pop(count.name).to_numpy()
     epoch_s = _stated_epoch_s(reading)
     if has_dates and epoch_s is None:
         dates = frame.drop(columns=[column.name for column in others])
-        calendar_s = seconds(Headed.of_frame(reading, dates).read([_CALENDAR])["time"].reindex(frame.index))
+        calendar_s = seconds(Table.of_frame(reading, dates).read([_CALENDAR])["time"].reindex(frame.index))
         has_clock = {"hour", "minute"} <= parts or bool(np.nansum(calendar_s % DAY_S))
         epoch_s = _epoch_from_dates_s(calendar_s, counts, has_clock, "second" in parts)
         if epoch_s is not None and unit in ("", "days"):

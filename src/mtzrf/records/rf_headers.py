@@ -3,21 +3,24 @@
 import math
 import re
 from datetime import UTC, datetime
+from mmap import mmap
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import sac
-from mtzrf.formats.metadata import Event, place
+from mtzrf.formats import obspy_input, sac
+from mtzrf.formats.metadata import Channel, Event, place
 from mtzrf.formats.pieces import Piece
 from mtzrf.formats.sac import Header, number
-from mtzrf.records.pieces import KEPT_LAG_S, ReadyMade
 
 KM_PER_DEG = math.radians(RADIUS_KM)
+
+# The lags at which our own export says how much of a conversion its deconvolution kept: SAC has ten spare headers.
+KEPT_LAG_S = tuple(range(15, 151, 15))
 
 # The header that holds slowness, its value for 1 s/km, and the header that holds the a of exp(-ω² / 4a²).
 _LAYOUTS = {
@@ -37,7 +40,77 @@ _OUR_HEADERS = ("kinst", "resp", "user7", "user8", "kt9")
 _SEISPY_NAME = re.compile(r"\d{4}\.\d{3}(\.\d\d){3}(?=_)")
 
 
-def package_of(header: Header, path: str, samples: NDArray[Any]) -> str | None:
+class ReadyMade(NamedTuple):
+    """One component of a receiver function that another package made. What is not known is None."""
+
+    piece: Piece
+    package: str
+    component: str  # R, Q, SV or T; Z for the source, deconvolved by itself; empty if it has no name
+    phase: str
+    lead_s: float  # from the first sample to the direct wave
+    slowness_s_km: float | None
+    gaussian: float | None  # the a of exp(-ω² / 4a²)
+    incidence_deg: float | None
+    moveout: str  # the phase for which it has been corrected, if any
+    distance_deg: float | None
+    back_azimuth_deg: float | None
+    kept: tuple[float, ...]  # of a conversion at each of KEPT_LAG_S, as only our own export says
+    peak: float
+    upright: float = 0.0  # evidence, in units of its noise, that conversions from the crust are positive
+    has_direct_p: bool = False
+    frame: tuple[float, float] = (0.0, 0.0)  # the tilt and zero of an R made in P-SV, as only our export says
+    is_iterative: bool = False  # likewise
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether it was divided by its own peak, and so no longer shares a scale with anything."""
+        return abs(self.peak - 1) < 1e-5
+
+
+def ready_made_of_trace(trace: Any, path: str = "") -> ReadyMade | None:
+    """The receiver function that a trace holds, with its samples. None for a raw record."""
+    stats = trace.stats
+    if not obspy_input.has_samples(trace):
+        return None
+    if isinstance(stats.get("type"), str) and "onset" in stats:
+        header = _header_of(stats) | obspy_input.reference_time(stats.starttime)
+    elif '"type":"rf"' in stats.get("sh", {}).get("COMMENT", "").replace(" ", ""):
+        raise UnusableFile("a receiver function in Seismic Handler's format", "write it as SAC with rf")
+    elif "sac" in stats:
+        header = obspy_input.sac_header(stats)
+        # ObsPy leaves b as it was when a trace is trimmed.
+        header["b"] = stats.starttime.timestamp - (sac.reference_time_s(header) or 0.0)
+    else:
+        return None
+    header["kcmpnm"] = stats.channel
+    samples = np.ma.filled(trace.data.astype(float), np.nan) if np.ma.is_masked(trace.data) else trace.data
+    if not (package := _package_of(header, path, samples)):
+        return None
+    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
+    span = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
+    piece = Piece(
+        samples,
+        obspy_input.MEMORY,
+        channel,
+        *span,
+        0,
+        0,
+        obspy_input.digest_of_samples(samples),
+        sac.describe(channel, header)[1],
+    )
+    return _ready_made(package, piece, header, path, samples)
+
+
+def content_of_sac(path: str, content: bytes | mmap, order: str) -> ReadyMade | Piece:
+    """The receiver function that a SAC file holds, or else its raw record."""
+    header, samples = sac.parse(content, order)
+    if not (package := _package_of(header, path, samples)):
+        return sac.piece_of(path, content, order, header)
+    header |= sac.NO_REFERENCE_TIME if sac.reference_time_s(header) is None else {}
+    return _ready_made(package, sac.piece_of(path, content, order, header), header, path, samples)
+
+
+def _package_of(header: Header, path: str, samples: NDArray[Any]) -> str | None:
     """The package that made a receiver function. None for a raw record."""
     label, code = (header.get(key, "").strip().lower() for key in ("kuser0", "kcmpnm"))
     if label in _NOT_ONE_RECORD:
@@ -68,7 +141,7 @@ def package_of(header: Header, path: str, samples: NDArray[Any]) -> str | None:
     return "an unknown package" if named else None
 
 
-def ready_made(package: str, piece: Piece, header: Header, path: str, samples: NDArray[Any]) -> ReadyMade:
+def _ready_made(package: str, piece: Piece, header: Header, path: str, samples: NDArray[Any]) -> ReadyMade:
     """What a header says of a receiver function, and the little that the index needs of its samples."""
     slowness_key, per_s_km, width_key = _LAYOUTS[package]
     slowness, width = number(header, slowness_key), number(header, width_key)
@@ -99,7 +172,7 @@ def ready_made(package: str, piece: Piece, header: Header, path: str, samples: N
     )
 
 
-def header_of(stats: Any) -> dict[str, Any]:
+def _header_of(stats: Any) -> dict[str, Any]:
     """The SAC header that the rf package would write for one of its traces in memory."""
     names = {
         "stla": "station_latitude", "stlo": "station_longitude", "stel": "station_elevation",

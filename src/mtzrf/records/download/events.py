@@ -1,21 +1,20 @@
 """Ask for events page by page, and write them as one catalog."""
 
-import io
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import pairwise
-from typing import cast
-
-from obspy import UTCDateTime
+from typing import Any
 
 from mtzrf.errors import UnusableFile
+from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Event, utc
-from mtzrf.records.download.centre import Centre, Failure, Fault, TooLarge
-from mtzrf.records.download.client import Answer
+from mtzrf.formats.quakeml import is_quakeml, read_quakeml
+from mtzrf.records.download.centre import BadAnswer, Centre, Failure, TooLarge
+from mtzrf.records.download.client import Answer, time_text
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.selection import year_start_s
 from mtzrf.records.download.spans import Span, Spans
 from mtzrf.records.events import event_names, merge_events
-from mtzrf.records.fdsn_xml import read_quakeml, root_name
 from mtzrf.storage import atomic_write
 from mtzrf.workflow.progress import progress
 
@@ -80,16 +79,16 @@ def _pages(span: Span, min_magnitude: float, held: list[list[float]]) -> Iterato
 def _fetch_page(centre: Centre, ledger: Ledger, page: Page, min_magnitude: float) -> None:
     """Both ends of a page belong to it, so an event on an edge comes twice rather than never."""
     start_s, end_s, held_magnitude = page
+    query: dict[str, Any] = {
+        "starttime": time_text(start_s),
+        "endtime": time_text(end_s),
+        "minmagnitude": min_magnitude,
+    }
+    if held_magnitude != _NO_LIMIT:
+        # Centres differ on whether a limit of magnitude is included.
+        query["maxmagnitude"] = round(held_magnitude + 0.001, 4)
     try:
-        events = centre.ask(
-            "get_events",
-            _read,
-            starttime=UTCDateTime(start_s),
-            endtime=UTCDateTime(end_s),
-            minmagnitude=min_magnitude,
-            # Centres differ on whether a limit of magnitude is included.
-            maxmagnitude=None if held_magnitude == _NO_LIMIT else round(held_magnitude + 0.001, 4),
-        )
+        events = centre.ask("event", _read, **query)
     except TooLarge:
         if end_s - start_s < _SHORTEST_PAGE_S:
             raise
@@ -101,12 +100,14 @@ def _fetch_page(centre: Centre, ledger: Ledger, page: Page, min_magnitude: float
 
 
 def _read(answer: Answer) -> list[Event]:
-    if root_name(answer.body[: 1 << 14]) != "quakeml":
-        raise Fault("sent something other than QuakeML")
-    try:
-        return [event for event in read_quakeml(cast(str, io.BytesIO(answer.body))) if event]
-    except UnusableFile:
-        raise Fault("sent QuakeML that is cut short or damaged") from None
+    file = File("the answer", answer.body, notify=lambda note: None)
+    with suppress(UnusableFile):
+        if not is_quakeml(file):
+            raise BadAnswer("sent something other than QuakeML")
+        events = [listed.origin.event(listed.magnitude) for listed in read_quakeml(file)]
+        if "bad" not in file.skipped:
+            return [event for event in events if event]
+    raise BadAnswer("sent QuakeML that is cut short or damaged")
 
 
 def _quakeml(events: list[Event]) -> Iterable[str]:

@@ -1,0 +1,140 @@
+"""FDSN StationXML.
+
+ObsPy builds an object for every filter coefficient, which takes minutes and gigabytes for thousands of stations.
+This reader streams the file and keeps only what is used.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mtzrf.formats.files import File
+from mtzrf.formats.metadata import (
+    Channel,
+    Epoch,
+    Response,
+    Sensor,
+    Stage,
+    combine_stages,
+    place,
+    sensor_elevation_m,
+    utc,
+)
+from mtzrf.formats.xml_stream import Node, elements, root_name, time_s
+
+_ALWAYS = -math.inf, math.inf
+
+
+class ListedChannel(NamedTuple):
+    epoch: Epoch
+    rate_hz: float | None
+    restriction: str  # "open", "closed", "partial", or "" where neither it, its station nor its network says
+
+
+class ListedStation(NamedTuple):
+    """One epoch of a station. ``own`` has its place and dates, as a channel with no code."""
+
+    own: ListedChannel
+    ground_m: float | None
+    channels: list[ListedChannel]
+    network_span: tuple[float, float] = _ALWAYS
+
+
+def is_stationxml(file: File) -> bool:
+    return root_name(file) == "fdsnstationxml"
+
+
+def read_stationxml(file: File, *, with_responses: bool = True) -> list[ListedStation]:
+    """Every epoch of every station. One with a value that cannot be read is left out, and counted."""
+    stations: list[ListedStation] = []
+    of_network: list[ListedStation] = []
+    problems: dict[int, str] = {}
+    for name, node in elements(file, "Station", "Network"):
+        try:
+            if name == "Station":
+                of_network.append(_station(node, with_responses))
+            else:
+                stations += [_in_network(station, node) for station in of_network]
+        except ValueError as error:
+            if name == "Network":
+                raise file.error("truncated or damaged", f"{error}; correct it") from None
+            number = len(stations) + len(of_network) + len(problems) + 1
+            problems[number] = f"at {node.attribute('code')!r}, {error}; correct it"
+        if name == "Network":
+            of_network = []
+    file.skip_bad(problems, len(stations), "station")
+    return stations
+
+
+def sensor_epochs(stations: Iterable[ListedStation]) -> list[Epoch]:
+    """The epochs of the channels that record ground motion, and of the stations that list no channel."""
+    epochs = (listed.epoch for station in stations for listed in station.channels or [station.own])
+    return [epoch for epoch in epochs if epoch.channel.records_ground_motion]
+
+
+def _station(station: Node, with_responses: bool) -> ListedStation:
+    ground_m, span = station.number("Elevation"), _span(station, _ALWAYS)
+
+    def listed(node: Node, code: str) -> ListedChannel:
+        channel = Channel.from_codes("", station.attribute("code"), node.attribute("locationCode"), code)
+        site = station if node.number("Latitude") is None else node
+        responses = node.children("Response") if with_responses and channel.records_ground_motion else []
+        latitude, longitude = place(site.number("Latitude"), site.number("Longitude"))
+        sensor = Sensor(
+            latitude,
+            longitude,
+            elevation_m=sensor_elevation_m(ground_m, node.number("Elevation"), node.number("Depth")),
+            azimuth_deg=node.number("Azimuth"),
+            dip_deg=node.number("Dip"),
+            response=_response(responses[0]) if responses else None,
+        )
+        restriction = node.attribute("restrictedStatus") or station.attribute("restrictedStatus")
+        return ListedChannel(
+            Epoch(channel, *_span(node, span), sensor), node.number("SampleRate"), restriction
+        )
+
+    channels = [listed(node, node.attribute("code")) for node in station.children("Channel")]
+    return ListedStation(listed(station, ""), ground_m, channels)
+
+
+def _in_network(station: ListedStation, network: Node) -> ListedStation:
+    """The station with what its network says, which the stream gives only after all its stations."""
+    code, span = network.attribute("code"), _span(network, _ALWAYS)
+    year = utc(span[0]).year if math.isfinite(span[0]) else None
+
+    def completed(listed: ListedChannel) -> ListedChannel:
+        channel, start_s, end_s, sensor = listed.epoch
+        epoch = Epoch(channel._replace(network=code), start_s, end_s, sensor._replace(network_year=year))
+        return ListedChannel(
+            epoch, listed.rate_hz, listed.restriction or network.attribute("restrictedStatus")
+        )
+
+    return ListedStation(completed(station.own), station.ground_m, [*map(completed, station.channels)], span)
+
+
+def _span(node: Node, default: tuple[float, float]) -> tuple[float, float]:
+    start_s, end_s = time_s(node.attribute("startDate")), time_s(node.attribute("endDate"))
+    return default[0] if start_s is None else start_s, default[1] if end_s is None else end_s
+
+
+def _response(response: Node) -> Response | None:
+    return combine_stages(
+        response.number("InstrumentSensitivity", "Value"),
+        response.number("InstrumentSensitivity", "Frequency"),
+        response.text("InstrumentSensitivity", "InputUnits", "Name")
+        or response.element.findtext("{*}Stage/*/{*}InputUnits/{*}Name"),
+        [_stage(stage) for stage in response.children("Stage")],
+    )
+
+
+def _stage(stage: Node) -> Stage:
+    gain, frequency_hz = stage.number("StageGain", "Value"), stage.number("StageGain", "Frequency")
+    for analogue in stage.children("PolesZeros"):
+        kind, normalization = analogue.text("PzTransferFunctionType"), analogue.number("NormalizationFactor")
+        zeros, poles = (tuple(map(_root, analogue.children(name))) for name in ("Zero", "Pole"))
+        return Stage(gain, frequency_hz, kind.upper(), normalization, zeros, poles)
+    return Stage(gain, frequency_hz)
+
+
+def _root(root: Node) -> complex:
+    return complex(root.number("Real") or 0.0, root.number("Imaginary") or 0.0)
