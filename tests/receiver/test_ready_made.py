@@ -100,6 +100,7 @@ def reason_in(folder):
     functions = mtzrf.receiver_functions(folder)
     assert functions.sizes["record"] == 0
     (reason,) = functions["rejected_reason"].values
+    assert reason.startswith(f"{functions['rejected_cause'].item()}: ")
     return reason
 
 
@@ -367,7 +368,7 @@ def test_what_rf_makes_of_raw_records_agrees_with_our_own(tmp_path, true_mantle,
 
 def test_ears_gives_the_records_in_range_with_their_transverses(shared_data):
     functions = mtzrf.receiver_functions(shared_data / "teleseismic" / "ears-ta")
-    kinds = [reason.partition(":")[0] for reason in functions["rejected_reason"].values]
+    kinds = functions["rejected_cause"].values.tolist()
     assert (functions.sizes["record"] + kinds.count("orientation"), kinds.count("distance")) == (95, 27)
     assert functions["transverse"].any("lag_s").all()
     assert functions["event_depth_km"].max() < 700

@@ -140,6 +140,7 @@ class Experiment:
         gather = gather or self.gather()
         assert gather.zrt.shape == (0, 3, len(TIME_S))
         (reason,) = gather.rejected.reason
+        assert reason.startswith(f"{gather.rejected.cause.item()}: ")
         return reason
 
     def assert_true_motion(self, gather=None, span_s=(-100, 160), tolerance=5e-4):

@@ -288,7 +288,7 @@ def test_nothing_is_dropped_silently(lab):
     gather = lab.gather(archive)
     assert gather.records.station.tolist() == ["IU.AAA"]
     assert gather.rejected.station.tolist() == ["IU.FAR", "IU.LOST"]
-    assert [reason.partition(":")[0] for reason in gather.rejected.reason] == [
+    assert list(gather.rejected.cause) == [
         "distance",
         "no station metadata",
     ]

@@ -67,9 +67,7 @@ def test_chile(shared_data):
     found = gathers(folder)
     records = pd.concat([gather.records for gather in found])
     assert_geometry(records, pd.read_csv(folder / "geometry.csv").dropna().sort_values("origin_time"))
-    assert [reason.partition(":")[0] for gather in found for reason in gather.rejected.reason] == [
-        "distance"
-    ] * 6
+    assert [cause for gather in found for cause in gather.rejected.cause] == ["distance"] * 6
 
     zrt = np.concatenate([gather.zrt for gather in found]) * 629145000.0
     stream = obspy.read(folder / "example_data.mseed")

@@ -2,6 +2,7 @@
 
 import shutil
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ import mtzrf
 from mtzrf.drawing import save_figure
 from mtzrf.figures.quality import orientation_page, records_page, sections_page
 from mtzrf.storage import read_dataset
+from mtzrf.storage.manifest import MANIFEST
 from mtzrf.study.sections import record_sections
 
 FIGURES = ("events.png", "records.png", "orientation.png", "sections.png")
@@ -74,7 +76,7 @@ def test_added_events_bring_back_a_flipped_station_and_rewrite_no_piece(command,
     shutil.copytree(flipped, data, ignore=shutil.ignore_patterns("[2-9].mseed"))
     assert command("rf", data, "-o", out).status == 0
     lost = pd.read_csv(out / "rejected.csv").query("station == 'SY.S001'")
-    assert [reason.partition(":")[0] for reason in lost["reason"]] == ["orientation"] * 2
+    assert list(lost["cause"]) == ["orientation"] * 2
 
     before = pieces(out)
     assert command("rf", flipped, "-o", out).status == 0
@@ -128,3 +130,22 @@ def test_names_stay_text_and_only_a_few_are_written(count, tmp_path):
     assert names[0] in [
         text.get_text() for text in [*figure.axes[0].get_xticklabels(), *figure.axes[0].texts]
     ]
+
+
+def test_a_folder_without_causes_gives_them_and_is_up_to_date(command, data, tmp_path):
+    out, config = tmp_path / "out", tmp_path / "near.toml"
+    config.write_text("records.max_distance_deg = 60")
+    first = command("rf", data, "-o", out, "--config", config)
+    expected, index = pd.read_csv(out / "rejected.csv"), out / "receiver_functions/index.nc"
+    assert "distance" in set(expected["cause"])
+    for path in (out / "receiver_functions").glob("*.nc"):
+        with netCDF4.Dataset(path, "a") as file:
+            group, name = (file["rejected"], "cause") if path == index else (file, "rejected_cause")
+            group.renameVariable(name, "unused")
+    (out / MANIFEST).unlink()
+    (out / "rejected.csv").unlink()
+    written = {path: path.stat().st_mtime_ns for path in (out / "receiver_functions").iterdir()}
+    assert command("rf", data, "-o", out, "--config", config).out == first.out
+    pd.testing.assert_frame_equal(pd.read_csv(out / "rejected.csv"), expected)
+    assert {path: path.stat().st_mtime_ns for path in written} == written
+    assert first.out.splitlines()[0] in command("arrays", out).out

@@ -247,7 +247,7 @@ def mean_by_station(out):
 def test_every_spoilt_record_and_no_other_is_rejected_with_its_reason(runs):
     study, _, folder, _ = runs
     rejected = pd.read_csv(folder / "rejected.csv").query("reason != 'outlier'")
-    assert {(row.event, row.station): row.reason.partition(":")[0] for row in rejected.itertuples()} == {
+    assert {(row.event, row.station): row.cause for row in rejected.itertuples()} == {
         (event_name(study.earthquakes[event]), f"XA_2019.{station}"): reason
         for (event, station), reason in SPOILT.items()
     }

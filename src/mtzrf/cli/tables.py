@@ -35,8 +35,7 @@ def records(kept: pd.DataFrame, rejected: pd.DataFrame) -> str:
     """How many records became receiver functions, and why the rest did not."""
     events, stations = (count(kept[noun].nunique(), noun) for noun in ("event", "station"))
     line = f"{count(len(kept), 'receiver function')} from {events} at {stations}"
-    reasons = pd.Series([reason.partition(":")[0] for reason in rejected["reason"]]).value_counts()
-    lost = ", ".join(f"{number} {reason}" for reason, number in reasons.items())
+    lost = ", ".join(f"{number} {cause}" for cause, number in rejected["cause"].value_counts().items())
     return f"{line}. Left out (see rejected.csv): {lost}." if lost else f"{line}."
 
 

@@ -11,7 +11,17 @@ from mtzrf.receiver.methods import CAVEATS, deconvolve
 from mtzrf.receiver.multichannel import with_records
 from mtzrf.receiver.settings import ReceiverSettings
 from mtzrf.receiver.spectra import FREQUENCY_HZ, LAG_S
-from mtzrf.records import Batch, Gather, Row, Station, UnusableRecord, cut, record_table
+from mtzrf.records import (
+    Batch,
+    Gather,
+    Reason,
+    Row,
+    Station,
+    UnusableRecord,
+    cut,
+    record_table,
+    rejected_table,
+)
 
 _LOWEST_LAND_M = -450.0  # the shore of the Dead Sea is at -430 m
 
@@ -43,7 +53,7 @@ def from_gather(gather: Gather, settings: ReceiverSettings) -> tuple[xr.Dataset,
     zrt = without_drift(gather.zrt, start_s, end_s)
     ratio = signal_to_noise(zrt[:, 0], start_s)
     submerged = [_under_water(elevation_m) for elevation_m in gather.records["elevation_m"]]
-    kept = (ratio >= settings.min_signal_to_noise) & (np.array(submerged, str) == "")
+    kept = (ratio >= settings.min_signal_to_noise) & np.array([reason is None for reason in submerged], bool)
     result = deconvolve(zrt[kept], start_s[kept], end_s[kept], settings)
 
     caveat = np.full(kept.sum(), CAVEATS.get(settings.method, ""))
@@ -52,16 +62,21 @@ def from_gather(gather: Gather, settings: ReceiverSettings) -> tuple[xr.Dataset,
         functions = with_records(functions, zrt[kept])
     if kept.all():
         return functions, gather.rejected
-    reasons = [submerged[row] or f"low signal-to-noise: {ratio[row]:.2f}" for row in np.flatnonzero(~kept)]
-    left_out = gather.records.loc[~kept, ["station", "event"]].assign(reason=reasons)
+    reasons = [
+        submerged[row] or Reason("low signal-to-noise", f"{ratio[row]:.2f}") for row in np.flatnonzero(~kept)
+    ]
+    lost = gather.records[~kept]
+    left_out = rejected_table(zip(lost["station"], lost["event"], reasons, strict=True))
     return functions, pd.concat([gather.rejected, left_out], ignore_index=True)
 
 
-def _under_water(elevation_m: float) -> str:
+def _under_water(elevation_m: float) -> Reason | None:
     """The reason to leave out a sensor at this elevation, if there is one."""
     if elevation_m < _LOWEST_LAND_M:
-        return f"ocean bottom: {-elevation_m:.0f} m below sea level, and the water layer is not modelled"
-    return ""
+        return Reason(
+            "ocean bottom", f"{-elevation_m:.0f} m below sea level, and the water layer is not modelled"
+        )
+    return None
 
 
 def _from_ready_made(event: str, stations: list[Station]) -> tuple[xr.Dataset | None, pd.DataFrame]:
@@ -72,8 +87,8 @@ def _from_ready_made(event: str, stations: list[Station]) -> tuple[xr.Dataset | 
         for entry in station.imported:
             try:
                 converted = convert(entry)
-            except UnusableRecord as reason:
-                reasons.append(str(reason))
+            except UnusableRecord as error:
+                reasons.append(error.reason)
                 continue
             channel, sensor = entry.radial.piece.channel, entry.radial.piece.sensor
             assert sensor
@@ -86,7 +101,7 @@ def _from_ready_made(event: str, stations: list[Station]) -> tuple[xr.Dataset | 
             break
         else:
             rejected.append((station.name, event, reasons[0]))
-    left_out = pd.DataFrame(rejected, columns=["station", "event", "reason"], dtype=str)
+    left_out = rejected_table(rejected)
     if not kept:
         return None, left_out
     result = Deconvolved(*map(np.array, zip(*(one.deconvolved for one in kept), strict=True)))

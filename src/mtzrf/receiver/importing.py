@@ -46,7 +46,7 @@ class Converted(NamedTuple):
 def convert(entry: Imported) -> Converted:
     """One receiver function as R/Z."""
     if entry.fault:
-        raise UnusableRecord(entry.fault)
+        raise UnusableRecord(*entry.fault)
     function, slowness_s_km = entry.radial, entry.ray.slowness_s_km
     delay_s = _plane_delay_s(slowness_s_km)
     corrected_s = _plane_delay_s(function.slowness_s_km or 0.0) if function.moveout else delay_s
@@ -63,7 +63,7 @@ def convert(entry: Imported) -> Converted:
     needed_s = delay_s[round(660 / _STEP_KM)] + _AFTER_660_S
     # An iterative deconvolution may search fewer lags than it writes.
     if end_s < needed_s or last_s < needed_s - 2 * _AFTER_660_S:
-        raise UnusableRecord(f"too short: it ends at {last_s:+.0f} s, and the 660 needs {needed_s:+.0f} s")
+        raise UnusableRecord("too short", f"it ends at {last_s:+.0f} s, and the 660 needs {needed_s:+.0f} s")
     end_s = min(end_s, last_s + 4)
     mask = np.clip((end_s - 1 - MASK_LAG_S) / 2, 0, 1)
     window = np.interp(LAG_S, MASK_LAG_S, mask) * np.clip(LAG_S + max(function.lead_s, 3), 0, 1)
@@ -81,7 +81,7 @@ def convert(entry: Imported) -> Converted:
     else:
         kernel = _without_source(function, radial, slowness_s_km)
     if not _height(kernel) > 0:
-        raise UnusableRecord("dead channel: nothing in the band of the stack")
+        raise UnusableRecord("dead channel", "nothing in the band of the stack")
 
     spectra = to_spectrum(np.array([radial, transverse]))
     tilt, zero = function.frame
@@ -110,11 +110,11 @@ def _require_direct_p(radial: Floats, end_s: float) -> float:
     trace = _in_band(radial)
     direct = trace[_NEAR_P].max()
     if direct <= -trace[np.abs(LAG_S) <= 0.5].min():
-        raise UnusableRecord("no direct P: the receiver function is negative at the onset")
+        raise UnusableRecord("no direct P", "the receiver function is negative at the onset")
     later = trace[(LAG_S >= 25) & (min(end_s, 90) >= LAG_S)]
     ratio = float(direct / max(np.sqrt(np.mean(later**2)), 1e-6 * abs(direct), 1e-300))
     if ratio < _LEAST_DIRECT_P:
-        raise UnusableRecord(f"no direct P: only {ratio:.1f} times the RMS of the later lags")
+        raise UnusableRecord("no direct P", f"only {ratio:.1f} times the RMS of the later lags")
     return ratio
 
 
@@ -164,7 +164,7 @@ def _height(kernel: Floats) -> float:
 def _from_source(source: Floats, lead_s: float) -> Floats:
     """The vertical, deconvolved by itself, is the kernel's pulse."""
     if abs(LAG_S[np.abs(source).argmax()]) > 0.5 or source[_ZERO] <= 0:
-        raise UnusableRecord("not deconvolved: its vertical is not a pulse at the onset")
+        raise UnusableRecord("not deconvolved", "its vertical is not a pulse at the onset")
     # Its late side lobes matter: they are the direct P's too, which the stack takes off the conversions.
     half, near = source[_ZERO:].copy(), round(min(lead_s / 2, 3) / SAMPLE_INTERVAL_S)
     half[:near] = (half[:near] + source[_ZERO : _ZERO - near : -1]) / 2

@@ -17,6 +17,7 @@ from mtzrf.receiver.spectra import LAG_S
 
 Floats = NDArray[np.float64]
 
+CAUSE = "orientation"  # of every reason among the corrections
 LEAST_TURN_DEG = 10.0  # sound stations in southern Africa reach 9.6°, and such a turn costs only 1.5%
 
 # Windows at direct P, and at lags that give its noise. On sediment direct P is faint, so their tail takes in
@@ -93,7 +94,7 @@ def find_orientations(records: pd.DataFrame) -> Orientations:
     stray = (sd < _CLEAR_DEG) & (off > np.maximum(_STRAY_DEG, _SIGMAS * sd))
     reason = np.full(len(records), "", object)
     reason[stray] = [
-        f"orientation: direct P is {value:.0f} degrees off the ray, and too few records agree to correct it"
+        f"{CAUSE}: direct P is {value:.0f} degrees off the ray, and too few records agree to correct it"
         for value in off[stray]
     ]
     table = pd.DataFrame(

@@ -2,10 +2,10 @@
 
 from mtzrf.records.archive import Archive, index_files, index_objects
 from mtzrf.records.batch import Batch, Imported, Station
-from mtzrf.records.gather import Gather, Row, cut, read_ready_made, record_table
+from mtzrf.records.gather import Gather, Row, cut, read_ready_made, record_table, rejected_table, with_causes
 from mtzrf.records.rf_headers import KEPT_LAG_S, ReadyMade
 from mtzrf.records.settings import RecordSettings
-from mtzrf.records.window import SAMPLE_INTERVAL_S, TIME_S, UnusableRecord
+from mtzrf.records.window import SAMPLE_INTERVAL_S, TIME_S, Reason, UnusableRecord
 
 __all__ = [
     "KEPT_LAG_S",
@@ -16,6 +16,7 @@ __all__ = [
     "Gather",
     "Imported",
     "ReadyMade",
+    "Reason",
     "RecordSettings",
     "Row",
     "Station",
@@ -25,4 +26,6 @@ __all__ = [
     "index_objects",
     "read_ready_made",
     "record_table",
+    "rejected_table",
+    "with_causes",
 ]

@@ -12,7 +12,7 @@ from mtzrf.formats.pieces import Piece
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import Site, site_of
 from mtzrf.records.settings import RecordSettings
-from mtzrf.records.window import MIN_RATE_HZ
+from mtzrf.records.window import MIN_RATE_HZ, Reason
 
 # Raise this whenever the same input would be cut differently.
 ALGORITHM_VERSION = 2
@@ -43,7 +43,7 @@ class Instrument(NamedTuple):
 
     channels: str
     components: tuple[Component, ...]
-    fault: str = ""
+    fault: Reason | None = None
 
 
 class Imported(NamedTuple):
@@ -55,7 +55,7 @@ class Imported(NamedTuple):
     origin: Event  # as its own header has it
     ray: Ray
     sign: int
-    fault: str
+    fault: Reason | None
 
 
 class Station(NamedTuple):
@@ -126,16 +126,16 @@ def _instruments(key: tuple[str, str], group: dict[str, list]) -> list[Instrumen
     label, band = ".".join(key), key[1]
     for piece, sensor, ray in (entries[0] for entries in group.values()):
         if sensor and math.isnan(ray.slowness_s_km):
-            return [Instrument(label, (), f"distance: {ray.distance_deg:.1f} degrees")]
+            return [Instrument(label, (), Reason("distance", f"{ray.distance_deg:.1f} degrees"))]
         if piece.rate_hz < MIN_RATE_HZ:
-            return [Instrument(label, (), f"sample rate: {piece.rate_hz:g} Hz is too low")]
+            return [Instrument(label, (), Reason("sample rate", f"{piece.rate_hz:g} Hz is too low"))]
     triples: list[Iterable[str]] = [codes for codes in _TRIPLES if group.keys() >= set(codes)]
     if not triples and len(group) == 3 and not _ROTATED & group.keys():
         triples = [sorted(group, reverse=True)]
     if not triples:
         present = ", ".join(band + code for code in sorted(group))
         phrase = "already rotated" if {"L", "Q"} & group.keys() else "missing component"
-        return [Instrument(label, (), f"{phrase}: only {present}")]
+        return [Instrument(label, (), Reason(phrase, f"only {present}"))]
     return [_instrument(label, band, {code: group[code] for code in codes}) for codes in triples]
 
 
@@ -144,10 +144,12 @@ def _instrument(label: str, band: str, group: dict[str, list]) -> Instrument:
     for code, entries in group.items():
         placed = [entry for entry in entries if entry[1]]
         if not placed:
-            return Instrument(label, (), f"no station metadata: {band}{code}")
+            return Instrument(label, (), Reason("no station metadata", f"{band}{code}"))
         if len(entries) > 1:
             if len({_mounting(sensor) for _, sensor, _ in placed}) > 1:
-                return Instrument(label, (), f"metadata conflict: {band}{code} is described in two ways")
+                return Instrument(
+                    label, (), Reason("metadata conflict", f"{band}{code} is described in two ways")
+                )
             placed.sort(key=lambda entry: (entry[0].start_s, entry[0].digest))
         pieces = {(piece.start_s, piece.digest): piece for piece, _, _ in placed}
         _, sensor, ray = placed[0]
@@ -162,13 +164,13 @@ def _mounting(sensor: Sensor) -> tuple[Any, ...]:
 def _fingerprint(shared: str, station: Station) -> str:
     lines = [shared, station.name]
     for channels, components, fault in station.instruments:
-        lines.append(f"{channels} {fault}")
+        lines.append(f"{channels} {fault or ''}")
         for code, sensor, _, pieces in components:
             lines.append(f"{code} {_sensor_digest(sensor)}")
             lines += (f"{piece.start_s.hex()} {piece.rate_hz.hex()} {piece.digest}" for piece in pieces)
     for *parts, origin, _, sign, fault in station.imported:
         described = [(*part.piece[2:6], *part.piece[8:], *part[1:]) for part in filter(None, parts)]
-        lines.append(repr((described, origin, sign, fault)))
+        lines.append(repr((described, origin, sign, str(fault or ""))))
     return _digest(lines)
 
 

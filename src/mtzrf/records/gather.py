@@ -1,7 +1,7 @@
 """Cut one event's records."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +18,16 @@ from mtzrf.records.pairing import MARGIN_S
 from mtzrf.records.resample import resample
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.scanning import piece_reader
-from mtzrf.records.window import FIRST_S, LAST_S, SAMPLE_INTERVAL_S, TIME_S, Series, UnusableRecord, splice
+from mtzrf.records.window import (
+    FIRST_S,
+    LAST_S,
+    SAMPLE_INTERVAL_S,
+    TIME_S,
+    Reason,
+    Series,
+    UnusableRecord,
+    splice,
+)
 
 _P_INDEX = round(-FIRST_S / SAMPLE_INTERVAL_S)
 
@@ -31,7 +40,7 @@ class Gather:
         records: one row for each station that is kept, in order of name.
         zrt: samples by record, component and time. Z is up, R points away from the source, and T is 90
             degrees clockwise from R. They are zero outside the record's ``start_s`` to ``end_s``.
-        rejected: station, event and reason for each station that is left out.
+        rejected: a `rejected_table`, with a row for each station that is left out.
     """
 
     records: pd.DataFrame
@@ -56,14 +65,14 @@ def cut(batch: Batch) -> Gather:
     read = piece_reader()
     zrt = np.zeros((len(batch.stations), 3, len(TIME_S)))
     kept: list[tuple[Station, Instrument, slice]] = []
-    rejected: list[tuple[str, str, str]] = []
+    rejected: list[tuple[str, str, Reason]] = []
     for station in (station for station in batch.stations if station.instruments):
         reasons = []
         for instrument in station.instruments:
             try:
                 valid, samples = _cut_instrument(instrument, read)
-            except UnusableRecord as reason:
-                reasons.append(str(reason))
+            except UnusableRecord as error:
+                reasons.append(error.reason)
                 continue
             zrt[len(kept), :, valid] = samples
             kept.append((station, instrument, valid))
@@ -73,8 +82,21 @@ def cut(batch: Batch) -> Gather:
     return Gather(
         record_table(batch.event, [_row(batch, *entry) for entry in kept]),
         zrt[: len(kept)],
-        pd.DataFrame(rejected, columns=["station", "event", "reason"], dtype=str),
+        rejected_table(rejected),
     )
+
+
+def rejected_table(records: Iterable[tuple[str, str, Reason]]) -> pd.DataFrame:
+    """The station, event, reason and cause of each record that is left out."""
+    rows = [(station, event, str(reason), reason.cause) for station, event, reason in records]
+    return pd.DataFrame(rows, columns=["station", "event", "reason", "cause"], dtype=str)
+
+
+def with_causes(rejected: pd.DataFrame) -> pd.DataFrame:
+    """Such a table as it was stored. One from mtzrf 0.1 has no causes, but each of its reasons starts with one."""
+    if "cause" in rejected:
+        return rejected
+    return rejected.assign(cause=rejected["reason"].map(lambda reason: reason.partition(":")[0]))
 
 
 def _cut_instrument(
@@ -82,7 +104,7 @@ def _cut_instrument(
 ) -> tuple[slice, NDArray[np.float64]]:
     """The part of ``TIME_S`` that all three components cover, and Z, R and T over it."""
     if instrument.fault:
-        raise UnusableRecord(instrument.fault)
+        raise UnusableRecord(*instrument.fault)
     p_time_s = instrument.components[0].ray.p_time_s
     window_s = p_time_s + FIRST_S - MARGIN_S, p_time_s + LAST_S + MARGIN_S
     channels = []

@@ -32,7 +32,7 @@ def sound_part(series: Series, code: str) -> Series:
         kind, at, first, stop = _inspect(series.samples, series.rate_hz, *needed, *onset)
         if kind != _NONE:
             filled = " is filled in" if kind == _FILLED else ""
-            raise UnusableRecord(f"{_PHRASES[kind]}: {code}{filled} at {series.time_s(at):+.1f} s")
+            raise UnusableRecord(_PHRASES[kind], f"{code}{filled} at {series.time_s(at):+.1f} s")
         if stop - first == len(series.samples):
             return series
         # A large fault that has been cut off may have hidden a smaller one.

@@ -42,7 +42,7 @@ def to_zrt(channels: Floats, components: tuple[Component, ...], p_index: int) ->
     levels = [size / abs(gain) for size, gain in zip(sizes.tolist(), gains, strict=True)]
     _require_alive(channels, levels, axes, vertical, codes, p_index)
     if _unmix(channels, axes, np.array(gains)) < _LEAST_VOLUME:
-        raise UnusableRecord(f"orientation: the metadata put {', '.join(codes)} nearly in one plane")
+        raise UnusableRecord("orientation", f"the metadata put {', '.join(codes)} nearly in one plane")
 
 
 def _axes(components: tuple[Component, ...]) -> Floats:
@@ -53,7 +53,7 @@ def _axes(components: tuple[Component, ...]) -> Floats:
         dip_deg = dip_deg if sensor.dip_deg is None else sensor.dip_deg
         azimuth_deg = azimuth_deg if sensor.azimuth_deg is None else sensor.azimuth_deg
         if dip_deg is None or (azimuth_deg is None and abs(dip_deg) != 90):
-            raise UnusableRecord(f"orientation: the direction of {code} is not given")
+            raise UnusableRecord("orientation", f"the direction of {code} is not given")
         dip = math.radians(dip_deg)
         turn = math.radians((azimuth_deg or 0.0) - components[0].ray.back_azimuth_deg - 180)
         rows.append((-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)))
@@ -71,10 +71,10 @@ def _calibration(
     if all(sensor.corrected for sensor in sensors) or (size < 1e-2 and min(map(abs, gains)) > 1e5):
         return [1.0, 1.0, 1.0], []
     if any(sensor.corrected for sensor in sensors):
-        raise UnusableRecord("metadata conflict: the response has been removed from only some components")
+        raise UnusableRecord("metadata conflict", "the response has been removed from only some components")
     if 0 < len(responses) < 3:
         lacking = next(component.code for component in components if not component.sensor.response)
-        raise UnusableRecord(f"no station metadata: {lacking} has no gain, though other components do")
+        raise UnusableRecord("no station metadata", f"{lacking} has no gain, though other components do")
     if not responses or responses[0][1:] == responses[1][1:] == responses[2][1:]:
         return gains, []
     others = [row for row in range(3) if row != vertical]
@@ -97,7 +97,7 @@ def _equaliser(target: Response, actual: Response) -> NDArray[np.complex128]:
     with np.errstate(all="ignore"):
         ratio = target.to_displacement(frequency_hz) / actual.to_displacement(frequency_hz)
     if not (np.isfinite(ratio).all() and ratio.all()):
-        raise UnusableRecord("no station metadata: a response cannot be evaluated")
+        raise UnusableRecord("no station metadata", "a response cannot be evaluated")
     ceiling = _GREATEST_BOOST * abs(ratio[np.searchsorted(frequency_hz, _MID_BAND_HZ)])
     return ratio * np.minimum(1, ceiling / abs(ratio))
 
@@ -112,7 +112,7 @@ def _require_alive(
         # Only a synthetic with no noise, or one made as Z and R, has nothing at all across the ray.
         flat = level == 0 and not codes[row].endswith("T") and _has_noise(channels[vertical], p_index)
         if flat or loudest == 0 or level + 1e-9 * loudest < least:
-            raise UnusableRecord(f"dead channel: {codes[row]}")
+            raise UnusableRecord("dead channel", codes[row])
 
 
 def _has_noise(samples: Floats, p_index: int) -> bool:

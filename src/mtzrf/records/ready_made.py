@@ -15,7 +15,7 @@ from mtzrf.records.notices import some
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
-from mtzrf.records.window import MIN_RATE_HZ
+from mtzrf.records.window import MIN_RATE_HZ, Reason
 
 # Reference models, and distances on an ellipsoid, differ by up to half of this.
 _SLOWNESS_TOLERANCE = 0.04
@@ -184,34 +184,34 @@ def _rays(functions: list[ReadyMade], origins: list[Event], settings: RecordSett
     return list(map(Ray._make, np.transpose(columns).tolist()))
 
 
-def _fault(function: ReadyMade, ray: Ray, usual_peak: float) -> str:
-    """Why the headers rule a function out; empty if they do not."""
+def _fault(function: ReadyMade, ray: Ray, usual_peak: float) -> Reason | None:
+    """Why the headers rule a function out, if they do."""
     piece, stated = function.piece, function.slowness_s_km
     if function.phase != "P":
-        return f"not a P receiver function: its phase is {function.phase}"
+        return Reason("not a P receiver function", f"its phase is {function.phase}")
     if piece.sensor is None:
-        return "no station metadata: stla and stlo are not set"
+        return Reason("no station metadata", "stla and stlo are not set")
     if math.isnan(ray.slowness_s_km):
-        return f"distance: {ray.distance_deg:.1f} degrees"
+        return Reason("distance", f"{ray.distance_deg:.1f} degrees")
     if function.component in ("T", "Z"):
-        return f"missing component: only {piece.channel.code or function.component}"
+        return Reason("missing component", f"only {piece.channel.code or function.component}")
     if function.moveout and (function.moveout != "Ps" or not 0 <= (stated or -1) < 0.085):
-        return f"moveout: corrected for {function.moveout}, in a way that cannot be undone"
+        return Reason("moveout", f"corrected for {function.moveout}, in a way that cannot be undone")
     if (
         stated is not None
         and not function.moveout
         and abs(stated / ray.slowness_s_km - 1) > _SLOWNESS_TOLERANCE
     ):
-        return f"slowness: {stated:.3g} s/km, where distance and depth give {ray.slowness_s_km:.3g}"
+        return Reason("slowness", f"{stated:.3g} s/km, where distance and depth give {ray.slowness_s_km:.3g}")
     if piece.rate_hz < MIN_RATE_HZ:
-        return f"sample rate: {piece.rate_hz:g} Hz is too low"
+        return Reason("sample rate", f"{piece.rate_hz:g} Hz is too low")
     if not 0 <= function.lead_s < piece.end_s - piece.start_s:
-        return "no direct P: the header gives no onset inside the trace"
+        return Reason("no direct P", "the header gives no onset inside the trace")
     if not math.isfinite(function.peak):
-        return "not a number: in the receiver function"
+        return Reason("not a number", "in the receiver function")
     if function.peak > _HUGE * usual_peak:
-        return f"amplitude: {function.peak:.3g}, where {usual_peak:.2g} is usual"
-    return "" if function.peak else "dead channel: the receiver function is zero"
+        return Reason("amplitude", f"{function.peak:.3g}, where {usual_peak:.2g} is usual")
+    return None if function.peak else Reason("dead channel", "the receiver function is zero")
 
 
 def _companion(function: ReadyMade, members: list[ReadyMade], component: str) -> ReadyMade | None:

@@ -155,7 +155,7 @@ def piece_reader() -> Callable[[Piece, float, float], list[Run]]:
             return read(piece, start_s, end_s)
         except (OSError, UnusableFile) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            raise UnusableRecord(f"unreadable: {piece.channel.code}, {cause}") from error
+            raise UnusableRecord("unreadable", f"{piece.channel.code}, {cause}") from error
 
     return read_or_reject
 

@@ -23,8 +23,25 @@ _GOOD, _MISSING, _DAMAGED, _CONFLICT = range(4)
 _PHRASES = {_MISSING: "gap", _DAMAGED: "unreadable", _CONFLICT: "overlap"}
 
 
+class Reason(NamedTuple):
+    """Why a record is left out: a fixed phrase, by which code decides and counts, and what people need beside it."""
+
+    cause: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}: {self.detail}"
+
+
 class UnusableRecord(Exception):
-    """A record must be left out. The message is the reason: a fixed phrase, then perhaps ": detail"."""
+    """A record must be left out. The arguments are the fields of its `reason`."""
+
+    @property
+    def reason(self) -> Reason:
+        return Reason(*self.args)
+
+    def __str__(self) -> str:
+        return str(self.reason)
 
 
 class Series(NamedTuple):
@@ -59,11 +76,11 @@ def splice(runs: list[Run], p_time_s: float, code: str) -> Series:
         if len(part.samples):
             parts.append((part, run.damaged))
     if not parts:
-        raise UnusableRecord(f"too short: {code} has no samples near P")
+        raise UnusableRecord("too short", f"{code} has no samples near P")
     start_s, end_s = min(part.start_s for part, _ in parts), max(part.end_s for part, _ in parts)
     half_step_s = 0.5 / parts[0][0].rate_hz
     if start_s > NEEDED_FROM_S + half_step_s or end_s < NEEDED_TO_S - half_step_s:
-        raise UnusableRecord(f"too short: {code} covers {start_s:+.1f} to {end_s:+.1f} s")
+        raise UnusableRecord("too short", f"{code} covers {start_s:+.1f} to {end_s:+.1f} s")
     if len(parts) > 1 or parts[0][1]:
         return _join(parts, start_s, end_s, code)
     only = parts[0][0]
@@ -94,5 +111,5 @@ def _join(parts: list[tuple[Series, bool]], start_s: float, end_s: float, code: 
     bad = np.flatnonzero(state)
     before, after = bad < joined.nearest(NEEDED_FROM_S), bad > joined.nearest(NEEDED_TO_S)
     if len(inside := bad[~before & ~after]):
-        raise UnusableRecord(f"{_PHRASES[state[inside[0]]]}: {code} at {joined.time_s(inside[0]):+.1f} s")
+        raise UnusableRecord(_PHRASES[state[inside[0]]], f"{code} at {joined.time_s(inside[0]):+.1f} s")
     return joined.part(int(bad[before].max(initial=-1)) + 1, int(bad[after].min(initial=count)))

@@ -51,8 +51,8 @@ def receiver_functions(
     """Receiver functions from folders and files, or from an ObsPy Stream, Inventory and Catalog.
 
     The keywords are the settings of `[records]` and `[receiver]`. Records that were left out are listed in
-    the variables `rejected_station`, `rejected_event` and `rejected_reason`, and the columns of
-    `stations.csv` are the variables `sensor_station`, `sensor_turn_deg` and so on.
+    the variables `rejected_station`, `rejected_event`, `rejected_reason` and `rejected_cause`, and the
+    columns of `stations.csv` are the variables `sensor_station`, `sensor_turn_deg` and so on.
     """
     from obspy import Stream
 

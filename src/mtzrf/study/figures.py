@@ -84,8 +84,7 @@ def event_table(records: pd.DataFrame) -> pd.DataFrame:
 
 def fate_table(index: Index) -> pd.DataFrame:
     """Counts by station: of the records kept, and then of each reason for a loss, commonest first."""
-    reasons = [reason.partition(":")[0] for reason in index.rejected["reason"]]
-    lost = index.rejected.assign(reason=reasons).groupby(["station", "reason"]).size().unstack(fill_value=0)
+    lost = index.rejected.groupby(["station", "cause"]).size().unstack(fill_value=0)
     order = lost.sum().sort_values(ascending=False, kind="stable").index
     fates = lost[order].reindex(index.stations["station"], fill_value=0)
     fates.insert(0, "kept", index.stations["n_kept"].to_numpy())

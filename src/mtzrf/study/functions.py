@@ -16,7 +16,7 @@ import xarray as xr
 from mtzrf.errors import InputError
 from mtzrf.receiver import ReceiverSettings, from_batch
 from mtzrf.receiver.orientation import reorient
-from mtzrf.records import Archive, Batch, index_files
+from mtzrf.records import Archive, Batch, Reason, index_files, rejected_table, with_causes
 from mtzrf.records.download.settings import selects_anything
 from mtzrf.storage import as_dataset, as_table, read_dataset, read_tree, write_dataset
 from mtzrf.study.folder import INDEX, INDEX_KIND, STACK_KIND, STACKS, Run, StudyFolder, piece_name
@@ -33,7 +33,6 @@ Data = TypeVar("Data")
 
 ALGORITHM = 1
 _STATION_ALGORITHM = 3
-REJECTED_COLUMNS = ["station", "event", "reason"]
 
 _PIECE = "receiver functions"
 _RECORDS_FOLDER = "receiver_functions/records"
@@ -102,8 +101,11 @@ def make_functions(run: Run, archive: Archive) -> Index:
         batch = outcome.unit
         if outcome.error:
             run.fail(f"Event {batch.event}", outcome.error)
-            rows = [(station.name, batch.event, f"failed: {outcome.error}") for station in batch.stations]
-            parts.append(_EMPTY._replace(rejected=pd.DataFrame(rows, columns=REJECTED_COLUMNS)))
+            rows = [
+                (station.name, batch.event, Reason("failed", str(outcome.error)))
+                for station in batch.stations
+            ]
+            parts.append(_EMPTY._replace(rejected=rejected_table(rows)))
             continue
         parts.append(outcome.result())
         folder.add(_first_pass(batch.event, settings)[0], parts[-1].pieces["fingerprint"].item())
@@ -116,7 +118,8 @@ def make_functions(run: Run, archive: Archive) -> Index:
         index = _multichannel(run, index)
 
     settings_stamp = _settings_stamp(run.settings)
-    stamp = fingerprint(settings_stamp, *(t.to_numpy(str).tolist() for t in (index.pieces, index.rejected)))
+    tables = index.pieces, index.rejected.drop(columns="cause")  # which each reason includes
+    stamp = fingerprint(settings_stamp, *(table.to_numpy(str).tolist() for table in tables))
     if folder.stored(read_tree, INDEX, INDEX_KIND, stamp) is None:
         groups = {name: as_dataset(table) for name, table in index._asdict().items()}
         root = xr.Dataset(attrs={"settings": settings_stamp})
@@ -143,7 +146,8 @@ def read_index(folder: StudyFolder, settings: StudySettings) -> Index:
             f"{folder.root}: its receiver functions were made with other [records] or [receiver] settings; "
             f"keep those, or give mtzrf run the records again{inversion_alone(settings)}"
         )
-    return Index(*(as_table(tree.children[group]) for group in Index._fields))
+    index = Index(*(as_table(tree.children[group]) for group in Index._fields))
+    return index._replace(rejected=with_causes(index.rejected))
 
 
 def select(index: Index, stations: Iterable[str]) -> Selection:
@@ -212,7 +216,7 @@ def _refuse_loss(run: Run, used: pd.DataFrame, index: Index) -> None:
         return
     limits = run.settings.records
     used = used[used["distance_deg"].between(limits.min_distance_deg, limits.max_distance_deg)]
-    judged = index.rejected.loc[[why.partition(":")[0] in _JUDGEMENTS for why in index.rejected["reason"]]]
+    judged = index.rejected[index.rejected["cause"].isin(_JUDGEMENTS)]
     was, kept, still_there = (
         set(zip(t["station"], t["event"], strict=True)) for t in (used, index.records, judged)
     )
@@ -245,7 +249,11 @@ def _make_piece(folder: StudyFolder, settings: ReceiverSettings, batch: Batch) -
         describe(piece).assign(
             fingerprint=np.array([own[name] for name in piece["station"].values], np.int64)
         ),
-        pd.DataFrame({name: piece[f"rejected_{name}"].values for name in REJECTED_COLUMNS}),
+        with_causes(
+            pd.DataFrame(
+                {name: piece[key].values for name in _EMPTY.rejected if (key := f"rejected_{name}") in piece}
+            )
+        ),
         pd.DataFrame({"event": [batch.event], "fingerprint": [stamp]}),
     )
 
@@ -267,12 +275,12 @@ def _multichannel(run: Run, index: Index) -> Index:
 
 
 def _without(index: Index, failures: dict[tuple[str, str], Failure]) -> Index:
-    rows = [(*record, f"failed: {failure}") for record, failure in failures.items()]
-    lost = pd.DataFrame(rows, columns=REJECTED_COLUMNS)
+    rows = [(*record, Reason("failed", str(failure))) for record, failure in failures.items()]
+    lost = rejected_table(rows)
     records = index.records[~pd.MultiIndex.from_frame(index.records[["station", "event"]]).isin(failures)]
     counts = lost["station"].value_counts().reindex(index.stations["station"], fill_value=0).to_numpy()
     # A correction with a reason drops its record, and is part of every piece's fingerprint.
-    dropped = lost.assign(turn_deg=0.0, mirrored=False)
+    dropped = lost.drop(columns="cause").assign(turn_deg=0.0, mirrored=False)
     return Index(
         records,
         _joined([index.rejected, lost]),
@@ -316,6 +324,6 @@ def _write_piece(folder: StudyFolder, study: str, event: str, piece: xr.Dataset)
 
 _EMPTY = _Part(
     pd.DataFrame(columns=[*RECORD_COLUMNS, "fingerprint"]),
-    pd.DataFrame(columns=REJECTED_COLUMNS),
+    rejected_table([]),
     pd.DataFrame(columns=["event", "fingerprint"]),
 )

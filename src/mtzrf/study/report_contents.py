@@ -17,6 +17,7 @@ from mtzrf.formats.tables import read_table
 from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics import CAVEATS
 from mtzrf.models.quantities import known
+from mtzrf.records import with_causes
 from mtzrf.storage import read_dataset
 from mtzrf.study.comparison import captions as comparison_captions
 from mtzrf.study.folder import FINDINGS, MEMBERS, REJECTED, STACK, STACK_KIND, StudyFolder, in_array
@@ -56,7 +57,7 @@ _BUDGET = (
     "The error budget: how far each estimate moves when an assumption is changed, or half of the data is used. "
     "A shift times “counted” is one standard deviation of systematic error."
 )
-_NAMES = {"station", "network", "array", "arrays", "event", "reason", "note"}
+_NAMES = {"station", "network", "array", "arrays", "event", "reason", "cause", "note"}
 _FEW_ARRAYS, _MANY_ARRAYS = 10, 100
 _ABSOLUTE_FOLDER = re.compile(r"(?<![\w.:/)])(?:/|[A-Za-z]:\\)(?:[^\s/\\:][^/\\:;\n]*[/\\])+")
 
@@ -169,11 +170,9 @@ def _items(directory: Path, captions: Mapping[str, str], widest_px: int = 1500) 
 
 
 def _losses(folder: StudyFolder) -> Iterator[Table]:
-    reasons = _read(folder.find(REJECTED), "station", "reason")["reason"]
-    if len(reasons):
-        counts = (
-            reasons.str.partition(":")[0].value_counts().rename_axis("reason").reset_index(name="records")
-        )
+    rejected = with_causes(_read(folder.find(REJECTED), "station", "reason"))
+    if len(rejected):
+        counts = rejected["cause"].value_counts().rename_axis("reason").reset_index(name="records")
         yield plain_table("Records left out. rejected.csv lists each one.", counts)
     stations = _read(folder.find("stations.csv"), "station", "note")
     if len(noted := stations[stations["note"] != ""]):

@@ -29,7 +29,7 @@ from mtzrf.study.folder import (
     StudyFolder,
     in_array,
 )
-from mtzrf.study.functions import REJECTED_COLUMNS, Index, Selection, read_pieces, select
+from mtzrf.study.functions import Index, Selection, read_pieces, select
 from mtzrf.study.settings import StudySettings, inversion_alone
 from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.fingerprint import fingerprint, generator
@@ -75,7 +75,7 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
             )
 
     omitted = index.records.loc[~index.records["station"].isin(members["station"]), ["station", "event"]]
-    stacks = Stacks(left_out=[omitted.assign(reason="in no array")])
+    stacks = Stacks(left_out=[omitted.assign(reason="in no array", cause="in no array")])
     work = partial(_make_stack, folder, run.settings, digests)
     for outcome in run.workers.for_count(len(arrays)).map(work, arrays, label="Stacking"):
         name = outcome.unit.name
@@ -215,5 +215,7 @@ def _make_stack(
             "files": " ".join(digests),
         }
         write_dataset(folder.draft(file), stack, STACK_KIND, array.stamp)
-    records = as_table(stack[REJECTED_COLUMNS])
+    records = as_table(stack[["station", "event", "reason"]]).assign(
+        cause=stack["reason"].values
+    )  # it gives no details
     return {key: stack.attrs[key] for key in FACTS}, records[records["reason"] != ""], crust_table(stack)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mtzrf.receiver import ReceiverSettings
-from mtzrf.receiver.orientation import Period, find_orientations, polarisation
+from mtzrf.receiver.orientation import CAUSE, Period, find_orientations, polarisation
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def judge_stations(records: pd.DataFrame, rejected: pd.DataFrame, settings: Rece
     periods, corrections = find_orientations(records)
     if not settings.correct_orientation:
         corrections = corrections[:0]
-    strays = corrections.loc[corrections["reason"] != "", ["station", "event", "reason"]]
+    strays = corrections.loc[corrections["reason"] != "", ["station", "event", "reason"]].assign(cause=CAUSE)
     if len(strays):
         keys = pd.MultiIndex.from_frame(records[["station", "event"]])
         records = records[~keys.isin(pd.MultiIndex.from_frame(strays[["station", "event"]]))]
