@@ -24,6 +24,7 @@ from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.stations import read_listing
 from mtzrf.records.events import event_names
 from mtzrf.records.scanning import scan_files
+from mtzrf.storage.folder import Folder
 from mtzrf.study.results import read_results
 from mtzrf.study.settings import StudySettings
 from mtzrf.workflow.settings import parse_settings, read_toml, to_toml
@@ -174,10 +175,10 @@ def test_a_damaged_retry_after_is_a_number(damaged, data):
 def test_a_damaged_ledger_forgets_and_never_invents(tmp_path, damaged, read_or_refused):
     written = [["http://centre", [["XA", f"S{n}", "", "BHZ", 1e9 + n, 2e9]]] for n in range(3)]
     for values in written:
-        Ledger(tmp_path).add("no-data", *values)
+        Ledger(Folder(tmp_path)).add("no-data", *values)
 
     def is_whole(path):
-        entries = list(Ledger(path.parent).entries("no-data"))
+        entries = list(Ledger(Folder(path.parent)).entries("no-data"))
         assert all(entry in written for entry in entries)
         return entries == written
 
@@ -195,6 +196,7 @@ from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.scanning import scan_files
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import read_table
+from mtzrf.storage.folder import Folder
 from mtzrf.workflow.settings import read_toml
 
 in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
@@ -207,7 +209,7 @@ said = [len(table(path))]
 for read, head, limit in [
     (read_toml, b"", 1e7), (read_polygons, b"", 1e8), (read_lines, b"", 1e8), (table, b"", 5e8),
     (scan, b"other", 2e9), (scan, b"<quakeml>".ljust(20000), 1e10), (scan, b"<FDSNStationXML>".ljust(20000), 1e10),
-    (lambda path: Ledger(path.parent), b"", 2e10), (scan, b"000001D ", 1e11), (scan, bytes(304) + b"\\6", 1e11),
+    (lambda path: Ledger(Folder(path.parent)), b"", 2e10), (scan, b"000001D ", 1e11), (scan, bytes(304) + b"\\6", 1e11),
 ]:
     path.write_bytes(head)
     os.truncate(path, int(limit) + 1)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,16 +15,16 @@ from mtzrf.formats.metadata import utc
 from mtzrf.records.download import FetchSettings, selection, stations
 from mtzrf.records.download.centre import Centre, address_of
 from mtzrf.records.download.client import find_credentials
-from mtzrf.records.download.events import fetch_events, write_catalog
+from mtzrf.records.download.events import adopt_catalog, fetch_events, write_catalog
 from mtzrf.records.download.holdings import Holdings
-from mtzrf.records.download.ledger import Ledger
+from mtzrf.records.download.ledger import OUTPUTS, Ledger
 from mtzrf.records.download.plan import Job, plan_days, plan_jobs
 from mtzrf.records.download.selection import Instrument
 from mtzrf.records.download.settings import selects_anything
 from mtzrf.records.download.spans import Spans
 from mtzrf.records.download.waveforms import Downloader
 from mtzrf.records.notices import some
-from mtzrf.storage.lock import exclusive
+from mtzrf.storage.folder import DRAFTS, Folder
 from mtzrf.storage.manifest import OUTPUT_MARKER
 from mtzrf.study.settings import StudySettings, load_settings
 from mtzrf.workflow.progress import progress
@@ -52,7 +53,7 @@ class Download:
     def __init__(self, path: Path, settings: StudySettings, centres: list[Centre], ledger: Ledger) -> None:
         *data_centres, self._event_centre = centres
         self._centres = {centre.url: centre for centre in data_centres}
-        self._ledger, self.folder = ledger, ledger.folder
+        self._ledger, self.folder = ledger, ledger.folder.root
 
         instruments = self._find_instruments(path, settings.fetch)
         self.continuous = settings.fetch.continuous
@@ -156,7 +157,7 @@ def planned(path: Path, *, recheck: bool = False) -> Iterator[Download]:
     if not settings.input:
         raise InputError(f'{path}: names no folder for the records; put input = ["data"] at its top')
     root = Path(settings.input[0])
-    if root.is_file() or (root / OUTPUT_MARKER).exists():
+    if root.is_file() or (root / "fetched").is_file() or (root / OUTPUT_MARKER).exists():
         raise InputError(f"{root}: is a file or an output folder; name a folder for records first in input")
     try:
         urls, event_url = list(dict.fromkeys(map(address_of, fetch.centres))), address_of(fetch.event_centre)
@@ -166,10 +167,13 @@ def planned(path: Path, *, recheck: bool = False) -> Iterator[Download]:
         Centre(url, fetch, find_credentials(urlsplit(url).hostname or "", only_centre=len(urls) == 1))
         for url in urls
     ]
-    # A folder of their own, so that no file of the user's is ever written over.
-    folder = root / "fetched"
-    with exclusive(folder):
+    # Of no kind, so that it gets no marker and is searched as input.
+    folder, event_centre = Folder(root / "fetched"), Centre(event_url, fetch)
+    with folder.held():
+        folder.begin("fetch", OUTPUTS)
         ledger = Ledger(folder)
+        adopt_catalog(event_centre, ledger)
         if recheck:
             ledger.forget()
-        yield Download(path, settings, [*centres, Centre(event_url, fetch)], ledger)
+        yield Download(path, settings, [*centres, event_centre], ledger)
+        shutil.rmtree(folder.root / DRAFTS, ignore_errors=True)

@@ -136,7 +136,9 @@ class Centre(ThreadingHTTPServer):
                 station.channels = [channel for channel in station if is_asked(network, station, channel)]
             network.stations = [station for station in network if station.channels]
             networks += [network] * bool(network.stations)
-        return networks and written(Inventory(networks, "test"), "STATIONXML", level=given["level"])
+        return networks and written(
+            Inventory(networks, "test", created=UTCDateTime(2024, 1, 1)), "STATIONXML", level=given["level"]
+        )
 
     def dataselect(self, _, lines):
         body = b""

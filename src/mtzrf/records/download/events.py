@@ -1,6 +1,6 @@
 """Ask for events page by page, and write them as one catalog."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -15,11 +15,13 @@ from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.selection import year_start_s
 from mtzrf.records.download.spans import Span, Spans
 from mtzrf.records.events import event_names, merge_events
-from mtzrf.storage import atomic_write
+from mtzrf.records.scanning import scan_files
+from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.progress import progress
 
-_SHORTEST_PAGE_S = 60.0
-_NO_LIMIT = 99.0
+_CATALOG = "events.xml"
+_SHORTEST_PAGE_S = 60.0  # no minute has too many earthquakes, so the cause is then another
+_NO_LIMIT = 99.0  # a magnitude
 
 # The times of a page, and the magnitude from which its events are held already.
 Page = tuple[float, float, float]
@@ -46,14 +48,33 @@ def fetch_events(centre: Centre, ledger: Ledger, spans: Spans, min_magnitude: fl
     ]
 
 
+def adopt_catalog(centre: Centre, ledger: Ledger) -> None:
+    """Take a catalog that the manifest does not list for ours, if it is just what the ledger would give."""
+    if ledger.folder.has(_CATALOG) and not ledger.folder.entry(_CATALOG).sha256:
+        events = _events(centre, ledger)[1]
+        if (ledger.folder.root / _CATALOG).read_bytes() == (content := _quakeml(events)):
+            ledger.publish(_CATALOG, content, fingerprint(events))
+
+
 def write_catalog(centre: Centre, ledger: Ledger) -> None:
-    """Write every event that was ever fetched, so that no record in the folder lacks its own."""
-    events = _events(centre, ledger)[1]
-    content = "\n".join(_quakeml(events)).encode()
-    path = ledger.folder / "events.xml"
-    if events and not (path.exists() and path.read_bytes() == content):
-        with atomic_write(path) as partial:
-            partial.write_bytes(content)
+    """Write every event that was ever fetched, so that no record in the folder lacks its own.
+
+    An edited catalog stays until there is something new. Then it is renamed, and is still read as input. So its
+    earthquakes are not written again, where they could win over the edits.
+    """
+    folder, events = ledger.folder, _events(centre, ledger)[1]
+    if folder.has(_CATALOG) and folder.is_edited(_CATALOG, fingerprint(events)):
+        return
+    names = [
+        name
+        for name in folder.names("events*.xml")
+        if not folder.is_current(name, folder.entry(name).fingerprint)
+    ]
+    edited = scan_files([str(folder.root / name) for name in names]).events
+    index = merge_events(edited, events)[1]
+    taken = {index[event] for event in edited}
+    if others := [event for event in events if index[event] not in taken]:
+        ledger.publish(_CATALOG, _quakeml(others), fingerprint(events))
 
 
 def _events(centre: Centre, ledger: Ledger) -> tuple[set[Event], list[Event]]:
@@ -110,22 +131,28 @@ def _read(answer: Answer) -> list[Event]:
     raise BadAnswer("sent QuakeML that is cut short or damaged")
 
 
-def _quakeml(events: list[Event]) -> Iterable[str]:
+def _quakeml(events: list[Event]) -> bytes:
+    """With every digit that the centre gave, and nothing that depends on the version or the day."""
+
     def value(tag: str, content: object) -> str:
         return "" if content is None else f"<{tag}><value>{content}</value></{tag}>"
 
-    yield '<?xml version="1.0" encoding="utf-8"?>'
-    yield '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns="http://quakeml.org/xmlns/bed/1.2">'
-    yield '<eventParameters publicID="smi:local/mtzrf">'
+    lines = [
+        '<?xml version="1.0" encoding="utf-8"?>',
+        '<q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns="http://quakeml.org/xmlns/bed/1.2">',
+        '<eventParameters publicID="smi:local/mtzrf">',
+    ]
     for name, event in zip(event_names(events), events, strict=True):
         uri = f"smi:local/mtzrf/{name}"
         origin = (
-            value("time", f"{utc(event.time_s):%Y-%m-%dT%H:%M:%S.%fZ}")
+            value("time", f"{time_text(event.time_s)}Z")
             + value("latitude", event.latitude)
             + value("longitude", event.longitude)
             + value("depth", None if event.depth_km is None else round(1000 * event.depth_km, 3))
         )
         size = value("mag", event.magnitude)
         size = size and f'<magnitude publicID="{uri}/magnitude">{size}</magnitude>'
-        yield f'<event publicID="{uri}"><origin publicID="{uri}/origin">{origin}</origin>{size}</event>'
-    yield "</eventParameters></q:quakeml>\n"
+        lines.append(
+            f'<event publicID="{uri}"><origin publicID="{uri}/origin">{origin}</origin>{size}</event>'
+        )
+    return "\n".join([*lines, "</eventParameters></q:quakeml>\n"]).encode()

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mtzrf.errors import InputError
+from mtzrf.records.walk import list_files
 from mtzrf.storage import atomic_write
-from mtzrf.storage.atomic import UnwritableError
+from mtzrf.storage.atomic import unwritable
+from mtzrf.storage.folder import Folder
 
 MAX_LEDGER_BYTES = 20_000_000_000
+OUTPUTS = ("events.xml", "stations/*.xml", "waveforms/*/*.mseed")
 
 _HEADER = b"mtzrf fetch ledger, format 1\n"
 _FORGET = b"forget\n"
@@ -25,11 +28,15 @@ class Ledger:
     """A file that only grows, by a line of a kind, a checksum and JSON for each answer.
 
     The downloaded files are the truth about what is held. The ledger spares reading them again, and keeps
-    what no file shows: lists of stations and events, and what had no data. The caller holds the folder's lock.
+    what no file shows: lists of stations and events, and what had no data. The caller holds the folder.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self._path = folder, folder / ".ledger"
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self._path = folder, folder.root / ".ledger"
+        if self._path.is_symlink():
+            raise InputError(
+                f"{self._path}: is a link; put a copy in its place, or delete it (the records are kept)"
+            )
         if not self._path.exists():
             with atomic_write(self._path) as partial:
                 partial.write_bytes(_HEADER)
@@ -69,22 +76,29 @@ class Ledger:
     def store(self, kind: str, stem: str, suffix: str, content: bytes, index: Any) -> None:
         """Write a file into the folder of its kind, under a name that no other content has."""
         name = f"{kind}/{stem}-{hashlib.sha256(content).hexdigest()[:10]}{suffix}"
-        with atomic_write(self.folder / name) as partial:
-            partial.write_bytes(content)
+        self.publish(name, content)
         self.add(kind, name, len(content), index)
+
+    def publish(self, name: str, content: bytes, fingerprint: str = "") -> None:
+        """Put a file in its place at once. One of the user's that has its name is renamed."""
+        with self.folder.writing(name, fingerprint) as draft, atomic_write(draft) as partial:
+            partial.write_bytes(content)
+        self.folder.publish(name)
 
     def indexes(self, kind: str, suffix: str, index_of: Callable[[bytes], Any]) -> Iterator[Any]:
         """The index of each file of a kind that is there now. A file that is new or changed is read."""
-        for partial in (self.folder / kind).rglob(".*.partial"):
-            partial.unlink()
-        paths = (self.folder / kind).rglob(f"[!.]*{suffix}")
-        sizes = {path.relative_to(self.folder).as_posix(): path.stat().st_size for path in paths}
+        root = self.folder.root.absolute()
+        # All that a run would read counts as held, and so does what lies behind a link that has been renamed.
+        paths = map(Path, list_files(path for path in root.glob(f"{kind}*") if path.is_dir())[0])
+        sizes = {
+            path.relative_to(root).as_posix(): path.stat().st_size for path in paths if path.suffix == suffix
+        }
         for name, size, index in self.entries(kind, forgotten_too=True):
             if sizes.get(name) == size:
                 del sizes[name]
                 yield index
         for name, size in sizes.items():
-            index = index_of((self.folder / name).read_bytes())
+            index = index_of((root / name).read_bytes())
             self.add(kind, name, size, index)
             yield index
 
@@ -95,7 +109,5 @@ class Ledger:
                 file.seek(self._size)
                 file.write(line)
         except OSError as error:
-            raise UnwritableError(
-                f"{self._path}: cannot be written ({error.strerror}); mend that, then run the same command"
-            ) from None
+            raise unwritable(self._path, error) from None
         self._size += len(line)
