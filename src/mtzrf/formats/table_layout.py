@@ -15,6 +15,7 @@ _LINES_IN_A_CELL = 50
 # A spreadsheet's #N/A or #REF! starts a row, not a comment.
 _COMMENT = re.compile(r'[\s\ufeff]*(#(?!N/A|[A-Z/0]+[!?])|"# )')
 _NO_CELLS = re.compile(r'[\s,;|"\x1a]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*```\w*\s*$')
+_LETTER = re.compile(r"[^\W\d_]")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*")
 _DATE_SPACE_CLOCK = re.compile(r"(?<=[-/.]\d\d)\s+(?=\d\d?:\d\d)")
 
@@ -147,7 +148,9 @@ def _readings(number: int, line: str, columns: Sequence[Column]) -> Iterator[tup
         while headings and not headings[-1]:
             headings.pop()
         header = Header(number, separator, headings)
-        present = [column for column in columns if header.has(column)]
+        # A row may have thousands of numbers, none of which can name a column.
+        worded = header._replace(headings=list(filter(_LETTER.search, headings)))
+        present = [column for column in columns if worded.has(column)]
         if present:
             yield all(column in present for column in columns if column.required), len(present), header
     if " " in line.strip() and (whole := Header(number, ",", [line.strip()])).has(columns[0]):

@@ -225,10 +225,12 @@ class Table:
         return {part: matches[0] for part, matches in found.items()}
 
     def _ready(self, column: Column, parts: dict[str, Match]) -> Any:
-        """The values, if a DataFrame holds them as numbers or times already; else None."""
+        """The values, if a DataFrame holds them as text, numbers or times already; else None."""
         if self._frame is None or "whole" not in parts:
             return None
         given = self._frame.iloc[:, parts["whole"].position]
+        if column.kind == "text":
+            return as_text(given)
         if column.kind == "time" and given.dtype.kind == "M":
             return pd.DatetimeIndex(pd.to_datetime(given, utc=True)).round("us").as_unit("us").array
         if column.kind == "number" and given.dtype.kind in "fiu":
