@@ -40,6 +40,7 @@ OUTDATED = "outdated"
 EARLIER = "earlier"
 """For replaced results that may have been edited, for all that can be told: those of format 1, and copies."""
 
+_CHECKPOINTS = " checkpoints"  # after a stage's name, the owner of these
 _NAMED = 10  # renamings that get a line each
 
 
@@ -227,6 +228,18 @@ class Folder:
         if not self._must_wait:
             self.publish()
 
+    def checkpoint(self, name: str, fingerprint: str) -> None:
+        """Add and publish a piece of work. It is no result: any stage may use it, and none misses it."""
+        self.add(name, fingerprint)
+        self._added[name] = self._added[name]._replace(stage=self._owner.stage + _CHECKPOINTS)
+        self.publish(name)
+
+    def sweep_checkpoints(self, stage: str, subject: str) -> None:
+        """Remove those that a stage, which has ended well, no longer used."""
+        for name, entry in self._unclaimed(stage + _CHECKPOINTS):
+            if entry.subject == subject:
+                self.discard(name)
+
     def discard(self, name: str) -> None:
         """Remove a checkpoint that has served."""
         self._added.pop(name, None)
@@ -248,12 +261,12 @@ class Folder:
         with suppress(OSError):
             (self.root / DRAFTS).rmdir()
 
-    def outdate(self, stage: str, inputs: Sequence[str]) -> None:
+    def outdate(self, stage: str, inputs: Sequence[str], subject: str = "") -> None:
         """Move away those of a stage's results whose inputs have changed. In these, "./" is beside the result."""
         all_are = any(matches(name, inputs) for name in self._changed)
-        for name, _ in self._unclaimed(stage):
+        for name, entry in self._unclaimed(stage):
             beside = {str(PurePosixPath(name).parent / own) for own in inputs if own.startswith("./")}
-            if all_are or beside & self._changed:
+            if entry.subject == subject and (all_are or beside & self._changed):
                 with self._changing():
                     self._outdate(name)
 

@@ -1,6 +1,7 @@
 """The one runner, which takes every command that writes results through its stages."""
 
 import logging
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -58,6 +59,8 @@ class Run(Generic[AnyFolder, AllSettings]):
     show: Callable[[str], None] = lambda line: None
     results: dict[str, Any] = field(default_factory=dict)
     failures: list[tuple[str, Failure]] = field(default_factory=list)
+    findings: dict[str, Any] = field(default_factory=dict)
+    """What the stages have noted by `find`, whether they were made or skipped."""
 
     def __post_init__(self) -> None:
         self._stage: Stage | None = None
@@ -82,22 +85,28 @@ class Run(Generic[AnyFolder, AllSettings]):
             for group in groups:
                 notes = {}
                 for stage in group:
-                    notes[_title(stage)] = self._do(stage, group)
+                    notes[_title(stage)] = self._do(stage, stages)
                     if stage.outputs:
                         self.folder.publish_if_new()
                 self.folder.publish()
                 for stage in (stage for stage in group if stage.outputs):
                     self.folder.sweep(stage.name, stage.subject, complete=not self.failures)
+                    if stage.name in self.results and not self.failures:
+                        self.folder.sweep_checkpoints(stage.name, stage.subject)
                     if notes[_title(stage)] and not self.failures:
                         self.folder.manifest.note(_title(stage), notes[_title(stage)])
                 for stage in table:
-                    self.folder.outdate(stage.name, stage.inputs)
+                    self.folder.outdate(stage.name, stage.inputs, stage.subject)
             self._report_failures({stage.name for stage in stages if stage.outputs})
 
     def say(self, line: str) -> None:
         """Tell of a result. A stage that is skipped says the same again."""
         self._note.setdefault("said", []).append(line)
         self.show(line)
+
+    def find(self, name: str, value: Any) -> None:
+        """Note, in a form that JSON holds, what a later stage needs to know even if this one is skipped."""
+        self.findings[name] = self._note.setdefault("findings", {})[name] = value
 
     def fail(self, what: str, failure: Failure, *, among: int = 0) -> None:
         """Note a unit that failed, so that the others can go on.
@@ -129,12 +138,12 @@ class Run(Generic[AnyFolder, AllSettings]):
                 "or a file is missing, put it back; or give -o another folder, or --force to replace the results"
             )
 
-    def _do(self, stage: Stage, group: Sequence[Stage]) -> dict[str, Any]:
+    def _do(self, stage: Stage, stages: Sequence[Stage]) -> dict[str, Any]:
         """Make or skip a stage, and give the note to keep with its results."""
         self._stage, self._note, self._refusals = stage, {}, 0
         self.folder.begin(stage.name, stage.outputs, stage.subject)
         # A stage that is skipped has no result for another.
-        if all(map(self._is_current, [stage, *(later for later in group if stage.name in later.needs)])):
+        if all(map(self._is_current, [stage, *(later for later in stages if stage.name in later.needs)])):
             note = self.folder.manifest.notes[_title(stage)]
             for name in note["files"]:
                 self.folder.keep(name, self.folder.entry(name).fingerprint)
@@ -142,6 +151,7 @@ class Run(Generic[AnyFolder, AllSettings]):
                 logger.warning("%s", warning)
             for line in note.get("said", ()):
                 self.show(line)
+            self.findings |= note.get("findings", {})
             return note
         stamp = self._fingerprint(stage) if stage.key else ""
         with noted_warnings() as warnings:
@@ -153,7 +163,7 @@ class Run(Generic[AnyFolder, AllSettings]):
     def _fingerprint(self, stage: Stage) -> str:
         assert stage.key
         files = [digest(self.folder.find(name)) for name in stage.inputs]
-        return fingerprint(_code(), _sections(stage, self.settings), files, stage.key(self))
+        return fingerprint(_software(), _sections(stage, self.settings), files, stage.key(self))
 
     def _is_current(self, stage: Stage) -> bool:
         note = self.folder.manifest.notes.get(_title(stage))
@@ -176,23 +186,25 @@ class Run(Generic[AnyFolder, AllSettings]):
 
 
 @contextmanager
-def noted_warnings() -> Iterator[list[str]]:
-    """A list that, when the context ends, has each warning that was logged in it."""
+def noted_warnings(*, shown: bool = True) -> Iterator[list[str]]:
+    """A list that, when the context ends, has each warning that was logged in it. They may be kept from view."""
     root, notes = logging.getLogger("mtzrf"), BufferingHandler(capacity=2**62)
     notes.setLevel(logging.WARNING)
-    root.addHandler(notes)
+    before = root.handlers, root.propagate
+    root.handlers, root.propagate = [*root.handlers * shown, notes], root.propagate and shown
     messages: list[str] = []
     try:
         yield messages
     finally:
-        root.removeHandler(notes)
-        messages += dict.fromkeys(record.getMessage() for record in notes.buffer)
+        root.handlers, root.propagate = before
+        messages += dict.fromkeys(" ".join(record.getMessage().splitlines()) for record in notes.buffer)
 
 
 @cache
-def _code() -> list[str | None]:
-    """The hashes of this package's files: after an upgrade, no stage is skipped whole."""
-    return [digest(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+def _software() -> list[str | None]:
+    """This package's files, and the names and versions of the others: after an upgrade, no stage is skipped whole."""
+    installed = {path.name for folder in sys.path for path in Path(folder).glob("*.dist-info")}
+    return [*map(digest, sorted(Path(__file__).parents[1].rglob("*.py"))), *sorted(installed)]
 
 
 def _sections(stage: Stage, settings: object) -> list[object]:
