@@ -2,12 +2,11 @@
 """Write docs/settings.md and docs/catalog/settings.md from the settings' own descriptions."""
 
 import json
-import pkgutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from mtzrf.catalog.job import SECTIONS
+from mtzrf.catalog.settings import SECTIONS
 from mtzrf.study.settings import StudySettings, preset_values
 from mtzrf.workflow.settings import Settings
 
@@ -34,26 +33,6 @@ needs. Flags win over the file, and `settings.toml` in the output folder records
 refused with the nearest valid one. In Python, each function takes its section's settings as keywords.
 """
 
-CLASSES = {
-    "read": "formats.settings:ReadSettings",
-    "pick": "picking.settings:PickSettings",
-    "associate": "location.association.settings:AssociateSettings",
-    "locate": "location.settings:LocateSettings",
-    "relocate": "relocation.settings:RelocateSettings",
-    "magnitude": "sources.settings:MagnitudeSettings",
-    "faults": "relocation.settings:FaultSettings",
-    "compare": "formats.settings:CompareSettings",
-    "match": "matching.settings:MatchSettings",
-    "stats": "statistics.settings:StatsSettings",
-    "trigger": "statistics.triggering.settings:TriggerSettings",
-    "wells": "statistics.wells.settings:WellsSettings",
-    "polarity": "sources.motions.settings:PolaritySettings",
-    "coulomb": "stress.static.settings:CoulombSettings",
-    "moment_tensor": "sources.tensors.settings:MomentTensorSettings",
-    "stressgram": "stress.waves.settings:StressgramSettings",
-    "tremor": "tremor.settings:TremorSettings",
-}
-
 
 def tables(settings: Settings, thesis: dict | None, section: str = "") -> Iterator[str]:
     """With ``thesis``, a last column has what that preset changes."""
@@ -79,8 +58,7 @@ def written(value: object) -> str:
 
 
 def pages() -> dict[str, str]:
-    usual = {name: pkgutil.resolve_name(f"mtzrf.catalog.{home}")() for name, home in CLASSES.items()}
-    catalog = (line for name in SECTIONS if name in usual for line in tables(usual[name], None, name))
+    catalog = (line for name, section in SECTIONS.items() for line in tables(section(), None, name))
     return {
         "docs/settings.md": INTRODUCTION + "".join(tables(StudySettings(), preset_values("thesis"))),
         "docs/catalog/settings.md": CATALOG_INTRODUCTION + "".join(catalog),

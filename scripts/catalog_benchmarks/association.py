@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from platformdirs import user_cache_path
 
-from mtzrf.catalog.location.association.api import associate
+from mtzrf.catalog import associate
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tables import seconds, timestamps
 

@@ -9,7 +9,7 @@ import obspy
 import pandas as pd
 from costs import call_apart
 
-from mtzrf.catalog.matching.api import match
+from mtzrf.catalog import match
 from mtzrf.catalog.tables import seconds, timestamps
 
 START_S, DAY_S, RATE_HZ = 1_700_006_400.0, 86_400, 50

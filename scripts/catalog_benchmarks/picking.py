@@ -12,13 +12,15 @@ import numpy as np
 import obspy
 import pandas as pd
 
-from mtzrf.catalog.picking.api import pick
-from mtzrf.catalog.picking.picker import pick_waveforms
+from mtzrf.catalog import pick
+from mtzrf.catalog.picking.picker import choose_picker, pick_waveforms
 from mtzrf.catalog.picking.settings import PickSettings
 from mtzrf.catalog.picking.weights import cached_weights
 from mtzrf.catalog.tables import seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.records.continuous import index_waveforms
+from mtzrf.storage.folder import Folder
+from mtzrf.workflow.stages import Run, Stage
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "local"
 # The analyst of the Alpine Fault picked this long before the visible onsets.
@@ -63,13 +65,24 @@ def speed(methods: dict[str, Path | None]) -> None:
             spent_s = []
             for _ in range(2):
                 start_s = time.process_time()
-                records, work = index_waveforms(folder / "day.mseed"), Work(checkpoints=folder / method)
-                picks = pick_waveforms(records, weights, PickSettings(method=method), work)
+                picks = with_checkpoints(folder / "day.mseed", weights, method, folder / method)
                 spent_s.append(time.process_time() - start_s)
             print(
                 f"{method:30} {spent_s[0]:5.1f}  {spent_s[0] / peer_s:.1f} x ObsPy; "
                 f"{len(picks):,} picks; {spent_s[1]:.2f} from checkpoints"
             )
+
+
+def with_checkpoints(records: Path, weights: Path | None, method: str, output: Path) -> pd.DataFrame:
+    """As the command picks, but with no table or figure written."""
+
+    def make(run: Run) -> pd.DataFrame:
+        picker = choose_picker(weights, PickSettings(method=method))
+        return pick_waveforms(index_waveforms(records), picker, Work(run=run))
+
+    run = Run(Folder(output), None)
+    run.carry_out([Stage("pick", make, outputs=["checkpoints/*/*"])])
+    return run.results["pick"]
 
 
 def station_day() -> obspy.Stream:

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pandas as pd
 
+from mtzrf.catalog import polarity
 from mtzrf.catalog.planes import Plane, fault_vectors, rotation_deg
-from mtzrf.catalog.sources.motions.api import polarity
 from mtzrf.catalog.synthetic.polarities import random_polarities
 
 EVENTS = 300

@@ -2,15 +2,12 @@
 
 import re
 import shlex
-import sys
 from pathlib import Path
-from unittest import mock
 
 import pandas as pd
 import pytest
 
 import mtzrf.catalog
-from mtzrf.cli import main
 from mtzrf.cli.catalog import app
 
 PAGES = sorted((Path(__file__).parents[2] / "docs/catalog").glob("*.md"))
@@ -28,17 +25,11 @@ def commands(page):
     ]
 
 
-def status_of(words):
-    with mock.patch.object(sys, "argv", [*words, "--jobs", "1"]), pytest.raises(SystemExit) as ended:
-        main()
-    return ended.value.code
-
-
 @pytest.fixture(scope="session")
-def catalog_demo(tmp_path_factory):
+def catalog_demo(catalog_command, tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     (config := folder / "classical.toml").write_text('pick.method = "sta_lta"\n')
-    assert status_of(["mtzrf", "catalog", "demo", "-o", str(folder / "demo"), "--config", str(config)]) == 0
+    catalog_command("demo", "-o", folder / "demo", "--config", config)
     return folder / "demo"
 
 
@@ -48,12 +39,12 @@ def test_the_demo_finds_its_faults(catalog_demo):
 
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
-def test_the_examples_run_as_written(page, catalog_demo, tmp_path, monkeypatch, capsys):
+def test_the_examples_run_as_written(catalog_command, page, catalog_demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("mtzrf.catalog.sources.tensors.layered.user_cache_path", lambda *_, **__: tmp_path)
     Path("demo").symlink_to(catalog_demo)
     for words in commands(page):
-        assert status_of(words) == 0, capsys.readouterr().err
+        catalog_command(*words[2:])
         assert list(Path(words[words.index("-o") + 1]).glob("*.*"))
 
 

@@ -78,3 +78,11 @@ def at_listed_stations(
             names,
         )
     return table[found], position[found]
+
+
+def listed_records(recorded: Sequence[str], stations: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the stations that have records, named as there and indexed by their position in the list."""
+    names, position = at_listed_stations(
+        pd.DataFrame({"station": recorded}), list(stations["station"]), "stations' records"
+    )
+    return stations.reset_index(drop=True).iloc[position].assign(station=names["station"].to_numpy())

@@ -1,19 +1,17 @@
-"""Where a step runs, and how a long one resumes."""
+"""Where a step's units of work are done, and how a long step resumes."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from logging.handlers import BufferingHandler
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
-import xarray as xr
 
-from mtzrf.storage import read_current, read_dataset, write_dataset
+from mtzrf.storage import UnwritableError, as_dataset, read_dataset, write_dataset
+from mtzrf.storage.folder import Folder
 from mtzrf.workflow.parallel import Failure, Workers
+from mtzrf.workflow.stages import Run, noted_warnings
 
 logger = logging.getLogger(__name__)
 
@@ -25,17 +23,37 @@ _KIND = "catalog checkpoint"
 
 @dataclass
 class Work:
-    """The workers, the seed, and for a command its checkpoints and the units that have failed."""
+    """The workers and the seed. A command adds its ``run``, which keeps checkpoints and goes on after a failure."""
 
     workers: Workers = field(default_factory=Workers)
     seed: int = 0
-    checkpoints: Path | None = None
-    failures: list[tuple[str, Failure]] = field(default_factory=list)
+    run: Run[Any, Any] | None = None
+
+    @property
+    def failures(self) -> list[tuple[str, Failure]]:
+        return self.run.failures if self.run else []
 
     def map(self, function: Callable[[Unit], Value], units: Iterable[Unit]) -> Iterator[Value]:
         """Like the built-in, over the workers. For short work, which stops at a failure."""
         units = list(units)
         return (outcome.result() for outcome in self.workers.for_count(len(units)).map(function, units))
+
+    def each(
+        self,
+        label: str,
+        function: Callable[[Unit], Value],
+        units: Iterable[Unit],
+        *,
+        total: int,
+        name: Callable[[Unit], str] = str,
+    ) -> Iterator[Value | None]:
+        """The value of each of ``total`` units, lazily and in order. Under a command, None for one that failed."""
+        for outcome in self.workers.for_count(total).map(function, units, label=label, total=total):
+            if self.run and outcome.error and outcome.error.input_error in (None, UnwritableError):
+                self.run.fail(f"{label}, {name(outcome.unit)}", outcome.error)
+                yield None
+            else:
+                yield outcome.result()
 
     def tables(
         self,
@@ -47,65 +65,43 @@ class Work:
         total: int,
         name: Callable[[Unit], str] = str,
     ) -> Iterator[pd.DataFrame]:
-        """The table of each of ``total`` units, lazily and in order; from its checkpoint if it has one.
+        """As `each`, for tables of numbers, booleans and text; from its checkpoint if a unit has one.
 
-        ``key`` runs on the worker, and gives the fingerprint of all that the table depends on. A table holds
-        numbers, booleans and text. A unit's warnings are kept with it, and each is shown once. Under a command,
-        a unit that fails is named, and the rest go on.
+        ``key`` runs on the worker, and gives the fingerprint of all that the table depends on. A unit's warnings
+        are kept with it, and each is shown once.
         """
-        folder = self.checkpoints and self.checkpoints / label.lower().replace(" ", "_")
-        workers, current, told = self.workers.for_count(total), set(), set()
-        for outcome in workers.map(partial(_table, function, key, folder), units, label=label, total=total):
-            if outcome.error and folder and not outcome.error.is_input_error:
-                what = f"{label}, {name(outcome.unit)}"
-                logger.error("%s failed: %s", what, outcome.error.message)
-                self.failures.append((what, outcome.error))
-                continue
-            stem, table, warnings = outcome.result()
-            current.add(stem)
+        folder, told = self.run.folder if self.run else None, set()
+        make = partial(_table, function, key, folder, label)
+        for stamp, table, warnings in filter(None, self.each(label, make, units, total=total, name=name)):
+            if folder:
+                folder.checkpoint(_name(label, stamp), stamp)
             for warning in warnings:
                 if warning not in told:
                     told.add(warning)
                     logger.warning("%s", warning)
             yield table
-        for path in folder.glob("*.nc") if folder else ():
-            if path.stem not in current:
-                path.unlink()
 
 
-@contextmanager
-def working(jobs: int = 1, seed: int = 0) -> Iterator[Work]:
-    """For a call from Python, which keeps no checkpoints."""
-    with Workers(jobs) as workers:
-        yield Work(workers, seed)
+def _name(label: str, stamp: str) -> str:
+    return f"checkpoints/{label.lower().replace(' ', '_')}/{stamp}.nc"
 
 
 def _table(
-    function: Callable[[Any], pd.DataFrame], key: Callable[[Any], str], folder: Path | None, unit: Any
+    function: Callable[[Any], pd.DataFrame],
+    key: Callable[[Any], str],
+    folder: Folder | None,
+    label: str,
+    unit: Any,
 ) -> tuple[str, pd.DataFrame, list[str]]:
-    stem = key(unit) if folder else ""
-    path = folder and folder / f"{stem}.nc"
-    if path and (stored := read_current(read_dataset, path, _KIND, stem)) is not None:
+    stamp = key(unit) if folder else ""
+    if folder and (stored := folder.stored(read_dataset, _name(label, stamp), _KIND, stamp)) is not None:
         columns = {name: stored[name].values for name in stored.attrs["columns"].split()}
-        return stem, pd.DataFrame(columns), stored.attrs["warnings"].splitlines()
-    with _held_warnings() as warnings:
+        return stamp, pd.DataFrame(columns), stored.attrs["warnings"].splitlines()
+    with noted_warnings(shown=False) as warnings:
         table = function(unit).reset_index(drop=True)
-    if path:
-        attributes = {"columns": " ".join(table.columns), "warnings": "\n".join(warnings)}
-        variables = {name: ("row", column.to_numpy()) for name, column in table.items()}
-        write_dataset(path, xr.Dataset(variables, attrs=attributes), _KIND, stem)
-    return stem, table, warnings
-
-
-@contextmanager
-def _held_warnings() -> Iterator[list[str]]:
-    root, held = logging.getLogger("mtzrf"), BufferingHandler(capacity=2**62)
-    held.setLevel(logging.WARNING)
-    before = root.handlers, root.propagate
-    root.handlers, root.propagate = [held], False
-    messages: list[str] = []
-    try:
-        yield messages
-    finally:
-        root.handlers, root.propagate = before
-        messages += dict.fromkeys(" ".join(record.getMessage().splitlines()) for record in held.buffer)
+    if folder:
+        dataset = as_dataset(table).assign_attrs(
+            columns=" ".join(table.columns), warnings="\n".join(warnings)
+        )
+        write_dataset(folder.draft(_name(label, stamp)), dataset, _KIND, stamp)
+    return stamp, table, warnings

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -205,14 +205,17 @@ def margin_s(rate_hz: float, band_hz: tuple[float, float] | None = None) -> floa
     return reach_s(rate_hz, band_hz)
 
 
-def index_waveforms(source: Any, metadata: Iterable[Path] = (), *, map_: Map = map) -> Waveforms:
+def index_waveforms(source: Any, metadata: Sequence[Any] = (), *, map_: Map = map) -> Waveforms:
     """Index an ObsPy Stream, or files and folders by their content. Files that are skipped are named once.
 
-    ``metadata`` are further files, such as StationXML, that may tell which component is vertical.
+    ``metadata`` are Inventories, or further files such as StationXML, that may tell which component is vertical.
     """
     if isinstance(source, Waveforms):
         return source
-    epochs = [epoch for found in scan_paths(list(metadata), map) for epoch in found.epochs]
+    files = [Path(one) for one in metadata if not obspy_input.is_inventory(one)]
+    epochs = [epoch for found in scan_paths(files, map) for epoch in found.epochs]
+    for inventory in filter(obspy_input.is_inventory, metadata):
+        epochs += obspy_input.epochs_of(inventory)
     if hasattr(source, "traces"):
         name = "the stream"
         scans: Iterable[Contents] = [Contents([p for trace in source for p in obspy_input.pieces_of(trace)])]

@@ -2,10 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import associate as command
+from mtzrf.catalog import associate
 from mtzrf.catalog.formats.picks import read_picks
-from mtzrf.catalog.job import running
-from mtzrf.catalog.location.association.api import associate
 from mtzrf.catalog.location.association.associating import CHUNK_S, COLUMNS
 from mtzrf.catalog.tables import seconds
 from mtzrf.errors import InputError
@@ -137,30 +135,17 @@ def test_too_few_picks_give_empty_tables(scene, count):
     assert (len(events), len(picks)) == (0, 0)
 
 
-def test_the_command_accounts_for_every_pick_and_resumes(shared_data, tmp_path):
+def test_the_command_accounts_for_every_pick_and_resumes(catalog_command, shared_data, tmp_path):
     data, written = shared_data / "local/iceland_dike_swarm", []
-    inputs = data / "phasenet_picks.csv", data / "iceland_stations.txt", data / "iceland_vmodel.txt"
+    others = "--stations", data / "iceland_stations.txt", "--model", data / "iceland_vmodel.txt"
     for _ in ("computed", "from checkpoints"):
-        with running("associate", tmp_path) as job:
-            command.run(job, *inputs)
+        (tmp_path / "events.csv").unlink(missing_ok=True)
+        catalog_command("associate", data / "phasenet_picks.csv", *others, "-o", tmp_path)
         written.append([(tmp_path / name).read_text() for name in ("events.csv", "picks.csv")])
     assert written[0] == written[1]
     assert sum(len(pd.read_csv(tmp_path / name)) for name in ("picks.csv", "unassociated.csv")) == 287 + 302
     assert (tmp_path / "events.png").is_file()
     assert matched(seconds(pd.read_csv(data / "events.csv").DT), pd.read_csv(tmp_path / "events.csv")) >= 22
-
-
-def test_a_gradient_read_as_layers_is_warned_of_and_the_setting_cures_it(shared_data, tmp_path, caplog):
-    data = shared_data / "local/iceland_dike_swarm"
-    inputs = data / "phasenet_picks.csv", data / "iceland_stations.txt", data / "iceland_vmodel.txt"
-    associate(*inputs)
-    assert "nodes = true" in caplog.text
-    caplog.clear()
-    (tmp_path / "mine.toml").write_text("[read]\nnodes = true\n")
-    with running("associate", tmp_path / "out", config=tmp_path / "mine.toml") as job:
-        command.run(job, *inputs)
-    assert "fits poorly" not in caplog.text
-    assert pd.read_csv(tmp_path / "out/events.csv").rms_s.median() < 0.15
 
 
 def matched(known_s, events):

@@ -13,43 +13,29 @@ import obspy
 import pandas as pd
 import pytest
 
-from mtzrf.catalog import building, cautions
-from mtzrf.catalog.building import build
-from mtzrf.catalog.commands import build as build_command
-from mtzrf.catalog.commands import demo
+from mtzrf.catalog import build
 from mtzrf.catalog.figures.report.tables import MOST_ROWS, events_table, faults_table
 from mtzrf.catalog.formats.events import read_events
-from mtzrf.catalog.formats.models import read_model
-from mtzrf.catalog.formats.picks import read_picks
-from mtzrf.catalog.job import running
-from mtzrf.catalog.location.association.settings import AssociateSettings
-from mtzrf.catalog.nodes import as_nodes_if_unfit
+from mtzrf.catalog.location import cautions
+from mtzrf.catalog.steps import demo, pick
 from mtzrf.catalog.synthetic import scoring
-from mtzrf.catalog.synthetic.swarm import make_swarm
 from mtzrf.catalog.tables import timestamps
 from mtzrf.earth.geodesy import distance_deg
 from mtzrf.errors import InputError
 from mtzrf.workflow.settings import read_toml
 
-SETTINGS = 'pick.method = "sta_lta"\nfaults.min_events = 8\nrelocate.resamples = 10\n'
 KILLED_AT_THE_THIRD_CHECKPOINT = """
 import os, pathlib, signal
 from mtzrf.cli import main
 replace, written = pathlib.Path.replace, []
 
 def replace_or_die(path, target):
-    written.append(target.suffix)
-    if written.count(".nc") == 3:
+    written.append(target.suffix == ".nc" and ".mtzrf-drafts" not in target.parts)
+    if sum(written) == 3:
         os.kill(os.getpid(), signal.SIGKILL)
     return replace(path, target)
 
 pathlib.Path.replace = replace_or_die
-main()
-"""
-WITHOUT_FIGURES = """
-from mtzrf.catalog.commands import build
-from mtzrf.cli import main
-build.report_figures = lambda *arguments: []
 main()
 """
 
@@ -71,28 +57,30 @@ class Page(HTMLParser):
 
 
 @pytest.fixture(scope="module")
-def swarm():
-    return make_swarm(1, events_per_fault=11, least_magnitude=0.9, n_stations=6, mean_interval_s=10)
+def swarm(small_swarm):
+    return small_swarm
 
 
 @pytest.fixture(scope="module")
-def config(tmp_path_factory):
-    path = tmp_path_factory.mktemp("settings") / "small.toml"
-    path.write_text(SETTINGS)
-    return path
+def config(swarm_files):
+    return swarm_files / "small.toml"
 
 
 @pytest.fixture(scope="module")
-def shown(swarm, config, tmp_path_factory):
+def run_demo(catalog_command, swarm, config):
+    def run(folder):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(demo, "make_swarm", lambda seed: swarm)
+            return "\n".join(catalog_command("demo", "--config", config, "-o", folder).lines)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def shown(run_demo, tmp_path_factory):
     """The demo's folder, and what it printed."""
-    folder, lines = tmp_path_factory.mktemp("demo"), []
-    with (
-        pytest.MonkeyPatch.context() as patch,
-        running("demo", folder, config=config, say=lines.append) as job,
-    ):
-        patch.setattr(demo, "make_swarm", lambda seed: swarm)
-        demo.run(job, None, None)
-    return folder, "\n".join(lines)
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, run_demo(folder)
 
 
 @pytest.fixture
@@ -119,6 +107,19 @@ def test_the_demo_gives_back_its_events_sizes_and_strikes(swarm, shown):
     assert (len(quakeml), sum(len(event.picks) for event in quakeml)) == (len(events), len(picks))
 
 
+def test_the_demo_is_skipped_when_done_and_keeps_what_a_user_put_in_its_input(run_demo, shown, tmp_path):
+    folder = Path(shutil.copytree(shown[0], tmp_path / "demo"))
+    written = {path: path.stat().st_mtime_ns for path in folder.rglob("*.*")}
+    assert run_demo(folder) == shown[1].replace(str(shown[0]), str(folder))
+    (folder / "input/model.csv").write_text("mine")
+    (folder / "input/waveforms/mine.mseed").write_text("mine too")
+    run_demo(folder)
+    assert (folder / "input/model.kept-1.csv").read_text() == "mine"
+    assert (folder / "input/waveforms/mine.mseed").read_text() == "mine too"
+    changed = {path.name for path, time in written.items() if path.stat().st_mtime_ns != time}
+    assert changed - {".mtzrf-manifest"} == {"model.csv"}
+
+
 def test_the_report_is_one_page_that_needs_nothing_else(shown):
     page = Page(shown[0])
     assert [address[:5] for address in page.values("src")] == ["data:"] * len(list(shown[0].glob("*.png")))
@@ -136,6 +137,7 @@ def test_the_report_is_one_page_that_needs_nothing_else(shown):
     assert str(shown[0]) not in page.source
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_two_ranks_to_the_result_of_one_job(shown, given, config, tmp_path):
     if not (mpirun := shutil.which("mpirun", path=Path(sys.executable).parent)):
         pytest.skip("there is no mpirun; pip install 'mtzrf[mpich]' brings one")
@@ -154,29 +156,31 @@ def test_a_killed_run_resumes_on_two_ranks_to_the_result_of_one_job(shown, given
     )
     assert killed.returncode == -signal.SIGKILL
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("checkpoints/*/*.nc")}
-    subprocess.run(
-        [mpirun, "-n", "2", sys.executable, "-c", WITHOUT_FIGURES, *words], timeout=600, check=True
-    )
+    subprocess.run([mpirun, "-n", "2", sys.executable, "-m", "mtzrf", *words], timeout=600, check=True)
     assert [path.stat().st_mtime_ns for path in kept] == list(kept.values()) != []
+    assert (tmp_path / "report.html").is_file()
+    assert not list(tmp_path.rglob("*.kept-*")) + list(tmp_path.glob(".mtzrf-drafts"))
     for name in ("events.csv", "picks.csv", "all_picks.csv", "amplitudes.csv", "faults.csv", "events.xml"):
         assert (tmp_path / name).read_bytes() == (shown[0] / name).read_bytes(), name
 
 
-def test_without_events_every_file_is_still_written_and_the_report_says_why(swarm, given, config, tmp_path):
+def test_without_events_every_file_is_still_written_and_the_report_says_why(
+    catalog_command, swarm, given, config, tmp_path
+):
     quiet = obspy.read(given["waveforms"][0] / "*").slice(
         endtime=obspy.UTCDateTime(swarm.events["time"][0].timestamp())
     )
     quiet[0].stats.station = "<b>"
     quiet.write(tmp_path / "quiet.mseed")
     (tmp_path / "notes.txt").write_text("Serviced in March.")
-    with running("build", tmp_path / "out", config=config) as job:
-        build_command.run(job, [tmp_path], given["stations"], given["model"], None, True)
+    inputs = tmp_path, "--stations", given["stations"], "--model", given["model"], "--config", config
+    catalog_command("build", *inputs, "--joint", "-o", tmp_path / "out")
     page = Page(tmp_path / "out")
     assert "No events were found" in page.text
     assert "Not done: there are no events" in page.text
     assert "notes.txt" in page.text
     assert str(tmp_path) not in page.source
-    assert "not listed are skipped: SY.<b>" in page.text
+    assert re.search("skipped, at stations that are not listed.*: SY.<b>", page.text)
     assert len(obspy.read_events(tmp_path / "out/events.xml")) == 0
     for name, column in {
         "events.csv": "cluster",
@@ -184,8 +188,6 @@ def test_without_events_every_file_is_still_written_and_the_report_says_why(swar
         "faults.csv": "strike_deg",
     }.items():
         assert pd.read_csv(tmp_path / "out" / name)[column].empty
-    with pytest.raises(InputError, match="holds a catalog"), running("demo", tmp_path / "out") as job:
-        demo.run(job, None, None)
 
 
 def test_steps_that_cannot_be_done_leave_the_catalog(swarm, given, caplog):
@@ -217,7 +219,7 @@ def test_steps_that_cannot_be_done_leave_the_catalog(swarm, given, caplog):
     ],
 )
 def test_bad_input_is_refused_before_picking(given, monkeypatch, change, message):
-    monkeypatch.setattr(building, "pick_waveforms", lambda *arguments: pytest.fail("picking has begun"))
+    monkeypatch.setattr(pick, "pick_waveforms", lambda *arguments: pytest.fail("picking has begun"))
     with pytest.raises(InputError, match=message):
         build(**given | change)
 
@@ -234,9 +236,12 @@ def test_a_fit_model_and_scattered_picks_raise_no_caution(swarm, caplog):
         probability=1.0, residual_s=np.where(swarm.arrivals["phase"] == "S", 0.1, 0)
     )
     cautions.warn_of_unfit_model(picks)
-    cautions.warn_of_missed_events(picks, picks[picks["station"] > "SY.S03"], swarm.stations)
+    ids = picks["event_id"]
+    cautions.warn_of_missed_events(
+        picks.assign(event_id=ids.where(picks["station"] > "SY.S03", "")), swarm.stations
+    )
     assert not caplog.records
-    cautions.warn_of_missed_events(picks, picks[picks["event_id"] != "true005"], swarm.stations)
+    cautions.warn_of_missed_events(picks.assign(event_id=ids.replace("true005", "")), swarm.stations)
     first = picks.loc[picks["event_id"] == "true005", "time"].min()
     assert f"from {first:%Y-%m-%d %H:%M:%S}." in caplog.text
 
@@ -247,15 +252,6 @@ def test_the_table_of_a_large_catalog_holds_its_largest_events():
     table = events_table(events)
     assert sorted(row[-1].order for row in table.rows) == sorted(sizes)[-MOST_ROWS:]
     assert "of 38,000" in table.caption
-
-
-def test_a_wrong_model_that_gradients_do_not_mend_is_kept_and_warned_of(swarm, caplog):
-    picks = swarm.arrivals[["station", "phase", "time"]]
-    late = picks.assign(time=picks["time"] + pd.to_timedelta(0.6 * (picks["phase"] == "S"), "s"))
-    for each in (picks, late):
-        assert as_nodes_if_unfit(read_model(swarm.model), each, swarm.stations, AssociateSettings()) is None
-    cautions.warn_of_unfit_model(picks.assign(residual_s=0.6 * (picks["phase"] == "S")))
-    assert "S follows P 0.60 s later" in caplog.text
 
 
 @pytest.fixture
@@ -277,23 +273,19 @@ def test_the_iceland_swarm_is_found_in_its_raw_records(shared_data, iceland, pic
     assert len(pairs) >= 22
     assert 111.2 * np.median(distance_deg(pairs["Y"], pairs["X"], pairs["latitude"], pairs["longitude"])) < 3
     # The model's rows are nodes, which its file does not say.
-    assert "taken as nodes" in caplog.text
+    assert caplog.text.count("taken as nodes") == 1
     assert "does not fit" not in caplog.text
-    assert "fits poorly" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["", "read.nodes = false"])
-def test_the_recorded_settings_say_how_the_model_was_read(iceland, setting, monkeypatch, tmp_path):
-    picks = read_picks(iceland[0].with_name("phasenet_picks.csv"))
-    picks.attrs["picker"] = "PhaseNet"
-    monkeypatch.setattr(building, "pick_waveforms", lambda *arguments: picks)
-    monkeypatch.setattr(building, "differential_times", lambda *arguments: pd.DataFrame())
-    monkeypatch.setattr(build_command, "report_figures", lambda *arguments: [])
-    (tmp_path / "given.toml").write_text(setting)
-    with running("build", tmp_path / "out", config=tmp_path / "given.toml") as job:
-        build_command.run(job, iceland[:1], *iceland[1:], None, None)
+def test_the_recorded_settings_say_how_the_model_was_read(catalog_command, iceland, setting, tmp_path):
+    (tmp_path / "given.toml").write_text(f"pick.method = 'sta_lta'\nrelocate.resamples = 0\n{setting}")
+    inputs = iceland[0], "--stations", iceland[1], "--model", iceland[2], "--config", tmp_path / "given.toml"
+    catalog_command("build", *inputs, "-o", tmp_path / "out")
     assert read_toml(tmp_path / "out/settings.toml")["read"]["nodes"] == (not setting)
     assert ("The model does not fit" in Page(tmp_path / "out").text) == bool(setting)
+    assert ("nodes = true\n" in Page(tmp_path / "out").text) == (not setting)
 
 
 def test_the_report_gives_a_strand_that_belies_a_strike():

@@ -8,9 +8,8 @@ import pytest
 from obspy import Catalog, UTCDateTime
 from obspy.core.event import Event, Origin
 
-from mtzrf.catalog.figures.coulomb import rates_figure, stress_figure
-from mtzrf.catalog.statistics.triggering.api import trigger
-from mtzrf.catalog.stress.static.api import coulomb
+from mtzrf.catalog import coulomb, trigger
+from mtzrf.catalog.figures.stress import rates_figure, stress_figure
 from mtzrf.catalog.synthetic.slip import mainshock, true_stress
 from mtzrf.catalog.synthetic.swarm import make_swarm
 
@@ -33,7 +32,7 @@ def test_a_small_deep_rectangle_is_kelvins_double_couple(swarm):
 
 def test_rates_that_follow_the_stress_agree_with_it_and_not_with_its_opposite(swarm, run_coulomb):
     cells = trigger(true_stress(swarm), "2024-03-09", 100, 100, cell_km=2).map
-    run = run_coulomb(mainshock(swarm), *RECEIVER, "--rates", cells, "--spacing", 2, figures=True)
+    run = run_coulomb(mainshock(swarm), *RECEIVER, "--rates", cells, "--spacing", 2)
     test = json.loads((run.folder / "coulomb.json").read_text())["rates"]
     assert test["coulomb"]["spearman"] > max(0.6, test["normal"]["spearman"])
     assert test["coulomb"]["same_sign"] > 0.7

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mtzrf.catalog import coulomb
 from mtzrf.catalog.formats.slip import read_slip
-from mtzrf.catalog.stress.static.api import coulomb
 from mtzrf.catalog.stress.static.settings import CoulombSettings
 
 MOVED = ["east_m", "north_m", "up_m"]

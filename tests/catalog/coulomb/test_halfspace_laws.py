@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.stress.static.api import coulomb
+from mtzrf.catalog import coulomb
 from mtzrf.catalog.stress.static.halfspace import deform
 from mtzrf.catalog.stress.static.model import PATCH, corners_km, patch_axes
 

@@ -5,11 +5,8 @@ import pandas as pd
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from mtzrf.catalog import comparison
-from mtzrf.catalog.commands import compare as command
+from mtzrf.catalog import compare, comparison
 from mtzrf.catalog.comparison import summarise
-from mtzrf.catalog.formats.api import compare
-from mtzrf.catalog.job import running
 from mtzrf.catalog.tables import timestamps
 from mtzrf.errors import InputError
 
@@ -78,16 +75,18 @@ def test_a_list_s_order_of_coordinates_comes_only_from_a_catalog_near_it(saved):
         compare(path, events([0], 30, 30))
 
 
-def test_the_command_copes_with_an_empty_catalog(tables, saved, tmp_path):
-    said = []
-    with running("compare", tmp_path / "out", say=said.append) as job:
-        command.run(job, tables["events"], saved("time,latitude,longitude\n"))
-    assert said == ["0 events match within 2 s and 50 km: 0.0% of the 3 in A and 0.0% of the 0 in B."]
+def test_the_command_copes_with_an_empty_catalog(catalog_command, tables, saved, tmp_path):
+    said = catalog_command(
+        "compare", tables["events"], saved("time,latitude,longitude\n"), "-o", tmp_path / "out"
+    )
+    assert said.lines[:-1] == [
+        "0 events match within 2 s and 50 km: 0.0% of the 3 in A and 0.0% of the 0 in B."
+    ]
     assert pd.read_csv(tmp_path / "out/matches.csv")["status"].tolist() == ["only_a"] * 3
     assert (tmp_path / "out/comparison.png").stat().st_size > 1000
 
 
-def test_real_comparisons_give_the_known_figures(local, tmp_path):
+def test_real_comparisons_give_the_known_figures(catalog_command, local, tmp_path):
     folder = local / "central_italy_picks"
     summary = summarise(compare(folder / "routine_catalog.txt", folder / "real/hypolocSA.dat"))
     assert summary["n_matched"] == 149
@@ -95,9 +94,7 @@ def test_real_comparisons_give_the_known_figures(local, tmp_path):
         (0.68, 1.72), abs=0.005
     )
     assert summary["depth_difference_km"]["median"] == pytest.approx(-5.0, abs=0.05)
-    with running("compare", tmp_path) as job:
-        command.run(
-            job, local / "iceland_dike_swarm/picks.csv", local / "iceland_dike_swarm/phasenet_picks.csv"
-        )
+    picks = (local / "iceland_dike_swarm" / name for name in ("picks.csv", "phasenet_picks.csv"))
+    catalog_command("compare", *picks, "-o", tmp_path)
     summary = json.loads((tmp_path / "comparison.json").read_text())
     assert (summary["P"]["n_matched"], summary["S"]["n_matched"]) == (153, 215)

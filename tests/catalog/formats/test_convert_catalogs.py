@@ -4,14 +4,12 @@ import pandas as pd
 import pytest
 from obspy.io.quakeml.core import _validate
 
-from mtzrf.catalog.commands import convert
+from mtzrf.catalog.command import run_command
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.formats.picks import read_picks
-from mtzrf.catalog.formats.relocation_writer import growclust_model_lines, short_names
 from mtzrf.catalog.formats.stations import read_stations
-from mtzrf.catalog.formats.writing import write_catalog
-from mtzrf.catalog.job import running
+from mtzrf.catalog.formats.writing import catalog_files, growclust_model_lines, short_names
 from mtzrf.catalog.tables import seconds
 from mtzrf.errors import InputError
 
@@ -19,8 +17,7 @@ PLACE = ["latitude", "longitude", "depth_km"]
 
 
 def converted(folder, file, to, **others):
-    with running("convert", folder) as job:
-        convert.run(job, file, to, **others)
+    run_command("convert", folder, {"file": file, "to": to.lower(), **others})
     return folder
 
 
@@ -66,9 +63,8 @@ def test_obspy_reads_the_quakeml_and_its_schema_accepts_it(tables, tmp_path):
     picks = (
         read_picks(tables["picks"]).replace({"11": ids[0]}).assign(residual_s=0.02, polarity=[1, np.nan, -1])
     )
-    with running("convert", tmp_path / "out") as job:
-        write_catalog(job.output, "quakeml", events, picks)
-    path = tmp_path / "out/events.xml"
+    path = tmp_path / "events.xml"
+    path.write_text("".join(catalog_files("quakeml", events, picks)["events.xml"]), "utf-8")
     assert _validate(str(path))
     first, second, _ = obspy.read_events(path, "QUAKEML")
     origin = first.preferred_origin()

@@ -2,7 +2,7 @@ import obspy
 import pytest
 from obspy.core.event import Arrival, Event, Origin, Pick, WaveformStreamID
 
-from mtzrf.catalog.formats.api import compare
+from mtzrf.catalog import compare
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.formats.picks import read_picks

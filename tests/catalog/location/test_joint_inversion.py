@@ -2,31 +2,31 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import locate as command
+from mtzrf.catalog import locate
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.models import read_model
-from mtzrf.catalog.job import running
-from mtzrf.catalog.location.api import locate
-from mtzrf.errors import InputError
 
 
-def run(folder, made, config="", **flags):
-    paths = {name: folder / f"{name}.csv" for name in ("picks", "stations", "model")}
-    for name, path in paths.items():
-        getattr(made, name).to_csv(path, index=False)
-    (folder / "in.toml").write_text(config)
-    said = []
-    with running(
-        "locate", folder / "out", [*paths.values()], config=folder / "in.toml", say=said.append
-    ) as job:
-        command.run(job, **paths, **flags)
-    return {path.stem: pd.read_csv(path) for path in (folder / "out").glob("*.csv")}, " ".join(said)
+@pytest.fixture
+def run(catalog_command, tmp_path, monkeypatch):
+    def run(made, *flags, config="", status=0):
+        for name in ("picks", "stations", "model"):
+            getattr(made, name).to_csv(f"{name}.csv", index=False)
+        (tmp_path / "in.toml").write_text(config)
+        inputs = "picks.csv", "--stations", "stations.csv", "--model", "model.csv", "--config", "in.toml"
+        said = catalog_command("locate", *inputs, *flags, "-o", "out", status=status).said
+        return {path.stem: pd.read_csv(path) for path in tmp_path.glob("out/*.csv")}, said
+
+    monkeypatch.chdir(tmp_path)
+    return run
 
 
-def test_the_command_recovers_the_model_and_terms_and_can_use_them_again(survey, misses, tmp_path, caplog):
+def test_the_command_recovers_the_model_and_terms_and_can_use_them_again(
+    run, survey, misses, tmp_path, caplog
+):
     made = survey(80, 14, noise_s=0.02, events_km=20, depths_km=(2, 16), term_s=0.1)
     made.model = pd.DataFrame({"depth_km": [0, 6, 100], "vp_km_s": [5.4, 6.5, 8], "vs_km_s": [3.3, 3.7, 4.5]})
-    found, said = run(tmp_path, made, joint=True)
+    found, said = run(made, "--joint")
     model = found["model"]
     expected = np.array([[6, 3.5], [6, 3.5], [8, 4.5]])
     assert model[["vp_km_s", "vs_km_s"]].to_numpy() == pytest.approx(expected, abs=0.06)
@@ -39,18 +39,17 @@ def test_the_command_recovers_the_model_and_terms_and_can_use_them_again(survey,
     assert {path.name for path in tmp_path.glob("out/*.png")} == {"events.png", "residuals.png", "model.png"}
 
     made.model = model
-    again, _ = run(tmp_path, made, 'locate.station_terms = "out/station_terms.csv"')
+    again, _ = run(made, config='locate.station_terms = "out/station_terms.csv"')
     assert misses(again["events"], found["events"])["across_km"].max() < 0.005
     assert "station_terms" in again
 
 
-def test_the_command_copes_when_nothing_can_be_located(survey, tmp_path):
+def test_the_command_copes_when_nothing_can_be_located(run, survey):
     made = survey(3, 2)
-    found, said = run(tmp_path, made)
+    found, said = run(made)
     assert set(found["events"]["status"]) == {"too few picks"}
     assert "0 of 3 events" in said
-    with pytest.raises(InputError, match="needs 5 events"):
-        run(tmp_path, made, joint=True)
+    assert "needs 5 events" in run(made, "--joint", status=2)[1]
 
 
 def test_what_has_no_deviation_is_held(survey):

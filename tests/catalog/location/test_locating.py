@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.location.api import locate
+from mtzrf.catalog import locate
 from mtzrf.errors import InputError
 
 

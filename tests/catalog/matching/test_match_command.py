@@ -2,13 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import match as command
+from mtzrf.catalog import match
 from mtzrf.catalog.figures.matching import matches_figure
-from mtzrf.catalog.job import running
 from mtzrf.catalog.matching import scanning
-from mtzrf.catalog.matching.api import match
 from mtzrf.catalog.tables import seconds
-from mtzrf.cli import main
 
 TEMPLATE = pd.Timestamp("2013-03-01T09:49:37.192958Z")
 # Model-labelled onsets, in seconds after that.
@@ -30,23 +27,20 @@ def alpine_picks(stations, phases="PS"):
     return pd.DataFrame(rows, columns=["event_id", "station", "phase", "time"])
 
 
-def test_the_command_finds_the_alpine_fault_multiplet_with_no_settings(multiplet, tmp_path, monkeypatch):
+def test_the_command_finds_the_alpine_fault_multiplet_with_no_settings(catalog_command, multiplet, tmp_path):
     waveforms, reference = multiplet
     (tmp_path / "e.csv").write_text(f"id,time\nt,{TEMPLATE.isoformat()}\n")
     alpine_picks(ONSETS).to_csv(tmp_path / "p.csv", index=False)
-    flags = [
+    catalog_command(
+        "match",
+        waveforms,
         "--events",
         tmp_path / "e.csv",
         "--picks",
         tmp_path / "p.csv",
         "-o",
         tmp_path / "out",
-        "--jobs",
-        1,
-    ]
-    monkeypatch.setattr("sys.argv", ["mtzrf", "catalog", "match", *map(str, [waveforms, *flags])])
-    with pytest.raises(SystemExit, match="0"):
-        main()
+    )
     events = pd.read_csv(tmp_path / "out/events.csv")
     # The stations' clocks differ by up to 0.05 s from one event to another.
     assert seconds(events["time"]) == pytest.approx(seconds(reference["window_start"]), abs=0.06, rel=0)
@@ -77,34 +71,34 @@ def test_the_multiplets_coefficients_are_obspys(multiplet):
     )
 
 
-def test_a_run_resumes_and_never_reuses_what_is_stale(scene_of, tmp_path, monkeypatch):
+def test_a_run_resumes_and_never_reuses_what_is_stale(catalog_command, scene_of, tmp_path, monkeypatch):
     scene = scene_of(480, 1)
     scene.add(20, 100, name="a")
     scene.add(300, 3)
     scanned, scan_template = [], scanning.scan_template
     monkeypatch.setattr(scanning, "scan_template", lambda *given: scanned.append(1) or scan_template(*given))
-    monkeypatch.setattr(command, "matches_figure", lambda *tables: None)
-    monkeypatch.setattr("mtzrf.catalog.output.Output.figure", lambda *given: None)
+    monkeypatch.chdir(tmp_path)
 
-    def run(**settings):
+    def run(setting=""):
         stream, events, picks = scene.inputs()
         stream.write(tmp_path / "w.mseed", "MSEED")
         events.to_csv(tmp_path / "e.csv", index=False)
         picks.to_csv(tmp_path / "p.csv", index=False)
         scanned.clear()
-        with running("match", tmp_path / "out") as job:
-            command.run(
-                job, [tmp_path / "w.mseed"], tmp_path / "e.csv", tmp_path / "p.csv", chunk_s=120, **settings
-            )
+        (tmp_path / "s.toml").write_text(f"[match]\nchunk_s = 120\n{setting}")
+        catalog_command(
+            "match", "w.mseed", "--events", "e.csv", "--picks", "p.csv", "--config", "s.toml", "-o", "out"
+        )
         return len(scanned), (tmp_path / "out/events.csv").read_text()
 
     first = run()
     assert first[0] == 4
     next((tmp_path / "out/checkpoints/matching").glob("*.nc")).write_bytes(b"cut short")
+    (tmp_path / "out/events.csv").unlink()
     assert run() == (1, first[1])
     scene.add(440, 3)
     assert run()[1].count("\n") == first[1].count("\n") + 1
-    assert run(threshold=10)[0] == 4
+    assert run("threshold = 10")[0] == 4
 
 
 @pytest.mark.parametrize("preset", ["network", "stacked"])

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.matching.api import match
+from mtzrf.catalog import match
 from mtzrf.catalog.matching.flags import passing_earthquakes, repeater_groups
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.stacking import calibrated_magnitudes

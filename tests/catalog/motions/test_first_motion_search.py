@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from obspy.imaging.beachball import MomentTensor, aux_plane, mt2axes
 from obspy.imaging.source import farfield
 
-from mtzrf.catalog.figures.beachball import draw_beachball, project
+from mtzrf.catalog import polarity
+from mtzrf.catalog.figures.sources import draw_beachball, project
 from mtzrf.catalog.planes import Plane, fault_vectors, rotation_deg
 from mtzrf.catalog.sources.motions import search
-from mtzrf.catalog.sources.motions.api import polarity
 from mtzrf.catalog.synthetic.polarities import random_polarities
 from mtzrf.errors import InputError
 

@@ -5,7 +5,7 @@ from obspy import Stream, Trace, UTCDateTime
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 from scipy.signal import resample_poly
 
-from mtzrf.catalog.sources.motions.api import polarity
+from mtzrf.catalog import polarity
 from mtzrf.catalog.sources.motions.onsets import first_swing
 from mtzrf.catalog.sources.motions.settings import PolaritySettings
 

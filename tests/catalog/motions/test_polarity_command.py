@@ -1,13 +1,10 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 from obspy.geodetics import gps2dist_azimuth
 
+from mtzrf.catalog import polarity
 from mtzrf.catalog.planes import Plane, fault_vectors, rotation_deg
-from mtzrf.catalog.sources.motions.api import polarity
-from mtzrf.cli import main
 from mtzrf.errors import InputError
 
 ANGLES = list(Plane._fields)
@@ -30,13 +27,10 @@ def apart_deg(found, reference):
     return rotation_deg(*(fault_vectors(*table[ANGLES].to_numpy().T) for table in (found, ordered)))
 
 
-def test_northridge_agrees_with_hash(northridge, tmp_path, monkeypatch, capsys):
-    words = ["catalog", "polarity", northridge / "polarities.csv", "-o", tmp_path, "--jobs", 1]
-    monkeypatch.setattr(sys, "argv", ["mtzrf", *map(str, words)])
-    with pytest.raises(SystemExit) as ended:
-        main()
-    assert not ended.value.code
-    assert "24 of 24 events" in capsys.readouterr().out
+def test_northridge_agrees_with_hash(catalog_command, northridge, tmp_path):
+    assert (
+        "24 of 24 events" in catalog_command("polarity", northridge / "polarities.csv", "-o", tmp_path).said
+    )
     found = pd.read_csv(tmp_path / "mechanisms.csv", dtype={"event_id": str})
     angles_deg = apart_deg(found, published(northridge, 1))
     assert np.median(angles_deg) < 12

@@ -4,10 +4,8 @@ import pandas as pd
 import pytest
 from scipy.signal import resample_poly
 
-from mtzrf.catalog.commands import pick as command
-from mtzrf.catalog.job import running
-from mtzrf.catalog.picking.api import pick
-from mtzrf.catalog.picking.picker import pick_waveforms
+from mtzrf.catalog import pick
+from mtzrf.catalog.picking.picker import choose_picker, pick_waveforms
 from mtzrf.catalog.picking.settings import PickSettings
 from mtzrf.catalog.tables import seconds
 from mtzrf.catalog.work import Work
@@ -118,15 +116,17 @@ def test_the_cache_is_used_and_phasenet_never_quietly_replaced(record, random_te
 
 def test_real_picks_do_not_depend_on_the_chunks(iceland, weights):
     records = index_waveforms(iceland.select(station="[DF]*"))
-    whole, cut = (pick_waveforms(records, weights, PickSettings(), Work(), chunk_s=s) for s in (3600, 97))
+    picker = choose_picker(weights, PickSettings())
+    whole, cut = (pick_waveforms(records, picker, Work(), chunk_s=s) for s in (3600, 97))
     assert len(whole) > 100
     pd.testing.assert_frame_equal(whole, cut, atol=0.0011)
 
 
-def test_the_command_resumes_and_a_new_day_leaves_the_old_alone(record, assert_picked, tmp_path):
+def test_the_command_resumes_and_a_new_day_leaves_the_old_alone(
+    catalog_command, record, assert_picked, tmp_path
+):
     def run():
-        with running("pick", tmp_path / "out") as job:
-            command.run(job, [tmp_path / "in"])
+        catalog_command("pick", tmp_path / "in", "-o", tmp_path / "out")
         stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/checkpoints").rglob("*.nc")}
         return pd.read_csv(tmp_path / "out/picks.csv"), stamps
 

@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import relocate as command
+from mtzrf.catalog import faults, relocate
 from mtzrf.catalog.figures.relocation import relocation_figure
-from mtzrf.catalog.job import running
 from mtzrf.catalog.relocation import bootstrap
-from mtzrf.catalog.relocation.api import faults, relocate
 from mtzrf.catalog.relocation.relocating import relocate_events
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.tables import seconds
@@ -157,12 +155,12 @@ def test_few_or_no_events_and_times(swarm, events, rows):
         ("growclust/IN/evlist.txt", "growclust/IN/stlist.txt", "growclust/IN/xcordata.txt.gz"),
     ],
 )
-def test_calaveras_agrees_with_hypodd(shared_data, tmp_path, files):
+def test_calaveras_agrees_with_hypodd(catalog_command, shared_data, tmp_path, files):
     folder = shared_data / "local" / "calaveras_relocation"
     events, stations, times = (folder / name for name in files)
     (tmp_path / "few.toml").write_text("[relocate]\nresamples = 5\n")
-    with running("relocate", tmp_path / "out", config=tmp_path / "few.toml") as job:
-        command.run(job, events, stations, folder / "growclust/IN/vzmodel.txt", times)
+    inputs = events, "--stations", stations, "--model", folder / "growclust/IN/vzmodel.txt", "--times", times
+    catalog_command("relocate", *inputs, "--config", tmp_path / "few.toml", "-o", tmp_path / "out")
     reference = np.loadtxt(folder / "hypoDD.reloc")
     found = pd.read_csv(tmp_path / "out" / "events.csv", index_col="event_id").loc[
         reference[:, 0].astype(int)

@@ -3,11 +3,9 @@ import obspy
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import relocate as command
+from mtzrf.catalog import correlate
 from mtzrf.catalog.formats.differential import read_times
-from mtzrf.catalog.job import running
 from mtzrf.catalog.relocation import correlation
-from mtzrf.catalog.relocation.api import correlate
 from mtzrf.catalog.tables import timestamps
 
 KEYS = ["event_1", "event_2", "station", "phase"]
@@ -140,29 +138,36 @@ def test_too_few_events_give_an_empty_table(swarm, count):
     assert correlation.differential_times(waveforms, case.events[:count], *rest).shape == (0, 6)
 
 
-def test_the_command_relocates_from_records_and_resumes(swarm, tmp_path, monkeypatch):
+def test_the_command_relocates_from_records_and_resumes(catalog_command, swarm, tmp_path, monkeypatch):
     case = swarm(5, 0.1)
     records(case).write(tmp_path / "records.mseed", "MSEED")
     tables = {"events": case.events, "stations": case.stations, "model": case.model, "picks": picks_of(case)}
     for name, table in tables.items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
-    files = {name: tmp_path / f"{name}.csv" for name in tables}
-    monkeypatch.setattr(command, "relocation_figure", lambda events: None)
+    monkeypatch.chdir(tmp_path)
 
-    def run(**given):
-        with running("relocate", tmp_path / "out") as job:
-            monkeypatch.setattr(job.output, "figure", lambda *_: None)
-            command.run(job, **files | given)
-        assert not job.work.failures
-        return pd.read_csv(tmp_path / "out" / "events.csv")
+    def run(*flags):
+        (tmp_path / "out/events.csv").unlink(missing_ok=True)
+        catalog_command(
+            "relocate",
+            "events.csv",
+            "--stations",
+            "stations.csv",
+            "--model",
+            "model.csv",
+            *flags,
+            "-o",
+            "out",
+        )
+        return pd.read_csv("out/events.csv")
 
-    first = run(waveforms=[tmp_path / "records.mseed"])
+    first = run("--waveforms", "records.mseed", "--picks", "picks.csv")
     assert np.abs(case.errors_km(first)).max() < 0.02
     assert len(read_times(tmp_path / "out" / "dt.cc")) == 10 * 14
     monkeypatch.setattr(correlation, "cut_windows", None)
-    assert run(waveforms=[tmp_path / "records.mseed"]).equals(first)
-    again = run(times=(tmp_path / "out" / "dt.cc").rename(tmp_path / "dt.cc"), picks=None)
-    assert np.abs(case.errors_km(again)).max() < 0.02
+    assert run("--waveforms", "records.mseed", "--picks", "picks.csv").equals(first)
+    assert np.abs(case.errors_km(run("--times", "out/dt.cc"))).max() < 0.02
+    assert (tmp_path / "out/dt.cc").is_file()
 
 
 def test_alpine_multiplet_agrees_with_obspy(shared_data):

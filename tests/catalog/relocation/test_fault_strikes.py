@@ -2,10 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.commands import faults as command
-from mtzrf.catalog.figures.faults import faults_figure
-from mtzrf.catalog.job import running
-from mtzrf.catalog.relocation.api import faults
+from mtzrf.catalog import faults
+from mtzrf.catalog.figures.relocation import faults_figure
 from mtzrf.catalog.relocation.faults import fault_strikes
 from mtzrf.catalog.relocation.settings import FaultSettings
 
@@ -90,9 +88,8 @@ def test_no_clusters_give_an_empty_table_and_a_figure(count):
     assert "0 accepted" in faults_figure(events, found).get_suptitle()
 
 
-def test_published_catalogs(shared_data, tmp_path):
-    with running("faults", tmp_path) as job:
-        command.run(job, shared_data / "local/calaveras_relocation/hypoDD.reloc")
+def test_published_catalogs(catalog_command, shared_data, tmp_path):
+    catalog_command("faults", shared_data / "local/calaveras_relocation/hypoDD.reloc", "-o", tmp_path)
     assert pd.read_csv(tmp_path / "faults.csv")["strike_deg"].tolist() == pytest.approx([138.5], abs=0.5)
     springs = faults(shared_data / "local/spanish_springs_catalog/out.growclust_cat")
     assert (len(springs), springs["n_events"][0], springs["n_events"].sum()) == (6, 717, 734)

@@ -1,14 +1,10 @@
-import tempfile
-
 import numpy as np
 import pandas as pd
 import pytest
 from obspy import Stream, Trace, UTCDateTime
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
-from mtzrf.catalog.commands import magnitude as command
-from mtzrf.catalog.job import running
-from mtzrf.catalog.sources import magnitude_api
+from mtzrf.catalog import magnitude
 from mtzrf.catalog.sources.scales import STANDARD, Scale, fit_scale
 from mtzrf.errors import InputError
 
@@ -51,12 +47,6 @@ def records(stations, wood_anderson_mm=1.0, at_s=(32.0,), frequency_hz=3.0):
     return Stream(
         [Trace(row, header | {"channel": f"HH{code}"}) for row, code in zip(counts, "ENZ", strict=True)]
     )
-
-
-def magnitude(stream, catalog, stations, **settings):
-    with tempfile.TemporaryDirectory() as folder:
-        stations.write(f"{folder}/stations.xml", "STATIONXML")
-        return magnitude_api.magnitude(stream, catalog, f"{folder}/stations.xml", **settings)
 
 
 def events(after_s=(0.0,)):
@@ -137,11 +127,20 @@ def test_a_fitted_scale_gives_the_reference_magnitudes_and_needs_three():
         magnitude(stream, events(after_s), stations, reference=reference[:2])
 
 
-def test_byron_despite_five_faulty_responses(shared_data, tmp_path, caplog):
+def test_byron_despite_five_faulty_responses(catalog_command, shared_data, tmp_path, caplog):
     data = shared_data / "local/byron_moment_tensor"
     for _ in ("computed", "from checkpoints"):
-        with running("magnitude", tmp_path) as job:
-            command.run(job, [data / "raw"], data / "quakes.xml", None, data / "stations", None, None)
+        (tmp_path / "events.csv").unlink(missing_ok=True)
+        catalog_command(
+            "magnitude",
+            data / "raw",
+            "--events",
+            data / "quakes.xml",
+            "--stations",
+            data / "stations",
+            "-o",
+            tmp_path,
+        )
         assert pd.read_csv(tmp_path / "events.csv")["magnitude"].dropna().item() == pytest.approx(
             4.07, abs=0.05
         )

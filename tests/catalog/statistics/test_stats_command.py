@@ -1,5 +1,4 @@
 import json
-import sys
 
 import numpy as np
 import pandas as pd
@@ -7,10 +6,9 @@ import pytest
 from obspy import UTCDateTime
 
 from mtzrf import InputError
-from mtzrf.catalog.statistics.api import stats
+from mtzrf.catalog import stats
 from mtzrf.catalog.statistics.regions import inside, read_regions
 from mtzrf.catalog.synthetic.sequence import EXAMPLES, START, TRUTH, cascade
-from mtzrf.cli import main
 
 DAY = pd.Timedelta(days=1)
 
@@ -21,15 +19,11 @@ def events():
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
+def command(catalog_command, tmp_path, monkeypatch):
     def run(table, *flags):
         table.to_csv("events.csv", index=False)
-        monkeypatch.setattr(
-            sys, "argv", ["mtzrf", "catalog", "stats", "events.csv", "-o", "out", "-j", "1", *flags]
-        )
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or json.loads((tmp_path / "out" / "stats.json").read_text())
+        status = catalog_command("stats", "events.csv", "-o", "out", *flags, status=None).status
+        return status or json.loads((tmp_path / "out" / "stats.json").read_text())
 
     monkeypatch.chdir(tmp_path)
     return run
@@ -145,8 +139,9 @@ def test_omori_can_start_from_another_event(events):
         (["--start", "2024-05-01", "--end", "2024-04-01"], "is not after"),
     ],
 )
-def test_bad_flags_are_refused_in_one_line(command, events, capsys, flags, message):
-    assert command(events, *flags) == 2
-    [line] = capsys.readouterr().err.splitlines()
+def test_bad_flags_are_refused_in_one_line(catalog_command, events, tmp_path, flags, message):
+    events.to_csv(tmp_path / "events.csv", index=False)
+    said = catalog_command("stats", tmp_path / "events.csv", *flags, "-o", tmp_path / "out", status=2).said
+    [line] = said.splitlines()
     assert "events.csv" in line
     assert message in line

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.statistics.api import stats
+from mtzrf.catalog import stats
 
 MIYAGI_PERIOD = {"mc": 2.5, "start": 0.01, "end": 18.68}
 

@@ -1,21 +1,18 @@
 """Waves of one period against closed forms, which are differentiated and resolved here by hand."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 from obspy import Stream, Trace, UTCDateTime, read
 from scipy.optimize import brentq
 
+from mtzrf.catalog import stressgram
 from mtzrf.catalog.formats.models import read_model
-from mtzrf.catalog.stress.waves.api import stressgram
 from mtzrf.catalog.stress.waves.medium import Medium, default_model
 from mtzrf.catalog.stress.waves.modes import Modes
 from mtzrf.catalog.stress.waves.tensors import Rock
 from mtzrf.catalog.synthetic import distant
 from mtzrf.catalog.synthetic.instruments import as_inventory
-from mtzrf.cli.commands import main
 from mtzrf.errors import InputError
 from mtzrf.records.glitches import has_flat_crests
 
@@ -211,7 +208,7 @@ def test_a_given_envelope_is_correlated_on_every_fault():
     assert np.isnan([scan[45, 90], found.peaks["rayleigh_correlation"][0]]).all()
 
 
-def test_the_command_gives_the_demos_stress_from_raw_counts(tmp_path, monkeypatch):
+def test_the_command_gives_the_demos_stress_from_raw_counts(catalog_command, tmp_path, monkeypatch):
     records, inventory = (
         distant.distant_records().select(station="T01"),
         as_inventory(distant.distant_stations()),
@@ -232,12 +229,7 @@ def test_the_command_gives_the_demos_stress_from_raw_counts(tmp_path, monkeypatc
     words = (
         "in.mseed --events event.csv --stations stations.xml --model model.csv --receiver 90/90/0 --depth 20"
     )
-    monkeypatch.setattr(
-        sys, "argv", f"mtzrf catalog stressgram {words} --site 36 -120.5 -o out --jobs 1".split()
-    )
-    with pytest.raises(SystemExit) as ended:
-        main()
-    assert ended.value.code == 0
+    catalog_command("stressgram", *words.split(), "--site", 36, -120.5, "-o", "out")
     table, [peaks] = pd.read_csv("out/stressgram.csv"), pd.read_csv("out/peaks.csv").to_dict("records")
     truth = distant.true_shear().set_index("time")["love_shear_kpa"][pd.to_datetime(table["time"])].to_numpy()
     assert np.abs(table["love_shear_kpa"] - truth).max() < 0.005 * truth.max()

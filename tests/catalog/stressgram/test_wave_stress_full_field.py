@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from obspy import Stream, Trace, UTCDateTime, read
 
-from mtzrf.catalog.stress.waves.api import stressgram
+from mtzrf.catalog import stressgram
 
 ORIGIN = UTCDateTime(2020, 1, 1)
 LAYERS = np.array([[0, 4.5, 2.6, 2.4], [2, 6, 3.5, 2.7], [20, 6.6, 3.8, 2.9], [35, 8, 4.5, 3.3]])

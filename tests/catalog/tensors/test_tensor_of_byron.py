@@ -5,10 +5,10 @@ import obspy
 import pandas as pd
 import pytest
 
+from mtzrf.catalog import moment_tensor
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.formats.stations import read_stations
 from mtzrf.catalog.planes import fault_vectors, rotation_deg
-from mtzrf.catalog.sources.tensors.api import moment_tensor
 from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS
 from mtzrf.catalog.sources.tensors.layered import LayeredGreens
 from mtzrf.catalog.sources.tensors.plan import Plan
@@ -55,14 +55,13 @@ def test_the_deviatoric_tensor_matches_an_independent_fit(byron):
 
 
 @pytest.mark.parametrize(("flag", "name"), [("--greens", "greens"), ("--model", "gil7.d")])
-def test_raw_records_give_her_mechanism(byron, tensor_command, tmp_path, flag, name):
+def test_raw_records_give_her_mechanism(byron, catalog_command, tmp_path, flag, name):
     depths = []
     if flag == "--model":
         pytest.importorskip("pygrt")
         depths = ["--depth", 6, "--depth", 12]  # for speed
     given = "--events", byron / "quakes.xml", "--stations", byron / "stations", flag, byron / name
-    status, said = tensor_command(byron / "raw", *given, *depths, "-o", tmp_path)
-    assert status == 0
+    said = catalog_command("moment-tensor", byron / "raw", *given, *depths, "-o", tmp_path).said
     assert "disagree with its stated sensitivity" in said
     assert ("filtered already" in said) == (flag == "--greens")
     found = pd.read_csv(tmp_path / "mechanisms.csv").iloc[0]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mtzrf.catalog import moment_tensor
 from mtzrf.catalog.sources.tensors import inverting, layered
-from mtzrf.catalog.sources.tensors.api import moment_tensor
 from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS, as_matrix
 from mtzrf.catalog.synthetic import regional
 from mtzrf.catalog.synthetic.instruments import as_inventory
@@ -165,7 +165,7 @@ def test_prepared_records_are_filtered_once(records, inventory, band_hz):
     assert error(solved(records, regional.stations(), prepared_unit="m")) < 0.03
 
 
-def test_the_command_goes_on_past_bad_events(clean, inventory, tensor_command, tmp_path):
+def test_the_command_goes_on_past_bad_events(clean, inventory, catalog_command, tmp_path):
     clean.write(tmp_path / "all.mseed")
     inventory.write(tmp_path / "stations.xml", "STATIONXML")
     regional.model().to_csv(tmp_path / "model.csv", index=False)
@@ -182,17 +182,16 @@ def test_the_command_goes_on_past_bad_events(clean, inventory, tensor_command, t
     given += ["-o", tmp_path / "out"]
     depths = "--depth", 6, "--depth", 10, "--depth", 15
     with mock.patch.object(inverting, "solve_event", breaking):
-        status, said = tensor_command(*given, "--model", tmp_path / "model.csv", *depths, figures=True)
-    assert status == 1
+        said = catalog_command(
+            "moment-tensor", *given, "--model", tmp_path / "model.csv", *depths, status=1
+        ).said
     assert "event breaks failed" in said
     found = pd.read_csv(tmp_path / "out/mechanisms.csv", keep_default_na=False)
     assert found["reason"].tolist() == ["", "no usable station (no record)", "failed"]
     good = found.loc[0, ["strike_deg", "dip_deg", "rake_deg", "mw", "depth_km"]].astype(float).tolist()
     assert good == pytest.approx([*regional.PLANE, regional.MW, regional.DEPTH_KM], rel=0.01)
     assert (tmp_path / "out/fits/event_good.png").is_file()
-    status, said = tensor_command(*given)
-    assert status
-    assert "Give either --model" in said
+    assert "Give either --model" in catalog_command("moment-tensor", *given, status=2).said
 
 
 def breaking(*arguments, solve=inverting.solve_event):

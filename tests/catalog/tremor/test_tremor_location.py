@@ -1,4 +1,3 @@
-import sys
 from functools import cache
 
 import numpy as np
@@ -8,15 +7,11 @@ from obspy import Stream, Trace, UTCDateTime
 from obspy.geodetics import gps2dist_azimuth
 from scipy.ndimage import gaussian_filter1d
 
-from mtzrf.catalog.commands import tremor as command
-from mtzrf.catalog.job import running
-from mtzrf.catalog.output import Output
+from mtzrf.catalog import locate_tremor
 from mtzrf.catalog.synthetic import distant
 from mtzrf.catalog.tremor import locating
-from mtzrf.catalog.tremor.api import locate_tremor
 from mtzrf.catalog.tremor.coherence import correlations, standardised
 from mtzrf.catalog.tremor.envelopes import envelope
-from mtzrf.cli.commands import main
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import index_waveforms
 
@@ -79,19 +74,14 @@ def miss_km(events, source=SOURCE):
     ],
 )
 def test_real_tremor_is_where_enveloc_puts_it(
-    shared_data, tmp_path, monkeypatch, name, kind, epicentre, mark_km, count
+    catalog_command, shared_data, tmp_path, name, kind, epicentre, mark_km, count
 ):
     folder = shared_data / "local/tremor_envelopes"
     words = [folder / f"{name}_short_{kind}.mseed", "--stations", folder / f"{name}_short_stations.xml"]
-    words += ["--model", folder / "default_vel_model.tvel", "-o", tmp_path, "--jobs", 1]
-    monkeypatch.setattr(
-        sys, "argv", ["mtzrf", "catalog", "tremor", *map(str, words), *["--envelopes"] * (kind == "envelope")]
-    )
-    monkeypatch.setattr(Output, "figure", lambda *_: None)
-    with pytest.raises(SystemExit) as ended:
-        main()
+    words += ["--model", folder / "default_vel_model.tvel", "-o", tmp_path]
+    catalog_command("tremor", *words, *["--envelopes"] * (kind == "envelope"))
     events = pd.read_csv(tmp_path / "events.csv")
-    assert (ended.value.code, len(events)) == (0, count)
+    assert len(events) == count
     assert miss_km(events, epicentre).max() < mark_km
 
 
@@ -189,7 +179,7 @@ def test_each_lag_is_pearsons_coefficient():
     assert found[50 - 7] == pytest.approx(np.corrcoef(rows[0, 7:], rows[1, :-7])[0, 1])
 
 
-def test_a_run_resumes_and_redoes_only_what_has_changed(tmp_path, monkeypatch):
+def test_a_run_resumes_and_redoes_only_what_has_changed(catalog_command, tmp_path, monkeypatch):
     network().to_csv(tmp_path / "stations.csv", index=False)
     MODEL.to_csv(tmp_path / "model.csv", index=False)
     (folder := tmp_path / "in").mkdir()
@@ -198,25 +188,22 @@ def test_a_run_resumes_and_redoes_only_what_has_changed(tmp_path, monkeypatch):
     def checkpoints():
         return {(path, path.stat().st_mtime_ns) for path in tmp_path.rglob("*.nc")}
 
-    def run(draw=False, **flags):
+    def run(*flags):
         before = checkpoints()
-        with running("tremor", tmp_path / "out") as job:
-            if not draw:
-                monkeypatch.setattr(job.output, "figure", lambda *_: None)
-            command.run(
-                job, [folder], tmp_path / "stations.csv", tmp_path / "model.csv", envelopes=True, **flags
-            )
+        inputs = folder, "--stations", tmp_path / "stations.csv", "--model", tmp_path / "model.csv"
+        catalog_command("tremor", *inputs, "--envelopes", *flags, "-o", tmp_path / "out")
         return pd.read_csv(tmp_path / "out/events.csv"), len(checkpoints() - before)
 
     records.slice(endtime=START + 999.8).write(folder / "first.mseed")
     assert run()[1] == 2
     records.slice(START + 1000).write(folder / "second.mseed")
     longer, redone = run()
-    again, none = run(draw=True)
+    (tmp_path / "out/events.csv").unlink()
+    again, none = run()
     assert (len(longer), redone, none) == (7, 1, 0)
     pd.testing.assert_frame_equal(longer, again)
     assert (tmp_path / "out/tremor.png").stat().st_size > 10_000
-    assert run(depth_km=20)[1] == 2
+    assert run("--depth", 20)[1] == 2
     monkeypatch.setattr(locating, "CHUNK_S", 10**9)
     assert locate(records).events["latitude"].to_numpy() == pytest.approx(longer["latitude"], abs=1e-6)
 

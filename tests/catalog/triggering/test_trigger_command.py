@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog.statistics.triggering.api import trigger
+from mtzrf.catalog import trigger
 from mtzrf.catalog.synthetic import injection
 from mtzrf.errors import InputError
 
@@ -32,10 +32,7 @@ def test_the_burst_of_the_demo_is_found_in_time_and_on_the_map(tmp_path, catalog
     for name in ("events", "outages"):
         injection.EXAMPLES[f"injection/{name}.csv"](None).to_csv(tmp_path / f"{name}.csv", index=False)
     flags = "--at", "2019-06-15T12:00", "--before", 30, "--after", 5, "--outages", tmp_path / "outages.csv"
-    status, _ = catalog_command(
-        "trigger", tmp_path / "events.csv", *flags, "-o", tmp_path / "out", figures=True
-    )
-    assert status == 0
+    catalog_command("trigger", tmp_path / "events.csv", *flags, "-o", tmp_path / "out")
     found, cells = (
         json.loads((tmp_path / "out/trigger.json").read_text()),
         pd.read_csv(tmp_path / "out/map.csv"),
@@ -53,9 +50,9 @@ def test_the_burst_of_the_demo_is_found_in_time_and_on_the_map(tmp_path, catalog
 def test_a_short_list_of_times_is_enough(tmp_path, catalog_command, days, p_binomial, p_poisson):
     catalog(list(days)).to_csv(tmp_path / "events.csv", index=False)
     flags = "--at", "2020-03-01", "--before", 10, "--after", 10
-    status, said = catalog_command("trigger", tmp_path / "events.csv", *flags, "-o", tmp_path / "out")
+    said = catalog_command("trigger", tmp_path / "events.csv", *flags, "-o", tmp_path / "out").said
     found = json.loads((tmp_path / "out/trigger.json").read_text())
-    assert (status, found["n_before"], found["rate_ratio"], found["p_rank"]) == (0, 0, None, None)
+    assert (found["n_before"], found["rate_ratio"], found["p_rank"]) == (0, None, None)
     assert (found["p_binomial"], found["p_poisson"]) == pytest.approx((p_binomial, p_poisson), abs=1e-4)
     assert "too short" in said
 

@@ -8,7 +8,7 @@ import pytest
 from obspy.geodetics import gps2dist_azimuth
 from scipy.signal import lfilter
 
-from mtzrf.catalog.statistics.wells.api import wells
+from mtzrf.catalog import wells
 from mtzrf.catalog.statistics.wells.history import best_lag, lagged_correlation
 from mtzrf.catalog.synthetic import injection
 from mtzrf.errors import InputError
@@ -31,10 +31,7 @@ ONE = quakes(("2015-01-20", 36.05, -97))
 def test_oklahoma_meets_its_reference(shared_data, tmp_path, catalog_command):
     folder = shared_data / "local" / "oklahoma_injection"
     files = folder / "wells_2013_2018.csv.gz", folder / "earthquakes_2013_2018.csv"
-    status, said = catalog_command(
-        "wells", *files, "--mc", 3, "--region", "-99.5/-96.5/35.5/37", "-o", tmp_path
-    )
-    assert status == 0
+    said = catalog_command("wells", *files, "--mc", 3, "--region", "-99.5/-96.5/35.5/37", "-o", tmp_path).said
     reference, monthly = pd.read_csv(folder / "reference_monthly.csv"), pd.read_csv(tmp_path / "monthly.csv")
     assert list(monthly["month"]) == list(reference["month"])
     np.testing.assert_allclose(monthly["volume_bbl"], reference["volume_box"], 1e-5)
@@ -60,7 +57,7 @@ def test_the_lag_of_the_demo_is_recovered(tmp_path, catalog_command):
     for path in paths:
         injection.EXAMPLES[f"injection/{path.name}"](None).to_csv(path, index=False)
     out = tmp_path / "out"
-    assert catalog_command("wells", *paths[:2], "--outages", paths[2], "-o", out, figures=True)[0] == 0
+    catalog_command("wells", *paths[:2], "--outages", paths[2], "-o", out)
     assert json.loads((out / "wells.json").read_text())["best_lag_months"] == injection.LAG_MONTHS
     assert pd.read_csv(out / "wells.csv").query("rate_class == 'high'")["wells"].tolist() == [
         "SWD-1; SWD-2",

@@ -1,6 +1,8 @@
 """Picks on their waveforms, and their number by station and time."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,23 +12,81 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
+from numpy.typing import NDArray
 
-from mtzrf.catalog.picking.excerpt import Excerpt
+from mtzrf.catalog.picking.stretch import RATE_HZ
+from mtzrf.catalog.tables import NOT_LISTED, find_stations, seconds, timestamps
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.earth.geodesy import RADIUS_KM, distance_deg
+from mtzrf.records.continuous import Waveforms
+
+_BAND_HZ = (2.0, 30.0)
+_MOST_STATIONS = 20
+_WINDOW_S, _LEAD_S = 20.0, 5.0
+_BINS = 200
 
 _PHASES = {"P": TRUTH, "S": MODEL}
 _TRACES = {"vertical": DATA, "horizontal": FAINT}
 _MOST_NAMES = 60
 
+_STATIONS_OF_EVENT = 16
+_EVENT_BAND_HZ = (2.0, 20.0)
 
-def waveform_figure(excerpt: Excerpt, title: str) -> Figure:
-    figure = new_figure(10, 1.8 + 0.55 * len(excerpt.records), title)
+
+class Excerpt(NamedTuple):
+    """``records`` has each station's vertical and one horizontal, band-passed, at ``after_s``; NaN in gaps."""
+
+    start: pd.Timestamp
+    after_s: NDArray[np.float64]
+    records: dict[str, NDArray[np.float64]]
+    picks: pd.DataFrame  # with ``after_s``
+
+
+def excerpt_of(waveforms: Waveforms, picks: pd.DataFrame) -> Excerpt:
+    """The records around the 20 s with the most probable picks, at up to 20 stations in order of arrival."""
+    picks = picks.assign(after_s=seconds(picks["time"])).sort_values("after_s", kind="stable")
+    times_s, total = picks["after_s"].to_numpy(), np.append(0, picks["probability"].cumsum())
+    stops = np.searchsorted(times_s, times_s + _WINDOW_S)
+    first = int(np.argmax(total[stops] - total[:-1]))
+    start_s, length_s = float(np.floor(times_s[first] - _LEAD_S)), _WINDOW_S + 2 * _LEAD_S
+    stations = picks["station"][first : stops[first]].unique()[:_MOST_STATIONS]
+    count, records = round(length_s * RATE_HZ), {}
+    for station in stations:
+        records[station] = _traces(waveforms, station, start_s, count, _BAND_HZ)
+    picks["after_s"] -= start_s
+    shown = picks[picks["after_s"].between(0, length_s) & picks["station"].isin(stations)]
+    return Excerpt(timestamps([start_s])[0], np.arange(count) / RATE_HZ, records, shown)
+
+
+def _traces(
+    waveforms: Waveforms, station: str, start_s: float, count: int, band_hz: tuple[float, float]
+) -> NDArray[np.float64]:
+    east, north, vertical = waveforms.components(station, start_s, start_s + count / RATE_HZ)
+    traces = np.full((2, count), np.nan)
+    for trace, channel in zip(traces, (vertical, north or east), strict=True):
+        if channel:
+            trace[:] = waveforms.sample(channel, start_s, count, RATE_HZ, band_hz)
+    return traces
+
+
+def pick_counts(picks: pd.DataFrame, stations: Sequence[str], start_s: float, end_s: float) -> pd.DataFrame:
+    """The number of picks at each station (rows) in up to 200 equal intervals of a minute or more (columns)."""
+    edges_s = np.linspace(start_s, end_s, int(np.clip((end_s - start_s) // 60, 1, _BINS)) + 1)
+    rows = pd.Index(stations).get_indexer(picks["station"])
+    counts = np.histogram2d(rows, seconds(picks["time"]), (np.arange(len(stations) + 1), edges_s))[0]
+    return pd.DataFrame(counts, stations, pd.IntervalIndex.from_breaks(timestamps(edges_s)))
+
+
+def busiest_figure(waveforms: Waveforms, picks: pd.DataFrame) -> Figure:
+    excerpt = excerpt_of(waveforms, picks)
+    figure = new_figure(10, 1.8 + 0.55 * len(excerpt.records), "The busiest half minute")
     plot_waveforms(figure.subplots(), excerpt)
     return figure
 
 
-def count_figure(counts: pd.DataFrame, title: str) -> Figure:
-    figure = new_figure(10, 2.2 + 0.16 * min(len(counts), _MOST_NAMES), title)
+def count_figure(waveforms: Waveforms, picks: pd.DataFrame) -> Figure:
+    counts = pick_counts(picks, waveforms.stations, *waveforms.spans().ravel()[[0, -1]])
+    figure = new_figure(10, 2.2 + 0.16 * min(len(counts), _MOST_NAMES), "Picks by station and time")
     plot_counts(figure.subplots(), counts)
     return figure
 
@@ -62,3 +122,43 @@ def plot_counts(axes: Axes, counts: pd.DataFrame) -> None:
     axes.xaxis.set_major_locator(locator := AutoDateLocator())
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set_xlabel("UTC")
+
+
+def event_figure(
+    waveforms: Waveforms, event: pd.Series, picks: pd.DataFrame, stations: pd.DataFrame
+) -> Figure:
+    """At the nearest stations, picked or not. Each trace has a scale of its own."""
+    names, origin_s = _nearest(waveforms, event, stations), event["time"].timestamp()
+    picks = picks[picks["event_id"] == event["event_id"]]
+    row = find_stations(picks["station"], list(names))
+    picks = picks[row != NOT_LISTED]
+    picks = picks.assign(
+        station=np.array(list(names.values()))[row[row != NOT_LISTED]],
+        after_s=seconds(picks["time"]) - origin_s,
+        probability=picks.get("probability", 1.0),
+    )
+    after_s = np.arange(0, 1.3 * np.max(picks["after_s"].to_numpy(), initial=1.0) + 1, 1 / RATE_HZ)
+    records = {
+        label: _traces(waveforms, name, origin_s, len(after_s), _EVENT_BAND_HZ)
+        for name, label in names.items()
+    }
+
+    size = f", ML {event['magnitude']:z.1f}" if pd.notna(event.get("magnitude")) else ""
+    figure = new_figure(7.5, 1.8 + 0.42 * max(len(names), 2), f"Event {event['event_id']}{size}")
+    ax = figure.add_subplot()
+    plot_waveforms(ax, Excerpt(event["time"], after_s, records, picks))
+    ax.set_xlabel("Seconds after the origin; a bar's height is its probability")
+    ax.tick_params("y", length=0, labelsize=8)
+    return figure
+
+
+def _nearest(waveforms: Waveforms, event: pd.Series, stations: pd.DataFrame) -> dict[str, str]:
+    """A label for each of the nearest stations that were recording, in order of distance."""
+    origin_s = event["time"].timestamp()
+    names = np.array(waveforms.between(origin_s, origin_s + 60).stations or waveforms.stations)
+    listed = find_stations(names, list(stations["station"]))
+    names, sites = names[listed != NOT_LISTED], stations.iloc[listed[listed != NOT_LISTED]]
+    angle_deg = distance_deg(event["latitude"], event["longitude"], sites["latitude"], sites["longitude"])
+    distance_km = RADIUS_KM * np.radians(np.asarray(angle_deg))
+    order = np.argsort(distance_km, kind="stable")[:_STATIONS_OF_EVENT]
+    return {names[n]: f"{names[n]}\n{distance_km[n]:.1f} km" for n in order}

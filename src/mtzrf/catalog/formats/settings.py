@@ -37,8 +37,10 @@ class ReadSettings(Settings):
     pick_rate_hz: float = Field(
         100.0, gt=0, le=1e6, description="The rate of the sample numbers in PhaseNet's lists of picks."
     )
-    nodes: bool = Field(
-        False, description="The rows of a model table are nodes with gradients between them, not layer tops."
+    nodes: bool | None = Field(
+        None,
+        description="Whether the rows of a model table are nodes with gradients between them. Unset, they are layer "
+        "tops unless the picks clearly show otherwise.",
     )
     vp_vs: float = Field(1.73, ge=1.2, le=5, description="Gives Vs where a model has none, or 0.")
 

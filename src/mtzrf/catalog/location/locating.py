@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.cautions import warn_of_unfit_model, warn_of_unfit_stations
 from mtzrf.catalog.location.arrivals import Arrivals, Floats, Ints
+from mtzrf.catalog.location.cautions import warn_of_unfit_model, warn_of_unfit_stations
 from mtzrf.catalog.location.doubts import warn_of_doubts
 from mtzrf.catalog.location.fit import Fit, Noise
 from mtzrf.catalog.location.frame import Frame
@@ -62,7 +62,7 @@ def locate_events(
     arrivals, numbers = Arrivals.gather(picks, stations, event, station)
     terms_s = np.zeros((len(stations), 2))
     if settings.station_terms:
-        terms_s = read_terms(settings.station_terms, stations, arrivals)
+        terms_s = read_terms(settings.station_terms, stations, arrivals.station)
     top_km = _least_depth_km(settings, stations["elevation_m"].to_numpy(float)[station[station >= 0]])
     latitude, longitude, depth_km = start.reindex(columns=_PLACE).to_numpy(float, na_value=np.nan)[numbers].T
     guesses = np.column_stack([*arrivals.frame.to_km(latitude, longitude), depth_km])

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from mtzrf.catalog.location.arrivals import Arrivals, Floats
+from mtzrf.catalog.location.arrivals import Floats
 from mtzrf.catalog.tables import at_listed_stations
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
@@ -34,15 +35,15 @@ _COLUMNS = [
 ]
 
 
-def read_terms(path: str | Path, stations: pd.DataFrame, arrivals: Arrivals) -> Floats:
-    """The P and S terms of each listed station, 0 where the file has none."""
+def read_terms(path: str | Path, stations: pd.DataFrame, used: ArrayLike = ()) -> Floats:
+    """The P and S terms of each listed station, 0 where the file has none. ``used`` are those that need one."""
     table = read_table(path, _COLUMNS)
     if table[list(TERMS)].isna().all(axis=None):
         raise InputError(f"{path}: has no station terms; give the columns station, p_term_s, s_term_s")
     table, position = at_listed_stations(table.drop_duplicates(), list(stations["station"]), "station terms")
     if repeated := sorted(set(table["station"][pd.Series(position).duplicated().to_numpy()])):
         raise InputError(f"{path}: gives different terms for {some(repeated)}; keep one row for each station")
-    if len(without := np.setdiff1d(arrivals.station, position)):
+    if len(without := np.setdiff1d(np.asarray(used, int), position)):
         names = some(list(stations["station"].iloc[without]))
         logger.warning("%s has no terms for %s, so they are taken as 0", path, names)
     terms_s = np.zeros((len(stations), 2))

@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
-from mtzrf import __version__
 from mtzrf.catalog.matching import measures
 from mtzrf.catalog.matching.correlation import Correlator
 from mtzrf.catalog.matching.samples import Excerpt, reach_s
@@ -23,6 +22,8 @@ from mtzrf.catalog.tables import timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.records.continuous import Waveforms
 from mtzrf.workflow.fingerprint import fingerprint
+
+ALGORITHM = "0.1.0"
 
 CHANCE, TOO_CLOSE = "chance", "too close"
 # A chunk's table has a row for each peak, of those kinds or a "match", and then a "scan" that sums it up.
@@ -75,7 +76,7 @@ def scan(records: Waveforms, templates: Sequence[Template], settings: MatchSetti
     plan = list(_plan(records.spans(), span_s, settings))
     reach = reach_s(settings) + 1
     chunks = (Chunk(*times, records.between(times[2] - reach, times[3] + span_s + reach)) for times in plan)
-    shared = fingerprint(__version__, settings, [_identity(template) for template in templates])
+    shared = fingerprint(ALGORITHM, settings, [_identity(template) for template in templates])
     tables = work.tables(
         "Matching",
         partial(_scan_chunk, templates, span_s, settings),

@@ -1,9 +1,11 @@
 """From indexed records to a table of picks."""
 
 import logging
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,29 +37,47 @@ logger = logging.getLogger(__name__)
 
 ALGORITHM = 2
 
-Picker = Callable[[Stretch], list[Pick]]
-
 _GET_WEIGHTS = "run `mtzrf catalog weights` once, or give --weights"
 # A chunk's table has one row of this phase if any of its records could be used, even if they gave no pick.
 _USABLE = ""
 _SAME_ONSET = RATE_HZ // 4
 
 
-def pick_waveforms(
-    waveforms: Waveforms, weights: Path | None, settings: PickSettings, work: Work, *, chunk_s: int = CHUNK_S
-) -> pd.DataFrame:
-    """``station, phase, time, probability, channel``, sorted by time. ``attrs["picker"]`` names the picker.
+class Picker(NamedTuple):
+    name: str
+    pick: Callable[[Stretch], list[Pick]]
+    fingerprint: str
 
-    Without ``weights`` those in the cache are used, and without those the classical picker, with a warning.
-    """
-    name, picker, identity = _chosen(weights, settings)
+
+def choose_picker(weights: str | os.PathLike[str] | None, settings: PickSettings) -> Picker:
+    """Without ``weights`` those in the cache are used, and without those STA/LTA, with a warning."""
+    if settings.method == "sta_lta":
+        if weights:
+            logger.warning('The weights are not used, because method = "sta_lta"')
+    elif weights := weights or cached_weights():
+        tensors = read_weights(Path(weights).expanduser())
+        pick = partial(pick_phasenet, network=Network(tensors), settings=settings)
+        return Picker("PhaseNet", pick, fingerprint(ALGORITHM, settings, tensors))
+    elif settings.method == "phasenet":
+        raise InputError(f'method = "phasenet" needs weights, and the cache has none; {_GET_WEIGHTS}')
+    else:
+        logger.warning("Picking by STA/LTA and AIC, as there are no weights. For PhaseNet, %s", _GET_WEIGHTS)
+    return Picker(
+        "STA/LTA and AIC", partial(pick_classical, settings=settings), fingerprint(ALGORITHM, settings)
+    )
+
+
+def pick_waveforms(
+    waveforms: Waveforms, picker: Picker, work: Work, *, chunk_s: int = CHUNK_S
+) -> pd.DataFrame:
+    """``station, phase, time, probability, channel``, sorted by time. ``attrs["picker"]`` names the picker."""
     fast = waveforms.without([c for c in waveforms.channels() if waveforms.rate_hz(c) < 0.99 * MIN_RATE_HZ])
     plan = plan_chunks(fast, chunk_s)
     tables = work.tables(
         "Picking",
         partial(_pick_chunk, picker),
         (cut_chunk(fast, start_s, station, chunk_s) for start_s, station in plan),
-        key=partial(_key, identity),
+        key=partial(_key, picker.fingerprint),
         total=len(plan),
     )
     failed = len(work.failures)
@@ -68,24 +88,8 @@ def pick_waveforms(
     picks = picks.sort_values(["sample", "station", "phase"], ignore_index=True)
     picks.insert(2, "time", timestamps(picks.pop("sample") / RATE_HZ))
     picks = picks.astype({"station": str, "phase": str, "channel": str})
-    picks.attrs["picker"] = name
+    picks.attrs["picker"] = picker.name
     return picks
-
-
-def _chosen(weights: Path | None, settings: PickSettings) -> tuple[str, Picker, str]:
-    """The picker's name, the picker, and its fingerprint."""
-    if settings.method == "sta_lta":
-        if weights:
-            logger.warning('The weights are not used, because method = "sta_lta"')
-    elif weights := weights or cached_weights():
-        tensors = read_weights(weights)
-        picker = partial(pick_phasenet, network=Network(tensors), settings=settings)
-        return "PhaseNet", picker, fingerprint(ALGORITHM, settings, tensors)
-    elif settings.method == "phasenet":
-        raise InputError(f'method = "phasenet" needs weights, and the cache has none; {_GET_WEIGHTS}')
-    else:
-        logger.warning("Picking by STA/LTA and AIC, as there are no weights. For PhaseNet, %s", _GET_WEIGHTS)
-    return "STA/LTA and AIC", partial(pick_classical, settings=settings), fingerprint(ALGORITHM, settings)
 
 
 def _key(picker: str, chunk: Chunk) -> str:
@@ -96,7 +100,7 @@ def _pick_chunk(picker: Picker, chunk: Chunk) -> pd.DataFrame:
     rows: list[tuple[Pick, str]] = []
     for part in parts_of(chunk):
         rows = rows or [(Pick(part.first, _USABLE, 0.0), "")]
-        picks = (pick for pick in picker(part.stretch) if part.first <= pick.sample < part.stop)
+        picks = (pick for pick in picker.pick(part.stretch) if part.first <= pick.sample < part.stop)
         rows += [(pick, _channel(part, pick.phase)) for pick in picks]
     return _table(chunk.station, rows)
 

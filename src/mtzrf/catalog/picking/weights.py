@@ -60,6 +60,16 @@ def find_weights(path: Path) -> Path:
     raise InputError(f"{path}: holds no checkpoint, such as {INDEX}; {_WANTED}")
 
 
+def weight_files(path: Path | None) -> list[Path]:
+    """The files that `read_weights` reads for a path, or for the cache."""
+    if not (found := find_weights(path) if path else cached_weights()):
+        return []
+    return [
+        found,
+        *sorted(file for file in found.parent.iterdir() if file.name.startswith(f"{found.stem}.data-")),
+    ]
+
+
 def read_weights(path: Path) -> dict[str, Singles]:
     """The network's tensors, each checked for its shape and values."""
     path, shapes = find_weights(path), tensor_shapes()

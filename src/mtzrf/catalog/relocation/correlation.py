@@ -18,11 +18,9 @@ from mtzrf.catalog.relocation.relocating import in_frame, placed_events
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.relocation.sliding import correlate_pairs
 from mtzrf.catalog.relocation.windows import Arrivals, cut_windows, reading_margin_s, readings, sampling
-from mtzrf.catalog.tables import NOT_LISTED, at_listed_stations, find_stations, seconds
+from mtzrf.catalog.tables import at_listed_stations, listed_records, seconds
 from mtzrf.catalog.work import Work
-from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
-from mtzrf.records.notices import some
 from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
@@ -62,7 +60,7 @@ def differential_times(
         return _assembled([], np.empty(0, np.int32), np.empty(0, np.int32), ids, names, settings)
     events_km, stations_km = in_frame(Frame.around(events["latitude"], events["longitude"]), events, stations)
     first, second = nearest_pairs(events_km, settings.neighbours, 2 * settings.max_separation_km)
-    recorded = _recorded_stations(waveforms, names)
+    recorded = dict(sorted(listed_records(waveforms.stations, stations)["station"].items()))
     picks = _placed_picks(picks, events, names)
     rays = TravelTimes(model, settings.max_station_km, events_km[:, 2].max(), -1000 * stations_km[:, 2])
     origin_s = seconds(events["time"])
@@ -115,21 +113,6 @@ def nearest_pairs(events_km: Floats, neighbours: int, reach_km: float) -> tuple[
     ordered = np.sort(np.concatenate(keys))
     first, second = np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], count)
     return first.astype(np.int32), second.astype(np.int32)
-
-
-def _recorded_stations(waveforms: Waveforms, names: list[str]) -> dict[int, str]:
-    positions = find_stations(waveforms.stations, names).tolist()
-    unlisted = [name for name, n in zip(waveforms.stations, positions, strict=True) if n == NOT_LISTED]
-    if len(unlisted) == len(positions):
-        raise InputError(
-            f"None of the records is of a listed station: they are of {some(unlisted)}, and the list has "
-            f"{some(names)}; name the stations alike, as STA or NET.STA"
-        )
-    if unlisted:
-        logger.warning(
-            "The records of %d stations that are not listed are skipped: %s", len(unlisted), some(unlisted)
-        )
-    return {n: name for n, name in sorted(zip(positions, waveforms.stations, strict=True)) if n != NOT_LISTED}
 
 
 def _placed_picks(picks: pd.DataFrame, events: pd.DataFrame, names: list[str]) -> pd.DataFrame:

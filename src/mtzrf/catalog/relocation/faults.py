@@ -35,8 +35,7 @@ _STRAND_SHARE, _STRAND_NARROWING = 2 / 3, 2.0
 
 
 def fault_strikes(events: pd.DataFrame, settings: FaultSettings, seed: int) -> pd.DataFrame:
-    """One row for each cluster of two or more events, the largest first."""
-    events = with_clusters(events, settings)
+    """One row for each cluster of two or more events, the largest first. `with_clusters` gives the events."""
     placed = events[events["latitude"].notna() & events["longitude"].notna()]
     rows = [
         {"cluster": name, **_fault(members, settings, generator(seed, "fault", name))}

@@ -97,9 +97,7 @@ def relocate_events(
 
     errors = np.full(places.shape, np.nan)
     if settings.resamples:
-        key = (
-            fingerprint(ALGORITHM, links, paths, events_km, ceiling_km, settings) if work.checkpoints else ""
-        )
+        key = fingerprint(ALGORITHM, links, paths, events_km, ceiling_km, settings) if work.run else ""
         errors = relative_errors(grow, len(links.dt_s), cluster, places, settings.resamples, key, work)
     earliest = np.full(len(sizes), len(cluster))
     np.minimum.at(earliest, cluster, np.arange(len(cluster)))

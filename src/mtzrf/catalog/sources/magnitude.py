@@ -51,8 +51,6 @@ def local_magnitudes(
     reference: pd.DataFrame | None = None,
 ) -> Magnitudes:
     """The events with their ML, and every reading. A fitted scale takes ``reference``, or the events' own sizes."""
-    if not responses:
-        raise InputError("There are no instrument responses; give --stations as StationXML that has them")
     events = events.reset_index(drop=True)
     known = _reference_magnitudes(events, reference) if settings.scale == "fitted" else None
     windows = amplitude_windows(events, picks, stations, waveforms.stations, settings)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.catalog.sources.settings import MagnitudeSettings
-from mtzrf.catalog.tables import at_listed_stations, seconds
+from mtzrf.catalog.tables import at_listed_stations, listed_records, seconds
 from mtzrf.earth.geodesy import RADIUS_KM, distance_deg
 
 logger = logging.getLogger(__name__)
@@ -29,13 +29,11 @@ def amplitude_windows(
     settings: MagnitudeSettings,
 ) -> pd.DataFrame:
     """``event`` (its row), ``station`` (as recorded), ``distance_km``, ``start_s``, ``end_s`` and ``overlap``."""
-    listed = stations["station"].tolist()
-    names, rows = at_listed_stations(pd.DataFrame({"station": recorded}), listed, "stations' records")
+    sites = listed_records(recorded, stations)
     origin_s, depth_km = seconds(events["time"]), events["depth_km"].to_numpy(float)
-    picked_s = _picked(events, picks, listed)
+    picked_s = _picked(events, picks, stations["station"].tolist())
     parts = []
-    for name, row in zip(names["station"], rows, strict=True):
-        site = stations.iloc[row]
+    for row, site in sites.iterrows():
         apart = distance_deg(events["latitude"], events["longitude"], site["latitude"], site["longitude"])
         height_km = np.nan_to_num(site["elevation_m"]) / 1000
         distance_km = np.hypot(np.radians(apart) * RADIUS_KM, depth_km + height_km).clip(_NEAREST_KM)
@@ -46,7 +44,7 @@ def amplitude_windows(
         table = pd.DataFrame(
             {
                 "event": events.index,
-                "station": name,
+                "station": site["station"],
                 "distance_km": distance_km,
                 "p": p_s,
                 "s": np.maximum(s_s, p_s),

@@ -21,7 +21,6 @@ from mtzrf.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-NEEDS = ("time", "magnitude")
 _NEARLY_ALL = 0.9
 
 

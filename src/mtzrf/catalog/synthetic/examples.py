@@ -1,16 +1,18 @@
 """The files that the demo writes, on which the manual's examples run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from obspy import Inventory, Stream
 
-from mtzrf.catalog.output import Output
-from mtzrf.catalog.synthetic import distant, injection, matching, polarities, regional, sequence, slip
+from mtzrf.catalog.synthetic import distant, injection, polarities, regional, sequence, slip
 from mtzrf.catalog.synthetic.instruments import as_inventory
 from mtzrf.catalog.synthetic.records import swarm_records
 from mtzrf.catalog.synthetic.swarm import Swarm
+from mtzrf.catalog.tables import EVENTS
 from mtzrf.storage import atomic_write
 
 FOLDER = "input"
@@ -27,27 +29,27 @@ EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame | str | Inventory | Stream]] 
     **injection.EXAMPLES,
     **polarities.EXAMPLES,
     **slip.EXAMPLES,
-    **matching.EXAMPLES,
+    "matching/templates.csv": lambda swarm: swarm.events.nlargest(8, "magnitude").sort_index()[list(EVENTS)],
     **regional.EXAMPLES,
     **distant.EXAMPLES,
 }
 """What each file holds. A Stream becomes a folder, with a miniSEED file for each station."""
 
 
-def write_examples(output: Output, swarm: Swarm) -> None:
+def example_files(swarm: Swarm) -> Iterator[tuple[str, Any]]:
+    """As `steps.step.Files`."""
     for name, make in EXAMPLES.items():
         content, path = make(swarm), f"{FOLDER}/{name}"
-        if isinstance(content, pd.DataFrame):
-            output.table(path, content)
-        elif isinstance(content, str):
-            output.text(path, content)
-        elif isinstance(content, Inventory):
-            _write(output, path, content, "STATIONXML")
-        else:
+        if isinstance(content, Stream):
             for network, code in sorted({(trace.stats.network, trace.stats.station) for trace in content}):
-                _write(output, f"{path}/{network}.{code}.mseed", content.select(network, code), "MSEED")
+                yield (
+                    f"{path}/{network}.{code}.mseed",
+                    partial(_write, content.select(network, code), "MSEED"),
+                )
+        else:
+            yield path, partial(_write, content, "STATIONXML") if isinstance(content, Inventory) else content
 
 
-def _write(output: Output, name: str, content: Any, obspy_format: str) -> None:
-    with atomic_write(output.path(name)) as partial:
-        content.write(str(partial), format=obspy_format)
+def _write(content: Any, obspy_format: str, path: Path) -> None:
+    with atomic_write(path) as file:
+        content.write(str(file), format=obspy_format)

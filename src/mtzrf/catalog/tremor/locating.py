@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.location.arrivals import Arrivals
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.location.terms import read_terms
 from mtzrf.catalog.location.travel_times import TravelTimes
-from mtzrf.catalog.tables import EVENTS, at_listed_stations, timestamps
+from mtzrf.catalog.tables import EVENTS, STATIONS, listed_records, timestamps
 from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band, reach_s, ready_made
 from mtzrf.catalog.tremor.search import Floats, Times
 from mtzrf.catalog.tremor.settings import SHORTEST_S, TremorSettings
@@ -104,24 +103,20 @@ def survey(
     waveforms: Waveforms, stations: pd.DataFrame, model: pd.DataFrame, settings: TremorSettings
 ) -> Network:
     """The listed stations that have records, and the S times to them."""
-    recorded = pd.DataFrame({"station": waveforms.stations})
-    recorded, position = at_listed_stations(recorded, list(stations["station"]), "stations' records")
+    recorded = listed_records(waveforms.stations, stations)
     if len(recorded) < settings.min_stations:
         raise InputError(
             f"Only {some(list(recorded['station']))} have records and a place, and a location takes "
             f"{settings.min_stations} stations; give more"
         )
-    terms_s = np.zeros(len(position))
+    terms_s = np.zeros(len(recorded))
     if settings.station_terms:
-        picks = recorded.assign(phase="S", time=timestamps(terms_s))
-        arrivals = Arrivals.gather(picks, stations, np.zeros_like(position), position)[0]
-        terms_s = read_terms(settings.station_terms, stations, arrivals)[position, 1]
+        terms_s = read_terms(settings.station_terms, stations, recorded.index)[recorded.index, 1]
         if not terms_s.any():
             logger.warning(
                 "%s has no S terms for these stations; name the column s_term_s", settings.station_terms
             )
-    stations = stations.iloc[position][["latitude", "longitude", "elevation_m"]].reset_index(drop=True)
-    stations.insert(0, "station", recorded["station"].to_numpy())
+    stations = recorded[list(STATIONS)].reset_index(drop=True)
     frame = Frame.around(stations["latitude"], stations["longitude"])
     places_km = np.column_stack(frame.to_km(stations["latitude"], stations["longitude"]))
     span_km = max(float(np.ptp(places_km, axis=0).max()), 2.0)

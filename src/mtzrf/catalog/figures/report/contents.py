@@ -3,24 +3,26 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from mtzrf.catalog.building import BuildSettings, Built, Inputs
-from mtzrf.catalog.figures.faults import faults_figure
-from mtzrf.catalog.figures.magnitudes import magnitudes_figure
-from mtzrf.catalog.figures.picks import count_figure
+from mtzrf.catalog.figures.picks import count_figure, event_figure
+from mtzrf.catalog.figures.relocation import faults_figure
 from mtzrf.catalog.figures.report.methods import caveats, citations, methods
 from mtzrf.catalog.figures.report.tables import by_size, events_table, faults_table, stations_table
 from mtzrf.catalog.figures.seismicity import seismicity_figure
-from mtzrf.catalog.figures.waveforms import event_figure
-from mtzrf.catalog.picking.excerpt import pick_counts
+from mtzrf.catalog.figures.sources import magnitudes_figure
+from mtzrf.catalog.settings import CatalogSettings
+from mtzrf.catalog.steps.build import Built
+from mtzrf.catalog.steps.model import MARK
+from mtzrf.catalog.steps.step import Call, Figures
 from mtzrf.catalog.work import Work
 from mtzrf.drawing.page import Cell, Frame, Picture, Table, encode, render_page
+from mtzrf.records.continuous import Waveforms
 from mtzrf.storage import FORMAT_VERSION
-from mtzrf.workflow.settings import to_toml
+from mtzrf.workflow.settings import inline
 
 _MOST_WARNINGS = 50
 # A report is passed on, and need not tell where its maker keeps files.
@@ -48,50 +50,51 @@ class _Page(Frame):
     stations: Sequence[Picture | Table]
 
 
-def report_figures(inputs: Inputs, built: Built) -> Iterator[tuple[str, Figure]]:
-    """Those that have something to show, by name."""
-    events, waveforms, stations = built.events, inputs.waveforms, inputs.stations
-    yield "seismicity", seismicity_figure(events, stations, "All events")
+def report_figures(waveforms: Waveforms, stations: pd.DataFrame, built: Built) -> Figures:
+    """Those that have something to show."""
+    events = built.events
+    yield "seismicity.png", partial(seismicity_figure, events, stations, "All events")
     if len(relocated := events.dropna(subset="cluster")):
-        before = {name: events[f"catalog_{name}"] for name in ("latitude", "longitude", "depth_km")}
-        yield "before_relocation", seismicity_figure(events.assign(**before), stations, "Before relocation")
+        before = events.assign(
+            **{name: events[f"catalog_{name}"] for name in ("latitude", "longitude", "depth_km")}
+        )
+        yield "before_relocation.png", partial(seismicity_figure, before, stations, "Before relocation")
     if 0 < len(relocated) < 0.9 * len(events):
-        yield "relocated", seismicity_figure(relocated, stations, "Relocated events")
+        yield "relocated.png", partial(seismicity_figure, relocated, stations, "Relocated events")
     if built.faults["accepted"].any():
-        yield "faults", faults_figure(events, built.faults)
+        yield "faults.png", partial(faults_figure, events, built.faults)
     if len(placed := events.dropna(subset="latitude")):
         largest = by_size(placed).iloc[0]
-        yield "largest_event", event_figure(waveforms, largest, built.picks, stations)
+        yield "largest_event.png", partial(event_figure, waveforms, largest, built.picks, stations)
         weakest = placed.iloc[placed["event_id"].map(built.picks["event_id"].value_counts()).argmin()]
         if weakest["event_id"] != largest["event_id"]:
-            yield "weakest_event", event_figure(waveforms, weakest, built.picks, stations)
+            yield "weakest_event.png", partial(event_figure, waveforms, weakest, built.picks, stations)
     if len(built.all_picks):
-        counts = pick_counts(built.all_picks, waveforms.stations, *waveforms.spans().ravel()[[0, -1]])
-        yield "pick_counts", count_figure(counts, "Picks by station and time")
+        yield "pick_counts.png", partial(count_figure, waveforms, built.all_picks)
     if built.amplitudes is not None and built.amplitudes["used"].any():
-        yield "magnitudes", magnitudes_figure(events, built.amplitudes)
+        yield "magnitudes.png", partial(magnitudes_figure, events, built.amplitudes)
 
 
 def report_html(
-    inputs: Inputs,
+    call: Call,
+    sections: Sequence[str],
+    waveforms: Waveforms,
     built: Built,
-    settings: BuildSettings,
-    work: Work,
-    warnings: Sequence[str],
     figures: Mapping[str, Path],
+    warnings: Sequence[str],
     truth: pd.DataFrame | None = None,
 ) -> str:
     """``figures`` are the files of `report_figures`, and ``truth`` is the demo's comparison."""
-    pictures = {name: Picture(_CAPTIONS[name], path) for name, path in figures.items()}
+    pictures = {Path(name).stem: Picture(_CAPTIONS[Path(name).stem], path) for name, path in figures.items()}
+    settings = (call.changed("read", nodes=True) if MARK in built.events else call).settings
 
     def shown(*names: str) -> list[Picture]:
         return [pictures[name] for name in names if name in pictures]
 
-    events, recorded = built.events, inputs.waveforms.stations
+    events, recorded = built.events, waveforms.stations
     more = [f"And {len(warnings) - _MOST_WARNINGS:,} more."] * (len(warnings) > _MOST_WARNINGS)
-    written = to_toml(settings.with_files(lambda path: path.name))
     page = _Page(
-        title=_title(inputs, "Earthquakes" if truth is None else "A synthetic swarm"),
+        title=_title(waveforms, "Earthquakes" if truth is None else "A synthetic swarm"),
         facts={
             "stations": len(recorded),
             "picks": len(built.all_picks),
@@ -100,7 +103,7 @@ def report_html(
             "relocated": events["cluster"].count(),
             "fault strikes": built.faults["accepted"].sum(),
         },
-        alerts=list(_alerts(built, work)),
+        alerts=list(_alerts(built, call.work)),
         steps=[_steps_table(built), *([] if truth is None else [_truth_table(truth)])],
         warnings=[*(_FOLDERS.sub("", warning) for warning in warnings[:_MOST_WARNINGS]), *more],
         seismicity=shown("seismicity", "before_relocation", "relocated"),
@@ -113,7 +116,7 @@ def report_html(
         ],
         methods=methods(built, settings),
         caveats=caveats(built),
-        settings=f"seed = {work.seed}\n\n" + re.sub(r"\[\s+(\S+)\s+(\S+),\s+\]", r"[\1 \2]", written),
+        settings="\n".join(_settings_lines(settings, sections)),
         citations=citations(built, settings, recorded),
     )
     images = {picture.source: encode(picture.source, picture.widest_px) for picture in pictures.values()}
@@ -122,9 +125,17 @@ def report_html(
     )
 
 
-def _title(inputs: Inputs, subject: str) -> str:
-    first, last = pd.to_datetime(inputs.waveforms.spans().ravel()[[0, -1]] - [0, 1], unit="s").date
+def _title(waveforms: Waveforms, subject: str) -> str:
+    first, last = pd.to_datetime(waveforms.spans().ravel()[[0, -1]] - [0, 1], unit="s").date
     return f"{subject}, {first}" + f" to {last}" * (last > first)
+
+
+def _settings_lines(settings: CatalogSettings, sections: Sequence[str]) -> Iterator[str]:
+    values = settings.with_files(lambda path: path.name).model_dump(mode="json", exclude_none=True)
+    yield f"seed = {settings.seed}"
+    for section in sections:
+        yield f"\n[{section}]"
+        yield from (f"{name} = {inline(value)}" for name, value in values[section].items())
 
 
 def _alerts(built: Built, work: Work) -> Iterator[str]:

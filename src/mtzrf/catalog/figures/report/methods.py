@@ -1,15 +1,15 @@
 """What the report says was done, and whose work it rests on. Both follow the settings and the steps that ran."""
 
 from mtzrf import __version__
-from mtzrf.catalog.building import BuildSettings, Built
+from mtzrf.catalog.settings import CatalogSettings
+from mtzrf.catalog.steps.build import Built
 
 _CHAIN = (
     "Glasgow, M. E. (2022). Induced seismicity in the Raton Basin and global variability of the 410-km "
     "discontinuity. PhD thesis, University of New Mexico."
 )
-# By the words of the methods that call for each.
 _WORKS = {
-    "Zhu and Beroza": "Zhu, W. & Beroza, G. C. (2019). PhaseNet: a deep-neural-network-based seismic arrival-time "
+    "Zhu": "Zhu, W. & Beroza, G. C. (2019). PhaseNet: a deep-neural-network-based seismic arrival-time "
     "picking method. Geophysical Journal International, 216, 261-273.",
     "Allen": "Allen, R. V. (1978). Automatic earthquake recognition and timing from single traces. Bulletin of the "
     "Seismological Society of America, 68, 1521-1532.",
@@ -39,7 +39,7 @@ _CAVEATS = {
 }
 
 
-def methods(built: Built, settings: BuildSettings) -> dict[str, str]:
+def methods(built: Built, settings: CatalogSettings) -> dict[str, str]:
     """A paragraph for each step that was done."""
     associate, relocate, faults = settings.associate, settings.relocate, settings.faults
     paragraphs = {
@@ -49,7 +49,7 @@ def methods(built: Built, settings: BuildSettings) -> dict[str, str]:
         f"{associate.min_picks} in all, and must fit better than unrelated picks would by chance.",
         "Location": "Each event is located from the first arrivals in the layered model, with the stations' "
         "elevations, and with weights that discount outlying picks."
-        + " The model's rows are taken as nodes with gradients between them." * settings.read.nodes
+        + " The model's rows are taken as nodes with gradients between them." * bool(settings.read.nodes)
         + " The velocities and station terms are solved for too, as in VELEST (Kissling and others, 1994)."
         * (built.model is not None),
         "Magnitudes": "Records are converted to those of a Wood-Anderson seismometer (Uhrhammer and Collins, 1990). "
@@ -73,18 +73,31 @@ def caveats(built: Built) -> list[str]:
     return [_CAVEATS[step.name] for step in built.steps if step.done and step.name in _CAVEATS]
 
 
-def citations(built: Built, settings: BuildSettings, stations: list[str]) -> list[str]:
-    text = " ".join(methods(built, settings).values())
+def citations(built: Built, settings: CatalogSettings, stations: list[str]) -> list[str]:
+    done, is_phasenet = (
+        {step.name for step in built.steps if step.done},
+        built.all_picks.attrs["picker"] == "PhaseNet",
+    )
+    is_standard = settings.magnitude.scale == "standard" and not settings.magnitude.coefficients
+    is_used = {
+        "Zhu": is_phasenet,
+        "Allen": not is_phasenet,
+        "Zhang": "Association" in done,
+        "Kissling": built.model is not None,
+        "Uhrhammer": "Magnitudes" in done,
+        "Hutton": "Magnitudes" in done and is_standard,
+        "Trugman": "Relocation" in done,
+    }
     networks = ", ".join(sorted({name.partition(".")[0] for name in stations if "." in name}))
     return [
         f"This program: mtzrf {__version__}.",
         f"The records: each network{f' ({networks})' * bool(networks)} by its DOI, which the FDSN lists, and their "
         "data centre. The source of the velocity model.",
-        *sorted([_CHAIN, *(work for words, work in _WORKS.items() if words in text)]),
+        *sorted([_CHAIN, *(work for author, work in _WORKS.items() if is_used[author])]),
     ]
 
 
-def _picking(built: Built, settings: BuildSettings) -> str:
+def _picking(built: Built, settings: CatalogSettings) -> str:
     if built.all_picks.attrs["picker"] != "PhaseNet":
         return (
             "Onsets are found by the ratio of a short-term to a long-term average (Allen, 1978), timed by Akaike's "
@@ -96,7 +109,7 @@ def _picking(built: Built, settings: BuildSettings) -> str:
     )
 
 
-def _scale(settings: BuildSettings) -> str:
+def _scale(settings: CatalogSettings) -> str:
     if coefficients := settings.magnitude.coefficients:
         return "a scale with n = {:g}, k = {:g} and c = {:g}".format(*coefficients)
     if settings.magnitude.scale == "raton":

@@ -14,6 +14,7 @@ from mtzrf.catalog.location.association.likelihood import RATE_WINDOW_S
 from mtzrf.catalog.location.association.rounds import SOURCE, find_events
 from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.association.volume import Volume, make_grid
+from mtzrf.catalog.location.cautions import warn_of_missed_events, warn_of_unfit_model
 from mtzrf.catalog.tables import EVENTS, PICKS, at_listed_stations, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.workflow.fingerprint import fingerprint
@@ -24,8 +25,6 @@ ALGORITHM = 2
 CHUNK_S = 4 * 3600
 EDGE_S = 30.0
 """Both chunks report an event this near their edge, since they may not agree on which side it lies."""
-BIAS_S = 0.25
-"""An error in S − P that moves a source about 2 km. Ordinary station delays give less."""
 COLUMNS = (*EVENTS, "n_p", "n_s", "n_picks", "rms_s", "score")
 
 
@@ -41,22 +40,8 @@ class _Chunk:
 
 def associate_picks(
     picks: pd.DataFrame, stations: pd.DataFrame, model: pd.DataFrame, settings: AssociateSettings, work: Work
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The events, with `COLUMNS`; and their picks, with ``event_id`` and ``residual_s``."""
-    events, labelled = label_picks(picks, stations, model, settings, work)
-    return events, associated(labelled)
-
-
-def associated(labelled: pd.DataFrame) -> pd.DataFrame:
-    """The picks that have an event, by event and then by time."""
-    kept = labelled[labelled["event_id"] != ""]
-    return kept.sort_values(["event_id", "time", "station", "phase"], ignore_index=True)
-
-
-def label_picks(
-    picks: pd.DataFrame, stations: pd.DataFrame, model: pd.DataFrame, settings: AssociateSettings, work: Work
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The events, and every pick in its order: one without an event has an empty ``event_id``."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The events, with `COLUMNS`; their picks, with ``event_id`` and ``residual_s``; and the other picks."""
     picks = picks.reset_index(drop=True)
     if "event_id" in picks and (picks["event_id"] != "").any():
         picks["event_id_given"] = picks["event_id"]
@@ -85,10 +70,17 @@ def label_picks(
         if len(found):
             events, names = _events(found, channel, volume)
             event_id[rows[found["pick"]]], residual_s[rows[found["pick"]]] = names, found["residual_s"]
-            _warn_of_bias(found["residual_s"], channel[found["pick"]] % 2)
+        else:
+            logger.warning(
+                "No events were found; check the stations' places and clocks, and the model's speeds"
+            )
     labelled = picks.assign(event_id=pd.Series(event_id, dtype=str), residual_s=residual_s)
     leading = [name for name in (*PICKS, "residual_s") if name in labelled]
-    return events, labelled[leading + [name for name in labelled if name not in leading]]
+    labelled = labelled[leading + [name for name in labelled if name not in leading]]
+    used = labelled[event_id != ""].sort_values(["event_id", "time", "station", "phase"], ignore_index=True)
+    warn_of_unfit_model(used)
+    warn_of_missed_events(labelled.iloc[rows], stations)
+    return events, used, labelled[event_id == ""].drop(columns=["event_id", "residual_s"])
 
 
 def _usable(
@@ -118,21 +110,6 @@ def _obstacle(channel: NDArray[np.int64], settings: AssociateSettings) -> str | 
         f"min_p = {settings.min_p}, min_s = {settings.min_s} and min_picks = {settings.min_picks}; "
         "add stations, or lower those under [associate]"
     )
-
-
-def _warn_of_bias(residual_s: pd.Series, is_s: NDArray[np.int64]) -> None:
-    """The learnt delays let a wrong model find events, which it then misplaces."""
-    phases = residual_s.groupby(is_s)
-    if phases.ngroups < 2 or phases.size().min() < 30:
-        return
-    late_s = phases.median()[1] - phases.median()[0]
-    if abs(late_s) > max(3 * (residual_s - phases.transform("median")).abs().median(), BIAS_S):
-        logger.warning(
-            "The model fits poorly: S is %.2f s %s than it predicts, relative to P. Check its Vp/Vs; and if its "
-            "rows are nodes of a gradient, set nodes = true under [read]",
-            abs(late_s),
-            "later" if late_s > 0 else "earlier",
-        )
 
 
 def _spans(time_s: NDArray[np.float64], margin_s: float) -> Iterator[tuple[float, slice]]:

@@ -26,6 +26,19 @@ CELL_SD = 0.35
 """The scatter of a source about its node along a ray, relative to another ray, in cell widths."""
 
 
+def local_width_km(stations: pd.DataFrame) -> float:
+    """The greatest distance between two stations. A network that is too wide to associate is refused."""
+    place = stations["latitude"].to_numpy(float), stations["longitude"].to_numpy(float)
+    map_km = np.column_stack(Frame.around(*place).to_km(*place))
+    if (width_km := float(pdist(map_km).max(initial=0))) > MAX_WIDTH_KM:
+        farthest = stations["station"].iloc[np.hypot(*(map_km - np.median(map_km, axis=0)).T).argmax()]
+        raise InputError(
+            f"The stations span {width_km:,.0f} km, and association is for up to {MAX_WIDTH_KM:,} km; "
+            f"check the position of {farthest}, the farthest, or associate one region at a time"
+        )
+    return width_km
+
+
 @dataclass(frozen=True)
 class Volume:
     """A box round the stations. Positions are east, north and depth, in km."""
@@ -46,13 +59,7 @@ class Volume:
         frame = Frame.around(latitude, longitude)
         stations_km = np.column_stack([*frame.to_km(latitude, longitude), -elevation_m / 1000])
         map_km = stations_km[:, :2]
-        width_km = float(pdist(map_km).max(initial=0))
-        if width_km > MAX_WIDTH_KM:
-            farthest = stations["station"].iloc[np.hypot(*(map_km - np.median(map_km, axis=0)).T).argmax()]
-            raise InputError(
-                f"The stations span {width_km:,.0f} km, and association is for up to {MAX_WIDTH_KM:,} km; "
-                f"check the position of {farthest}, the farthest, or associate one region at a time"
-            )
+        width_km = local_width_km(stations)
         margin_km = np.clip(width_km / 2, 10, 200) if settings.margin_km is None else settings.margin_km
         top_km = min(0.0, float(np.median(stations_km[:, 2])))
         bottom_km = settings.max_depth_km or float(np.clip(width_km * 2 / 3, 20, 200))

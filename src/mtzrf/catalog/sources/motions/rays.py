@@ -15,7 +15,6 @@ from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-NEEDS = ("latitude", "longitude", "depth_km")
 TAKEOFFS = ["takeoff_deg", "takeoff_shallow_deg", "takeoff_deep_deg"]
 """At each of the `DEPTH_NODES`."""
 

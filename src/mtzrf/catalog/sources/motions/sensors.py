@@ -2,15 +2,11 @@
 
 import logging
 import math
-from collections.abc import Sequence
-from typing import Any
 
+from mtzrf.catalog.records import Records
 from mtzrf.formats.metadata import Channel, Response
-from mtzrf.formats.obspy_input import epochs_of
-from mtzrf.records.continuous import Waveforms, station_of
+from mtzrf.records.continuous import station_of
 from mtzrf.records.notices import some
-from mtzrf.records.responses import read_responses
-from mtzrf.records.sensors import SensorHistory
 
 logger = logging.getLogger(__name__)
 
@@ -19,20 +15,17 @@ _ABOVE_THE_BAND_RAD_S = 2 * math.pi * 10
 
 
 class Orientations:
-    """From the records' headers, and from ``metadata``: Inventories, and files or folders that may hold some."""
+    """From the records' headers and metadata."""
 
-    def __init__(self, waveforms: Waveforms, metadata: Sequence[Any]) -> None:
-        inventories = [source for source in metadata if hasattr(source, "networks")]
-        self._waveforms, self._responses = waveforms, read_responses(metadata)
-        self._history = SensorHistory(epoch for one in inventories for epoch in epochs_of(one))
+    def __init__(self, records: Records) -> None:
+        self._waveforms, self._responses = records.waveforms, records.responses
         self._reversed: set[str] = set()
         self._unknown: set[str] = set()
 
     def is_reversed(self, channel: Channel, time_s: float) -> bool:
         """A sensor that points down is, and so is one with a negative gain. One with both is not."""
         recorded = self._waveforms.sensor(channel, time_s)
-        found = self._history.sensor(channel, time_s, None), recorded, self._responses.sensor(channel, time_s)
-        sensors = [sensor for sensor in found if sensor]
+        sensors = [sensor for sensor in (recorded, self._responses.sensor(channel, time_s)) if sensor]
         # A dip of 0 on a vertical channel is a blank that was filled in.
         dip_deg = next((s.dip_deg for s in sensors if s.dip_deg and abs(s.dip_deg) > _UPRIGHT_DEG), None)
         response = next((sensor.response for sensor in sensors if sensor.response), None)

@@ -16,7 +16,7 @@ from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.solving import Event, Solution, solve_event
 from mtzrf.catalog.sources.tensors.stations import Greens, excluded
-from mtzrf.catalog.tables import NOT_LISTED, at_listed_stations, find_stations, seconds
+from mtzrf.catalog.tables import NOT_LISTED, find_stations, listed_records, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, distance_deg
 from mtzrf.errors import InputError
@@ -64,15 +64,10 @@ def moment_tensors(
     _check_names(settings, waveforms.stations)
     solve = partial(solve_event, responses, greens, settings, work.seed)
     units = _events(waveforms, events, stations, settings)
-    solutions = []
-    for outcome in work.workers.for_count(len(events)).map(solve, units, label="Tensors", total=len(events)):
-        if outcome.error and work.checkpoints and not outcome.error.is_input_error:
-            what = f"Tensors, event {outcome.unit.event_id}"
-            logger.error("%s failed: %s", what, outcome.error.message)
-            work.failures.append((what, outcome.error))
-            solutions.append(Solution({"reason": "failed"}, []))
-        else:
-            solutions.append(outcome.result())
+    solved = work.each(
+        "Tensors", solve, units, total=len(events), name=lambda event: f"event {event.event_id}"
+    )
+    solutions = [solution or Solution({"reason": "failed"}, []) for solution in solved]
 
     named = list(zip(events["event_id"], solutions, strict=True))
     for note in dict.fromkeys(note for one in solutions for note in one.notes):
@@ -101,9 +96,8 @@ def _events(
     waveforms: Waveforms, events: pd.DataFrame, stations: pd.DataFrame, settings: MomentTensorSettings
 ) -> Iterator[Event]:
     """Each with the stations that have records near its time, from the nearest."""
-    recorded = pd.DataFrame({"station": waveforms.stations})
-    recorded, rows = at_listed_stations(recorded, stations["station"].tolist(), "stations' records")
-    names, sites = recorded["station"].tolist(), stations[["latitude", "longitude"]].to_numpy()[rows].T
+    recorded = listed_records(waveforms.stations, stations)
+    names, sites = recorded["station"].tolist(), recorded[["latitude", "longitude"]].to_numpy().T
     for event, origin_s in zip(events.itertuples(), seconds(events["time"]), strict=True):
         place = event.latitude, event.longitude
         distances_km = np.radians(distance_deg(*place, *sites)) * RADIUS_KM

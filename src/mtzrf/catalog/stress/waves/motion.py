@@ -2,20 +2,18 @@
 
 import logging
 import math
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mtzrf.catalog.records import Records
 from mtzrf.catalog.stress.waves.medium import Floats
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
 from mtzrf.formats.metadata import Channel, Response, Sensor
-from mtzrf.formats.obspy_input import epochs_of
 from mtzrf.formats.pieces import Run
-from mtzrf.records.continuous import Waveforms, index_waveforms
+from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests
-from mtzrf.records.responses import Responses, read_responses, restitute
-from mtzrf.records.sensors import SensorHistory
+from mtzrf.records.responses import restitute
 from mtzrf.records.stretches import on_grid, without_fill
 from mtzrf.records.window import UnusableRecord
 
@@ -28,26 +26,6 @@ _SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
 _LEAST_VOLUME = 0.3
 _LARGEST_M = 10.0
 _GIVE_UNITS = "give --units, such as m or m/s"
-
-
-class Records(NamedTuple):
-    """Waveforms, and what is known of their sensors. ``listed`` is for metadata that are not in files."""
-
-    waveforms: Waveforms
-    responses: Responses
-    listed: SensorHistory
-
-    def sensor(self, channel: Channel, time_s: float) -> Sensor:
-        header = self.waveforms.sensor(channel, time_s)
-        return self.listed.sensor(channel, time_s, header) or header or Sensor()
-
-
-def open_records(waveforms: Any, stations: Any) -> Records:
-    """Responses and directions come from ``stations``, or from metadata among the waveforms' files."""
-    files = [Path(stations)] if isinstance(stations, str | Path) else []
-    beside = waveforms if isinstance(waveforms, list | tuple) else [waveforms]
-    listed = SensorHistory(epochs_of(stations) if hasattr(stations, "networks") else ())
-    return Records(index_waveforms(waveforms, files), read_responses([stations, *beside]), listed)
 
 
 class Motion(NamedTuple):
@@ -119,6 +97,10 @@ def _instrument(waveforms: Waveforms, station: str, window_s: tuple[float, float
     raise UnusableRecord(f"it has only {', '.join(c.code for c in channels)}; give three components")
 
 
+def _described(records: Records, channel: Channel, time_s: float) -> Sensor:
+    return records.waveforms.sensor(channel, time_s) or Sensor()
+
+
 def _axis(
     channel: Channel, records: Records, time_s: float, heading_deg: float
 ) -> tuple[float, float, float]:
@@ -126,7 +108,7 @@ def _axis(
     if channel.component in ("R", "T"):  # ObsPy leaves them the SAC azimuths of N and E
         return 0.0, float(channel.component == "R"), float(channel.component == "T")
     sensor = records.responses.sensor(channel, time_s)
-    sensor = sensor if sensor and sensor.azimuth_deg is not None else records.sensor(channel, time_s)
+    sensor = sensor if sensor and sensor.azimuth_deg is not None else _described(records, channel, time_s)
     nominal = {"Z": 0.0, "N": 0.0, "E": 90.0}
     azimuth_deg = nominal.get(channel.component) if sensor.azimuth_deg is None else sensor.azimuth_deg
     dip_deg = -90.0 * (channel.component == "Z") if sensor.dip_deg is None else sensor.dip_deg
@@ -166,7 +148,8 @@ def _responses(
     if settings.units != "counts":
         length, _, per = settings.units.partition("/")
         return [Response(_PER_METRE[length], 1.0, _DERIVATIVES[per])] * 3
-    if np.ptp(samples, axis=1).max() < 0.5 or any(records.sensor(c, time_s).corrected for c in channels):
+    is_corrected = any(_described(records, channel, time_s).corrected for channel in channels)
+    if is_corrected or np.ptp(samples, axis=1).max() < 0.5:
         raise UnusableRecord(f"its records are no longer in counts; {_GIVE_UNITS}")
     responses = []
     for channel in channels:

@@ -10,20 +10,19 @@ import pandas as pd
 
 from mtzrf.catalog.location.travel_times import TravelTimes
 from mtzrf.catalog.planes import Plane, fault_vectors, resolve
+from mtzrf.catalog.records import Records
 from mtzrf.catalog.stress.waves.medium import Floats, Medium
-from mtzrf.catalog.stress.waves.motion import Motion, Records, ground_motion
+from mtzrf.catalog.stress.waves.motion import Motion, ground_motion
 from mtzrf.catalog.stress.waves.response import CORRELATIONS, every_orientation, own_envelope, resampled, scan
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
 from mtzrf.catalog.stress.waves.tensors import Rock, coulomb, dilatation
-from mtzrf.catalog.tables import at_listed_stations, timestamps
+from mtzrf.catalog.tables import listed_records, timestamps
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, distance_deg
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
 from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
-
-NEEDS = ("time", "latitude", "longitude")
 
 _FASTEST_KM_S, _SLOWEST_KM_S = 5.0, 2.5
 _MANTLE_KM_S, _CRUSTAL_S = 4.0, 15.0
@@ -76,9 +75,7 @@ def stressgrams(
     records: Records, events: pd.DataFrame, stations: pd.DataFrame, receiver: Receiver
 ) -> Stressgrams:
     """Every earthquake at every station that recorded its surface waves."""
-    recorded = pd.DataFrame({"station": records.waveforms.stations})
-    recorded, position = at_listed_stations(recorded, list(stations["station"]), "stations' records")
-    places = stations.iloc[position].assign(station=recorded["station"].to_numpy()).to_dict("records")
+    places = listed_records(records.waveforms.stations, stations).to_dict("records")
     found: list[Stressgrams] = []
     faults: list[str] = []
     unrecorded = []

@@ -1,1 +1,0 @@
-"""One module for each command: it reads the files, calls the step, and writes the results."""

@@ -1,0 +1,100 @@
+"""Differential times, and the relocation of similar events against each other."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from mtzrf.catalog.formats.differential import read_times, write_times
+from mtzrf.catalog.records import open_records
+from mtzrf.catalog.relocation.correlation import differential_times
+from mtzrf.catalog.relocation.relocating import relocate_events
+from mtzrf.catalog.steps.model import Model
+from mtzrf.catalog.steps.step import Call, Checked, Figures, Result, count, is_path, step
+from mtzrf.errors import InputError
+
+_EPICENTRE = "latitude", "longitude"
+
+
+def correlate(
+    waveforms: Any, events: Any, picks: Any, stations: Any, model: Any, *, jobs: int = 1, **settings: Any
+) -> pd.DataFrame:
+    """Differential times: ``event_1, event_2, station, phase, dt_s, correlation``.
+
+    ``dt_s`` is the first event's travel time less the second's, each from its origin time in ``events``. The
+    keywords are the settings of `[relocate]`.
+    """
+    inputs = {"waveforms": waveforms, "events": events, "picks": picks, "stations": stations, "model": model}
+    return measure.from_python("correlate", **inputs, jobs=jobs, **settings)
+
+
+def relocate(
+    events: Any, times: Any, stations: Any, model: Any, *, jobs: int = 1, seed: int = 0, **settings: Any
+) -> pd.DataFrame:
+    """Every event, relocated within its cluster if it joins one. ``times`` are `correlate`'s, or a dt.cc file.
+
+    The added columns are ``cluster`` (1 is the largest), ``cluster_size``, ``n_pairs``, ``n_differential_times``,
+    ``differential_rms_s`` and the bootstrap's ``relative_error_horizontal_km``, ``relative_error_depth_km`` and
+    ``relative_error_time_s``, all empty for an event that is not relocated; and ``catalog_time``,
+    ``catalog_latitude``, ``catalog_longitude`` and ``catalog_depth_km``, as they were. The keywords are the
+    settings of `[relocate]`.
+    """
+    inputs = {"events": events, "times": times, "stations": stations, "model": model}
+    return run.from_python("relocate", **inputs, jobs=jobs, seed=seed, **settings)
+
+
+@step("read", "relocate")
+def measure(
+    call: Call, waveforms: Any, events: Any, picks: Any, stations: Any, model: Any
+) -> Result[pd.DataFrame]:
+    events, picks = call.events(events, "time", *_EPICENTRE), call.picks(picks)
+    listed, layers = call.stations(stations), Model(call, model, events, picks).layers
+    records = open_records(call.work, waveforms, stations).waveforms
+    times = differential_times(records, events, picks, listed, layers, call.settings.relocate, call.work)
+    return Result(times, {"dt.cc": partial(write_times, times=times)})
+
+
+@step("read", "relocate")
+def run(
+    call: Call,
+    events: Any,
+    stations: Any,
+    model: Any,
+    times: Any = None,
+    waveforms: Any = None,
+    picks: Any = None,
+) -> Result[pd.DataFrame]:
+    if not (times is None) == (waveforms is not None) == (picks is not None):
+        raise InputError("Give either --times, or both --waveforms and --picks")
+    events, listed = call.events(events, *["time"] * (times is None), *_EPICENTRE), call.stations(stations)
+    picks = [] if picks is None else [call.picks(picks)]
+    layers, settings = Model(call, model, events, *picks).layers, call.settings.relocate
+    files: dict[str, Any] = {}
+    if times is None:
+        records = open_records(call.work, waveforms, stations)
+        measured = measure(call, records, *map(Checked, (events, *picks, listed, layers)))
+        times, files = Checked(measured.value), dict(measured.files)
+    # The sign of times that were measured elsewhere is checked.
+    source = "" if isinstance(times, Checked) else str(times) if is_path(times) else "times"
+    times = read_times(times, settings.sign) if source else times.table
+    found = relocate_events(events, times, listed, layers, settings, call.work, source=source)
+    return Result(found, files | {"events.csv": found}, _figures(found), _lines(found, len(times)))
+
+
+def _figures(events: pd.DataFrame) -> Figures:
+    from mtzrf.catalog.figures.relocation import relocation_figure
+
+    yield "relocation.png", lambda: relocation_figure(events)
+
+
+def _lines(events: pd.DataFrame, n_times: int) -> Iterator[str]:
+    moved = events[events["cluster"].notna()]
+    used = moved["n_differential_times"].sum() // 2  # each time is counted for both its events
+    yield (
+        f"{len(moved):,} of {len(events):,} events are relocated, in {count(moved['cluster'].nunique(), 'cluster')}, "
+        f"from {used:,} of {n_times:,} differential times."
+    )
+    if moved["relative_error_depth_km"].notna().any():
+        across_m, down_m = 1000 * moved[["relative_error_horizontal_km", "relative_error_depth_km"]].median()
+        yield f"Median relative errors are {across_m:.0f} m horizontally and {down_m:.0f} m in depth."
