@@ -10,10 +10,9 @@ from mtzrf.catalog.sources.tensors import inversion
 from mtzrf.catalog.sources.tensors.decomposition import decompose
 from mtzrf.catalog.sources.tensors.filtering import band_pass, gain, matched_band, passed_band
 from mtzrf.catalog.sources.tensors.layered import uniform_layers
-from mtzrf.catalog.sources.tensors.plan import depths_around, make_plan
+from mtzrf.catalog.sources.tensors.plan import Unusable, depths_around, make_plan
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.formats.pieces import Run
-from mtzrf.records.window import UnusableRecord
 
 DEFAULTS = MomentTensorSettings()
 
@@ -59,7 +58,7 @@ def test_only_filtered_records_show_a_band():
 def test_the_band_follows_what_is_filtered_or_is_asked_for():
     plan = make_plan(4.5, np.array([100.0]), DEFAULTS)
     assert matched_band(plan, [], (0.021, 0.11), True)[0].band_hz == (0.02, 0.1)
-    with pytest.raises(UnusableRecord, match="filtered already"):
+    with pytest.raises(Unusable, match="filtered already"):
         matched_band(plan, noise((0.1, 0.16)), None, False)
     assert not matched_band(plan, noise((0.008, 0.15)), None, False)[0].records_filtered
 

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import fft
 
 from mtzrf.catalog.planes import Floats
-from mtzrf.catalog.sources.tensors.plan import Band, Plan, is_like, usual_band
+from mtzrf.catalog.sources.tensors.plan import Band, Plan, Unusable, is_like, usual_band
 from mtzrf.formats.pieces import Run
-from mtzrf.records.window import UnusableRecord
 
 _CORNERS = 3
 _RINGING_PERIODS = 5
@@ -63,7 +62,10 @@ def matched_band(
         side, shown_hz = sides[0]
         if shown_hz and not is_like(shown_hz, plan.band_hz):
             if len(sides) == 1 and not usual_band(shown_hz):
-                raise UnusableRecord(f"the {side} are filtered already, to about {_told(shown_hz)}")
+                raise Unusable(
+                    f"the {side} are filtered already, to about {_told(shown_hz)}",
+                    remedy="give that filter's corners as --band, or set already_filtered",
+                )
             plan = plan._replace(band_hz=usual_band(shown_hz) or shown_hz)
         if len(sides) == 1:
             notes.append(

@@ -4,13 +4,14 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS
-from mtzrf.catalog.sources.tensors.plan import make_plan
+from mtzrf.catalog.sources.tensors.plan import Reason, make_plan
 from mtzrf.catalog.sources.tensors.records import MARGIN_PERIODS, Path
 from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
@@ -67,18 +68,20 @@ def moment_tensors(
     solved = work.each(
         "Tensors", solve, units, total=len(events), name=lambda event: f"event {event.event_id}"
     )
-    solutions = [solution or Solution({"reason": "failed"}, []) for solution in solved]
+    solutions = [solution or Solution(Reason("failed"), []) for solution in solved]
 
     named = list(zip(events["event_id"], solutions, strict=True))
     for note in dict.fromkeys(note for one in solutions for note in one.notes):
         logger.warning("%s", note)
     times_s = seconds(events["time"])
     responses.warn_of_doubts((c, t) for t, one in zip(times_s, solutions, strict=True) for c in one.channels)
-    mechanisms = pd.DataFrame([one.mechanism for one in solutions])
+    rows = [one.mechanism for one in solutions]
+    if all(isinstance(row, Reason) for row in rows):
+        common = mode(row for row in rows if isinstance(row, Reason))
+        raise InputError(f"No event has a moment tensor: {common}; {common.remedy}")
+    mechanisms = pd.DataFrame([{"reason": str(row)} if isinstance(row, Reason) else row for row in rows])
     mechanisms = mechanisms.join(events[["event_id", "time", "latitude", "longitude"]])
     mechanisms = mechanisms.reindex(columns=_MECHANISMS).fillna({"n_stations": 0}).astype({"n_stations": int})
-    if mechanisms["mw"].isna().all():
-        raise _nothing_solved(mechanisms["reason"].mode()[0])
     fits = pd.DataFrame([row | {"event_id": name} for name, one in named for row in one.fits], columns=_FITS)
     depths = pd.concat([one.depths.assign(event_id=name) for name, one in named if one.depths is not None])
     traces = pd.concat([one.traces.assign(event_id=name) for name, one in named if one.traces is not None])
@@ -88,7 +91,8 @@ def moment_tensors(
         depths[["event_id", *_PLANE, *_FIT, *_TENSOR]].reset_index(drop=True),
         traces[["event_id", *traces.columns[:-1]]].reset_index(drop=True),
     )
-    _tell(found, events["magnitude"])
+    faults = Counter(row["fault"] for one in solutions for row in one.fits if row["fault"])
+    _tell(found, faults, events["magnitude"])
     return found
 
 
@@ -117,24 +121,10 @@ def _check_names(settings: MomentTensorSettings, recorded: list[str]) -> None:
         raise InputError(f"{some(unknown)}: has no records to exclude or shift; choose from {some(recorded)}")
 
 
-def _nothing_solved(reason: str) -> InputError:
-    remedies = {
-        "filtered": "give that filter's corners as --band, or set already_filtered",
-        "no response": "give --stations as StationXML with responses, or records of Z, R and T displacement",
-        "no record": "check that the records cover the events' times",
-        "outside": "give another --band, or set distances_km or window_s under [moment_tensor]",
-        "Green's": "give functions for the stations' distances and the whole window, or a --model",
-        "mixed": "give the folder of one kind",
-    }
-    remedy = next((remedies[word] for word in remedies if word in reason), "give more or longer records")
-    return InputError(f"No event has a moment tensor: {reason}; {remedy}")
-
-
-def _tell(found: MomentTensors, given: pd.Series) -> None:
-    mechanisms, fits = found.mechanisms, found.fits
-    faults = fits["reason"][~fits["reason"].str.fullmatch("|excluded|outside .*")].str.partition(":")
-    if len(faults):
-        counts = ", ".join(f"{count:,} {why}" for why, count in Counter(faults[0]).most_common())
+def _tell(found: MomentTensors, faults: Counter[str], given: pd.Series) -> None:
+    mechanisms = found.mechanisms
+    if faults:
+        counts = ", ".join(f"{count:,} {why}" for why, count in faults.most_common())
         logger.warning("Stations left out, wholly or in part (see fits.csv): %s", counts)
     ends = (
         found.depths.groupby("event_id")["depth_km"]

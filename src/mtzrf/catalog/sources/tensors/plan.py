@@ -1,7 +1,7 @@
 """The band, stations, window and depths that suit an event."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,31 @@ _REACH_KM_HZ = 25.0
 _SLOWEST_KM_S, _FASTEST_KM_S = 2.5, 8.5
 _SAMPLES_PER_PERIOD = 20
 _LADDER_KM = np.r_[1, 2:12:2, 12:24:3, 24:40:4, 40:60:5, 60:200:10, 200:701:20].astype(float)
+
+
+class Reason(NamedTuple):
+    """Why a component is not used, or an event has no tensor. The remedy is told if no event has one."""
+
+    cause: str
+    detail: str = ""
+    remedy: str = "give more or longer records"
+    is_fault: bool = True
+    """False for what the settings leave out, of which no warning tells."""
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (self.cause, self.detail)))
+
+
+Reasons = list[Reason | None]
+"""For Z, R and T."""
+
+NO_RECORD = Reason("no record", remedy="check that the records cover the events' times")
+
+
+class Unusable(Exception):
+    def __init__(self, cause: str, detail: str = "", **remedy: Any) -> None:
+        super().__init__(cause)
+        self.reason = Reason(cause, detail, **remedy)
 
 
 class Plan(NamedTuple):

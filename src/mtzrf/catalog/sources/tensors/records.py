@@ -7,14 +7,13 @@ import numpy as np
 
 from mtzrf.catalog.planes import Floats
 from mtzrf.catalog.sources.tensors.filtering import band_pass, gain
-from mtzrf.catalog.sources.tensors.plan import Plan
+from mtzrf.catalog.sources.tensors.plan import NO_RECORD, Plan, Reason, Reasons, Unusable
 from mtzrf.formats.metadata import Channel
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests, is_clipped
 from mtzrf.records.responses import Responses, restitute
 from mtzrf.records.stretches import on_grid, without_fill
-from mtzrf.records.window import UnusableRecord
 
 COMPONENTS = "ZRT"
 MARGIN_PERIODS = 4
@@ -23,6 +22,8 @@ MARGIN_PERIODS = 4
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 _NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 _LEAST_VOLUME = 0.3
+_MIXED = Reason("raw and rotated records are mixed", remedy="give the folder of one kind")
+_GIVE_RESPONSES = "give --stations as StationXML with responses, or records of Z, R and T displacement"
 
 
 class Path(NamedTuple):
@@ -36,10 +37,10 @@ class Path(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Z, R and T in metres, band-passed, and why each is missing, or "". After a record's end they are NaN."""
+    """Z, R and T in metres, band-passed, and why each is missing, if it is. After a record's end they are NaN."""
 
     samples: Floats
-    reasons: list[str]
+    reasons: Reasons
     channels: list[Channel]
 
 
@@ -57,10 +58,10 @@ def read_motion(
     """``count`` steps of shift, from ``lead`` before the origin."""
     needed_s = [path.origin_s + time_s for time_s in plan.needed_s(path.distance_km)]
     channels = [c for c in _instrument(waveforms, path.station, *needed_s) if c]
-    samples, reasons = np.zeros((3, count)), ["no record"] * 3
+    samples = np.zeros((3, count))
     prepared = _is_prepared(waveforms, path.station)
     if prepared and any(c.component in ("N", "E", "1", "2") for c in waveforms.channels(path.station)):
-        return Motion(samples, ["raw and rotated records are mixed"] * 3, [])
+        return Motion(samples, [_MIXED] * 3, [])
     rows, axes, faults = [], [], []
     for channel in channels:
         try:
@@ -69,8 +70,8 @@ def read_motion(
                 axis, run = np.eye(3)[COMPONENTS.index(channel.component)], _scaled(run, plan)
             else:
                 axis, run = _restituted(waveforms, responses, channel, run, path, plan)
-        except UnusableRecord as error:
-            faults.append(str(error))
+        except Unusable as error:
+            faults.append(error.reason)
             continue
         start_s = path.origin_s - lead * plan.shift_step_s
         row = on_grid([run], start_s, count, 1 / plan.shift_step_s, None)
@@ -78,13 +79,13 @@ def read_motion(
         rows.append(row)
         axes.append(axis)
     if len(axes) == 3 and abs(np.linalg.det(axes)) < _LEAST_VOLUME:
-        return Motion(samples, ["orientation: the components lie in one plane"] * 3, [])
-    reasons = [faults[0] if faults else "a component is missing" if rows else "no record"] * 3
+        return Motion(samples, [Reason("orientation", "the components lie in one plane")] * 3, [])
+    reasons: Reasons = [faults[0] if faults else Reason("a component is missing") if rows else NO_RECORD] * 3
     if rows:
         # A component is known if the channels that are left span its direction.
         unmix = np.linalg.pinv(axes, rtol=0.1)
         for n in np.flatnonzero(np.diag(unmix @ axes) > 0.999):
-            samples[n], reasons[n] = unmix[n] @ rows, ""
+            samples[n], reasons[n] = unmix[n] @ rows, None
     return Motion(samples, reasons, [] if prepared else channels)
 
 
@@ -121,15 +122,15 @@ def _whole_run(waveforms: Waveforms, channel: Channel, path: Path, plan: Plan, p
     run = next(filter(covers, waveforms.runs(channel, *_span_s(path, plan), keep_flat=True)), None)
     if run and not prepared:
         if not np.ptp(run.samples):
-            raise UnusableRecord("dead channel")
+            raise Unusable("dead channel")
         if _is_cut_off(run.samples) or has_flat_crests(run.samples):
-            raise UnusableRecord("clipped")
+            raise Unusable("clipped")
         if not _is_noiseless(run.samples):
             run = next(filter(covers, without_fill(run, keep_flat=False)), None)
     if run is None:
-        raise UnusableRecord("gap, or too short a record")
+        raise Unusable("gap, or too short a record")
     if run.rate_hz < 2.5 * plan.band_hz[1]:
-        raise UnusableRecord("sampled too slowly for the band")
+        raise Unusable("sampled too slowly for the band")
     return run
 
 
@@ -159,17 +160,17 @@ def _restituted(
     """The channel's direction in Z, R and T, and its displacement up to the taper at its end."""
     sensor, header = responses.sensor(channel, path.origin_s), waveforms.sensor(channel, path.origin_s)
     if sensor is None or sensor.response is None:
-        raise UnusableRecord("no response")
+        raise Unusable("no response", remedy=_GIVE_RESPONSES)
     if (header and header.corrected) or (np.ptp(run.samples) < 0.1 and abs(sensor.response.gain) > 1e5):
-        raise UnusableRecord("not in counts, and not rotated to R and T")
+        raise Unusable("not in counts, and not rotated to R and T")
     if not sensor.response.has_shape and channel.band[:1] in ("E", "S", "D", "G"):
-        raise UnusableRecord("a short-period sensor with no poles and zeros")
+        raise Unusable("a short-period sensor with no poles and zeros")
     azimuth_deg, dip_deg = _NOMINAL_DEG.get(channel.component, (None, 0.0))
     for stated in filter(None, (header, sensor)):  # a file of poles and zeros may give no direction
         azimuth_deg = azimuth_deg if stated.azimuth_deg is None else stated.azimuth_deg
         dip_deg = dip_deg if stated.dip_deg is None else stated.dip_deg
     if azimuth_deg is None and abs(dip_deg) != 90:
-        raise UnusableRecord("orientation: not given")
+        raise Unusable("orientation", "not given")
     dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0) - path.back_azimuth_deg - 180)
     axis = np.array([-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)])
     metres = restitute(

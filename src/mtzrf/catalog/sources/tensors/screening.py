@@ -3,6 +3,7 @@
 import numpy as np
 
 from mtzrf.catalog.sources.tensors.inversion import Equations, Fit, Flags, at_shifts, search, solve
+from mtzrf.catalog.sources.tensors.plan import Reason
 
 FEWEST_STATIONS = 3
 
@@ -10,7 +11,7 @@ _WILD, _WRONG_GAIN = 10.0, 3.0  # ratios of amplitude: to the median station's, 
 _LEAST_REDUCTION, _GOOD_REDUCTION = 0.25, 0.5
 
 
-def screen(equations: Equations, used: Flags) -> tuple[Flags, dict[int, str]]:
+def screen(equations: Equations, used: Flags) -> tuple[Flags, dict[int, Reason]]:
     """The traces that are kept, and why each station lost any."""
     used, reasons = used.copy(), {}
     if used.any(1).sum() >= FEWEST_STATIONS:
@@ -20,7 +21,7 @@ def screen(equations: Equations, used: Flags) -> tuple[Flags, dict[int, str]]:
         for station in np.flatnonzero(used.any(1) & ((ratio > _WILD) | (ratio < _WILD**-2))).tolist():
             vertical = np.sqrt(equations.dd[station, 0].mean()) * ratio[station] / size[station]
             used[station, int(ratio[station] > _WILD > vertical) :] = False
-            reasons[station] = f"amplitude: {ratio[station]:.2g} times the median station's"
+            reasons[station] = Reason("amplitude", f"{ratio[station]:.2g} times the median station's")
     while used.any(1).sum() > FEWEST_STATIONS:
         station, why, keep_vertical = _worst(equations, search(equations, used), used)
         if not why:
@@ -30,7 +31,7 @@ def screen(equations: Equations, used: Flags) -> tuple[Flags, dict[int, str]]:
     return used, reasons
 
 
-def _worst(equations: Equations, fit: Fit, used: Flags) -> tuple[int, str, bool]:
+def _worst(equations: Equations, fit: Fit, used: Flags) -> tuple[int, Reason | None, bool]:
     """Of the stations that fail against the tensor of the others, that with the largest misfit."""
     depth = fit.reduction.argmax()
     gg, gd, _ = (part[depth] for part in at_shifts(equations, fit.shifts, used))
@@ -48,11 +49,12 @@ def _worst(equations: Equations, fit: Fit, used: Flags) -> tuple[int, str, bool]
     # One near a node fits poorly too, but does no harm, and tells where the node is.
     fails &= misfit >= np.median(misfit[used.any(1)])
     if not fails.any():
-        return 0, "", False
+        return 0, None, False
     station = int(np.where(fails, misfit, -np.inf).argmax())
     # Tilt makes horizontals noisy at long periods, and spares the vertical.
     vertical = judged(used & [True, False, False])[1][station]
     keep_vertical = bool(used[station, 1:].any() and vertical > _GOOD_REDUCTION)
     if not 1 / _WRONG_GAIN < ratio[station] < _WRONG_GAIN:
-        return station, f"amplitude: {ratio[station]:.2g} times what the others predict", keep_vertical
-    return station, "poor fit", keep_vertical
+        why = Reason("amplitude", f"{ratio[station]:.2g} times what the others predict")
+        return station, why, keep_vertical
+    return station, Reason("poor fit"), keep_vertical

@@ -1,7 +1,7 @@
 """The moment tensor of one event."""
 
 import math
-from collections import Counter
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from mtzrf.catalog.planes import Floats, fault_angles, rotation_deg
 from mtzrf.catalog.sources.tensors import inversion
 from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS, decompose
 from mtzrf.catalog.sources.tensors.filtering import matched_band
-from mtzrf.catalog.sources.tensors.plan import Plan, make_plan
+from mtzrf.catalog.sources.tensors.plan import NO_RECORD, Plan, Reason, Reasons, Unusable, make_plan
 from mtzrf.catalog.sources.tensors.records import COMPONENTS, Path, prepared_runs
 from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS, screen
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
@@ -19,10 +19,10 @@ from mtzrf.catalog.sources.tensors.stations import Greens, Station, equations_of
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
-from mtzrf.records.window import UnusableRecord
 from mtzrf.workflow.fingerprint import generator
 
-_DRAWS = 400
+_DRAWS = 400  # of the bootstrap, which leave 40 beyond its 90th percentile
+_REACH_THEM = "give another --band, or set distances_km or window_s under [moment_tensor]"
 
 
 class Event(NamedTuple):
@@ -38,7 +38,7 @@ class Event(NamedTuple):
 class Solution(NamedTuple):
     """An event's rows of each table, its warnings, and the channels whose responses were removed."""
 
-    mechanism: dict[str, Any]
+    mechanism: dict[str, Any] | Reason
     fits: list[dict[str, Any]]
     depths: pd.DataFrame | None = None
     traces: pd.DataFrame | None = None
@@ -53,37 +53,37 @@ def solve_event(
     runs = [run for path in event.paths for run in prepared_runs(event.waveforms, path, plan)]
     try:
         plan, notes = matched_band(plan, runs, greens.band_hz, greens.supplied)
-    except UnusableRecord as error:
-        return Solution({"reason": str(error)}, [])
+    except Unusable as error:
+        return Solution(error.reason, [])
     nearest_km, farthest_km = plan.distances_km
     paths = [path for path in event.paths if nearest_km <= path.distance_km <= farthest_km]
     depths_km = greens.depths_km(event.depth_km)
     stations, reasons, channels = gather(event.waveforms, responses, greens, paths, depths_km, plan)
-    outside = [f"outside {nearest_km:.0f} to {farthest_km:.0f} km"] * 3
-    reasons = {path.station: reasons.get(path.station, outside) for path in event.paths}
+    outside = Reason(f"outside {nearest_km:.0f} to {farthest_km:.0f} km", remedy=_REACH_THEM, is_fault=False)
+    reasons = {path.station: reasons.get(path.station, [outside] * 3) for path in event.paths}
     basis = inversion.DEVIATORIC if settings.tensor == "deviatoric" else np.eye(6)
 
-    def unsolved(why: str) -> Solution:
-        return Solution({"reason": why}, _fit_rows(event.paths, reasons, {}), notes=notes)
+    def unsolved(why: Reason) -> Solution:
+        return Solution(why, _fit_rows(event.paths, reasons, {}), notes=notes)
 
     if not stations:
-        common = Counter(whys[0] for whys in reasons.values()).most_common(1)
-        return unsolved(f"no usable station ({common[0][0] if common else 'no record'})")
+        common = mode([whys[0] for whys in reasons.values() if whys[0]] or [NO_RECORD])
+        return unsolved(Reason(f"no usable station ({common})", remedy=common.remedy))
     equations = equations_of(stations, basis)
     used = np.array([[not why for why in reasons[one.path.station]] for one in stations])
     if not np.any(equations.dd.min(-1) * used):
-        return unsolved("no usable station (dead channel)")
+        return unsolved(Reason("no usable station (dead channel)"))
     if settings.screen:
         used, faults = screen(equations, used)
         for n, fault in faults.items():
             name = stations[n].path.station
             reasons[name] = [
-                why or ("" if ok else fault) for why, ok in zip(reasons[name], used[n], strict=True)
+                why or (None if ok else fault) for why, ok in zip(reasons[name], used[n], strict=True)
             ]
     fit = inversion.search(equations, used)
     best = int(fit.reduction.argmax())
     if not inversion.is_resolved(equations.gg[best][used].sum(0)):
-        return unsolved("too few components to resolve the tensor")
+        return unsolved(Reason("too few components to resolve the tensor"))
 
     elements = fit.unknowns @ basis
     depths = _described(elements).assign(depth_km=depths_km, variance_reduction_percent=100 * fit.reduction)
@@ -163,7 +163,7 @@ class _Traces(NamedTuple):
 
 
 def _fit_rows(
-    paths: list[Path], reasons: dict[str, list[str]], traces: dict[str, _Traces]
+    paths: list[Path], reasons: dict[str, Reasons], traces: dict[str, _Traces]
 ) -> list[dict[str, Any]]:
     """A station's fit is that of its components that are used, or of all if none is."""
     rows = []
@@ -174,7 +174,8 @@ def _fit_rows(
             "distance_km": path.distance_km,
             "azimuth_deg": path.azimuth_deg,
             "used": "".join(c for c, why in zip(COMPONENTS, whys, strict=True) if traces and not why),
-            "reason": "; ".join(dict.fromkeys(filter(None, whys))),
+            "reason": "; ".join(str(why) for why in dict.fromkeys(whys) if why),
+            "fault": next((why.cause for why in whys if why and why.is_fault), None),
         }
         if (own := traces.get(path.station)) and own.observed_m.any():
             shown = [not why or all(whys) for why in whys]

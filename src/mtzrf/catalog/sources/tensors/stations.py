@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mtzrf.catalog.planes import Floats
 from mtzrf.catalog.sources.tensors.inversion import Equations, kernels, products
 from mtzrf.catalog.sources.tensors.layered import LayeredGreens
-from mtzrf.catalog.sources.tensors.plan import SHIFTS_PER_SAMPLE, Plan
+from mtzrf.catalog.sources.tensors.plan import SHIFTS_PER_SAMPLE, Plan, Reason, Reasons
 from mtzrf.catalog.sources.tensors.records import COMPONENTS, Path, read_motion
 from mtzrf.catalog.sources.tensors.supplied import SuppliedGreens
 from mtzrf.catalog.tables import find_stations
@@ -18,6 +18,8 @@ from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
 
 Greens = LayeredGreens | SuppliedGreens
+
+_GIVE_FUNCTIONS = "give functions for the stations' distances and the whole window, or a --model"
 
 
 class Station(NamedTuple):
@@ -29,7 +31,7 @@ class Station(NamedTuple):
 
 class Gathered(NamedTuple):
     stations: list[Station]
-    reasons: dict[str, list[str]]  # for every station within reach, why each component is not used, or ""
+    reasons: dict[str, Reasons]  # for every station within reach
     channels: list[Channel]  # whose responses were removed
 
 
@@ -55,7 +57,7 @@ def gather(
     reasons = {name: motion.reasons for name, motion in zip(names, motions, strict=True)}
     for n, components in excluded(plan.settings.exclude, names):
         reasons[names[n]] = [
-            "excluded" if c in components else why
+            Reason("excluded", is_fault=False) if c in components else why
             for c, why in zip(COMPONENTS, reasons[names[n]], strict=True)
         ]
     live = [n for n, name in enumerate(names) if not all(reasons[name])]
@@ -70,7 +72,7 @@ def gather(
             why = (
                 "Green's functions that end too soon" if modelled else "no Green's functions at its distance"
             )
-            reasons[path.station] = [why] * 3
+            reasons[path.station] = [Reason(why, remedy=_GIVE_FUNCTIONS)] * 3
             continue
         allowed = shifts == round(fixed[n] / step_s) if n in fixed else np.abs(shifts) <= reach[n]
         # The limit is two standard deviations.
