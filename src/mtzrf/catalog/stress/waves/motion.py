@@ -15,7 +15,6 @@ from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests
 from mtzrf.records.responses import restitute
 from mtzrf.records.stretches import on_grid, without_fill
-from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +25,10 @@ _SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
 _LEAST_VOLUME = 0.3
 _LARGEST_M = 10.0
 _GIVE_UNITS = "give --units, such as m or m/s"
+
+
+class NoMotion(Exception):
+    """One station's record of one event cannot be used. The message gives the cause and the remedy."""
 
 
 class Motion(NamedTuple):
@@ -52,7 +55,7 @@ def ground_motion(
     channels = _instrument(waveforms, station, window_s)
     axes = np.array([_axis(channel, records, middle_s, heading_deg) for channel in channels])
     if abs(np.linalg.det(axes)) < _LEAST_VOLUME:
-        raise UnusableRecord("its metadata put the components nearly in one plane; correct their directions")
+        raise NoMotion("its metadata put the components nearly in one plane; correct their directions")
     if (slowest_hz := min(map(waveforms.rate_hz, channels))) * shortest_s < 2.5:
         logger.warning("%s is sampled too slowly for periods under %.3g s", station, 2.5 / slowest_hz)
     rate_hz, margin_s = _SAMPLES_PER_PERIOD / shortest_s, max(5 * longest_s, (window_s[1] - window_s[0]) / 4)
@@ -67,7 +70,7 @@ def ground_motion(
     kept = _best_stretch(np.isfinite(samples).all(axis=0), (time_s >= window_s[0]) & (time_s <= window_s[1]))
     time_s, samples = time_s[kept], samples[:, kept]
     if len(time_s) < 2 * longest_s * rate_hz:
-        raise UnusableRecord(
+        raise NoMotion(
             f"it has no unbroken {2 * longest_s:g} s in the surface waves; give a longer record, or shorter --periods"
         )
     responses = _responses(records, channels, samples, middle_s, settings)
@@ -81,9 +84,7 @@ def ground_motion(
     ]
     displacement_m = np.linalg.solve(axes, np.array(metres))
     if (largest_m := np.abs(displacement_m).max()) > _LARGEST_M:
-        raise UnusableRecord(
-            f"the ground would have moved {largest_m:.3g} m; check --units and the responses"
-        )
+        raise NoMotion(f"the ground would have moved {largest_m:.3g} m; check --units and the responses")
     taper = math.ceil(len(time_s) / 20)
     return Motion(time_s, rate_hz, displacement_m, slice(taper, len(time_s) - taper))
 
@@ -94,7 +95,7 @@ def _instrument(waveforms: Waveforms, station: str, window_s: tuple[float, float
     for offered in (waveforms.without(short), waveforms):
         if len(channels := list(filter(None, offered.components(station, *window_s)))) == 3:
             return channels
-    raise UnusableRecord(f"it has only {', '.join(c.code for c in channels)}; give three components")
+    raise NoMotion(f"it has only {', '.join(c.code for c in channels)}; give three components")
 
 
 def _described(records: Records, channel: Channel, time_s: float) -> Sensor:
@@ -113,7 +114,7 @@ def _axis(
     azimuth_deg = nominal.get(channel.component) if sensor.azimuth_deg is None else sensor.azimuth_deg
     dip_deg = -90.0 * (channel.component == "Z") if sensor.dip_deg is None else sensor.dip_deg
     if azimuth_deg is None and abs(dip_deg) != 90:
-        raise UnusableRecord(f"the direction of {channel.code} is not known; give its StationXML")
+        raise NoMotion(f"the direction of {channel.code} is not known; give its StationXML")
     dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0.0) - heading_deg)
     return -math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)
 
@@ -150,12 +151,12 @@ def _responses(
         return [Response(_PER_METRE[length], 1.0, _DERIVATIVES[per])] * 3
     is_corrected = any(_described(records, channel, time_s).corrected for channel in channels)
     if is_corrected or np.ptp(samples, axis=1).max() < 0.5:
-        raise UnusableRecord(f"its records are no longer in counts; {_GIVE_UNITS}")
+        raise NoMotion(f"its records are no longer in counts; {_GIVE_UNITS}")
     responses = []
     for channel in channels:
         sensor = records.responses.sensor(channel, time_s)
         if sensor is None or sensor.response is None:
-            raise UnusableRecord(
+            raise NoMotion(
                 f"{channel.code} has no response; give StationXML, or if the records are ground motion, {_GIVE_UNITS}"
             )
         responses.append(sensor.response)

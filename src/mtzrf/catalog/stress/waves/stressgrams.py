@@ -12,7 +12,7 @@ from mtzrf.catalog.location.travel_times import TravelTimes
 from mtzrf.catalog.planes import Plane, fault_vectors, resolve
 from mtzrf.catalog.records import Records
 from mtzrf.catalog.stress.waves.medium import Floats, Medium
-from mtzrf.catalog.stress.waves.motion import Motion, ground_motion
+from mtzrf.catalog.stress.waves.motion import Motion, NoMotion, ground_motion
 from mtzrf.catalog.stress.waves.response import CORRELATIONS, every_orientation, own_envelope, resampled, scan
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
 from mtzrf.catalog.stress.waves.tensors import Rock, coulomb, dilatation
@@ -20,7 +20,6 @@ from mtzrf.catalog.tables import listed_records, timestamps
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, distance_deg
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
-from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
 
@@ -84,7 +83,7 @@ def stressgrams(
         for station in places:
             try:
                 found += filter(None, [_one(records, event, station, receiver)])
-            except UnusableRecord as error:
+            except NoMotion as error:
                 faults.append(f"{station['station']}, event {event['event_id']}: {error}")
         unrecorded += [event["event_id"]] * (len(found) + len(faults) == before)
     if not found:
@@ -116,9 +115,7 @@ def _one(
     if motion is None:
         return None
     if apart_km > _FARTHEST_KM:
-        raise UnusableRecord(
-            f"it is {apart_km:,.0f} km from the fault; give --site as latitude and then longitude"
-        )
+        raise NoMotion(f"it is {apart_km:,.0f} km from the fault; give --site as latitude and then longitude")
     if apart_km > _NEAR_KM:
         logger.warning(
             "%s is %.0f km from the fault, so the waves' phase there is in doubt",
@@ -131,7 +128,7 @@ def _one(
     time_s, strains = motion.time_s[motion.whole], strains[:, motion.whole]
     inside = (time_s >= window_s[0]) & (time_s <= window_s[1])
     if inside.sum() < settings.periods_s[0] * motion.rate_hz:
-        raise UnusableRecord("only its tapered end is in the surface waves; give a longer record")
+        raise NoMotion("only its tapered end is in the surface waves; give a longer record")
     stresses = receiver.rock.stress_kpa(strains)
     if receiver.envelope is not None:
         tremor = resampled(receiver.envelope, time_s)
