@@ -4,15 +4,16 @@ import gzip
 import io
 import warnings
 
+import numpy as np
 import obspy
 import pytest
-from obspy.core.event import Event, Magnitude, Origin
+from obspy.core.event import Arrival, Event, Magnitude, Origin, Pick, WaveformStreamID
 
 from mtzrf import catalog
 from mtzrf.catalog.tables import seconds
-from mtzrf.formats import obspy_input
 from mtzrf.formats.files import File
-from mtzrf.formats.stationxml import read_stationxml, sensor_epochs
+from mtzrf.formats.quakeml import read_hypocentres
+from mtzrf.formats.stationxml import epochs_of, read_epochs
 from mtzrf.records.download.stations import read_listing
 from mtzrf.records.responses import read_responses
 from mtzrf.records.scanning import scan_files
@@ -85,7 +86,7 @@ def test_the_same_origin_and_magnitude(tmp_path, origins, preferred):
     listed = obspy.Catalog([event, Event(origins=[origin(900)], event_type="not existing")])
     (tmp_path / "a").write_text(written(listed, "QUAKEML"))
     assert events_in(tmp_path / "a") == ([EVENT], [EVENT])
-    assert obspy_input.events_of(listed) == [EVENT, None]
+    assert read_hypocentres(File("objects", listed)) == [EVENT]
     assert catalog.read_events(listed).equals(catalog.read_events(tmp_path / "a"))
 
 
@@ -131,18 +132,67 @@ def test_a_station_with_a_bad_value_costs_only_itself_and_is_named(tmp_path, inv
     (tmp_path / "a").write_text(written(inventory, "STATIONXML").replace("48.162899", "48,16"))
     assert [sorted(stations) for stations in stations_in(tmp_path / "a")] == [["BW.RJOB", "GR.WET"]] * 2
     [note] = scan_files([str(tmp_path / "a")]).skipped
-    assert "at 'FUR', Latitude is '48,16'" in note.reason
+    assert "at the station 'FUR', Latitude is '48,16'" in note.reason
     assert note.reason in caplog.text
 
 
-def test_the_xml_readers_agree_with_obspy(tmp_path, inventory):
+def test_stationxml_and_its_objects_give_what_obspy_reads(tmp_path, inventory):
     (tmp_path / "stations").write_bytes(gzip.compress(written(inventory, "STATIONXML").encode()))
-    (tmp_path / "events").write_text(written(obspy.read_events(), "QUAKEML"))
-    epochs = sensor_epochs(read_stationxml(File(tmp_path / "stations")))
-    assert epochs == list(obspy_input.epochs_of(inventory))
-    assert len(epochs) == 30
-    assert all(epoch.sensor.response.poles for epoch in epochs)
-    assert scan_files([str(tmp_path / "events")]).events == obspy_input.events_of(obspy.read_events())
+    epochs = read_epochs(File(tmp_path / "stations"))
+    assert epochs == epochs_of(inventory)
+    nodes = [node for network in inventory for station in network for node in station]
+    assert len(epochs) == len(nodes) == 30
+    for (channel, start_s, _, sensor), node in zip(epochs, nodes, strict=True):
+        assert (channel.code, start_s) == (node.code, node.start_date.timestamp)
+        assert sensor[:5] == (node.latitude, node.longitude, node.elevation, node.azimuth, node.dip)
+        assert sensor.response.gain == node.response.instrument_sensitivity.value
+        assert sensor.response.poles == tuple(node.response.response_stages[0].poles)
+
+
+def test_a_response_with_no_sensitivity_takes_its_unit_and_gain_from_its_stages(tmp_path, inventory):
+    one = inventory.select(station="FUR", channel="BHZ").copy()
+    response = one[0][0][0].response
+    gain, response.instrument_sensitivity = response.instrument_sensitivity.value, None
+    response.response_stages[0].input_units = "NM/S**2"
+    (tmp_path / "a").write_text(written(one, "STATIONXML"))
+    [epoch] = read_epochs(File(tmp_path / "a"))
+    assert [epoch] == epochs_of(one)
+    assert epoch.sensor.response[:3] == (pytest.approx(1e9 * gain, rel=1e-3), 0.02, 2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_quakeml_and_its_objects_give_what_obspy_reads(shared_data):
+    path = shared_data / "local/catalog_formats/sed_2024-01.quakeml.xml"
+    listed, events = obspy.read_events(path), catalog.read_events(path)
+    assert catalog.read_events(listed).equals(events)
+    origins = sorted(
+        (event.preferred_origin() for event in listed if event.event_type != "not existing"),
+        key=lambda o: o.time,
+    )
+    assert events[["latitude", "depth_km", "depth_error_km"]].to_numpy() == pytest.approx(
+        np.array([(o.latitude, o.depth, o.depth_errors.uncertainty) for o in origins], float) / [1, 1e3, 1e3],
+        nan_ok=True,
+    )
+
+
+def test_a_catalogs_picks_and_ids_are_those_of_its_quakeml(tmp_path):
+    pick = Pick(
+        time=TIME + 2,
+        waveform_id=WaveformStreamID("NC", "CCO", "", "HHZ"),
+        phase_hint="P",
+        polarity="negative",
+    )
+    rejected = Pick(
+        time=TIME + 3, waveform_id=WaveformStreamID("NC", "A"), phase_hint="P", evaluation_status="rejected"
+    )
+    located = origin(arrivals=[Arrival(pick_id=pick.resource_id, phase="Pg", time_weight=0.5)])
+    listed = obspy.Catalog([Event(resource_id="ev1", origins=[located], picks=[pick, rejected])])
+    (tmp_path / "a").write_text(written(listed, "QUAKEML"))
+    picks = catalog.read_picks(listed)
+    assert picks.drop(columns="time").to_numpy().tolist() == [
+        ["smi:local/ev1", "NC.CCO", "P", 0.5, "HHZ", -1]
+    ]
+    assert picks.equals(catalog.read_picks(tmp_path / "a"))
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ def _log(note: Note) -> None:
 
 
 class File:
-    """A file, gzipped or not. With ``content`` it is in memory, and ``path`` only names it.
+    """A file, gzipped or not. If its ``content`` is given, as bytes or as an ObsPy Catalog or Inventory, then
+    ``path`` only names it.
 
     Attributes:
         skipped: how many of its entries have been left out, by kind.
@@ -53,13 +54,14 @@ class File:
     def __init__(
         self,
         path: str | os.PathLike[str],
-        content: bytes | None = None,
+        content: Any = None,
         notify: Callable[[Note], object] = _log,
     ) -> None:
         self.path, self.name = Path(path), str(path)
         self.skipped: dict[str, int] = {}
         self.max_bytes = MAX_TABLE_BYTES
-        self._content, self._notify = content, notify
+        self.objects = None if isinstance(content, bytes) else content
+        self._content, self._notify = content if self.objects is None else b"", notify
 
     def error(self, cause: str, detail: str = "") -> UnusableFile:
         return UnusableFile(cause, detail, self.name)

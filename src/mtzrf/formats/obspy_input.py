@@ -1,50 +1,44 @@
-"""ObsPy's objects, and through them the formats that have no reader here."""
+"""The formats that have no reader here, through ObsPy; and its traces."""
 
 import io
-import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import quakeml, sac
+from mtzrf.formats import sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
     Channel,
-    Epoch,
-    Event,
-    Response,
     Sensor,
-    Stage,
-    combine_stages,
-    place,
-    sensor_elevation_m,
 )
 from mtzrf.formats.pieces import UNREAD, Piece, Run, digest_of
 
 MEMORY = "memory"
 
 # Only formats with a clear signature: ObsPy would take any table of numbers for a ZMAP catalog.
-_INVENTORY_FORMATS = ("SEED", "XSEED", "STATIONTXT", "SCML")
-_EVENT_FORMATS = ("SCML", "EVENTTXT", "NDK", "CMTSOLUTION")
+_FORMATS = {
+    "inventory": ("SEED", "XSEED", "STATIONTXT", "SCML"),
+    "event": ("SCML", "EVENTTXT", "NDK", "CMTSOLUTION"),
+}
 
 
-def catalog_in(path: str) -> Any:
-    """A file's events as a Catalog; None if it has none in a format that ObsPy knows."""
-    name = _recognise("event", _EVENT_FORMATS, path)
-    return _read("event", name, path) if name and _holds(path, name, b"EventParameters") else None
-
-
-def inventory_in(path: str, *other_formats: str) -> Any:
-    """A file's stations as an Inventory; None if it has none in a format that ObsPy knows."""
-    name = _recognise("inventory", (*other_formats, *_INVENTORY_FORMATS), path)
-    return _read("inventory", name, path) if name and _holds(path, name, b"Inventory") else None
+def metadata_in(path: str, kind: Literal["event", "inventory"], *other_formats: str) -> Any:
+    """A file's Catalog or Inventory; None if it has none in a format that ObsPy knows."""
+    name = _recognise(kind, (*other_formats, *_FORMATS[kind]), path)
+    # SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent.
+    if (
+        name == "SCML"
+        and (b"EventParameters" if kind == "event" else b"Inventory") not in Path(path).read_bytes()
+    ):
+        return None
+    return _read(kind, name, path) if name else None
 
 
 def stream_in(path: str) -> tuple[str, Any]:
@@ -65,23 +59,7 @@ def inventory_of_stationxml(file: File) -> Any:
     return _read("inventory", "STATIONXML", io.BytesIO(undeclared.encode()))
 
 
-def as_xml(source: Any) -> bytes:
-    """A Catalog as QuakeML, or an Inventory as StationXML without its responses."""
-    file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*is not a valid QuakeML URI")
-        if is_inventory(source):
-            source.write(file, "STATIONXML", level="channel")
-        else:
-            source.write(file, "QUAKEML")
-    return file.getvalue()
-
-
-def is_inventory(source: object) -> bool:
-    return hasattr(source, "networks")
-
-
-def epochs_of_volume(head: bytes) -> Iterator[Epoch]:
+def inventory_of_volume(head: bytes) -> Any:
     """The stations of a full SEED volume, from the bytes before its first data record."""
     # Some data centres list the stations (blockette 11) before the identifier (10) that ObsPy wants first.
     if listed := re.match(rb"011( *\d+)$", head[8:15]):
@@ -89,7 +67,7 @@ def epochs_of_volume(head: bytes) -> Iterator[Epoch]:
         if identifier := re.match(rb"010( *\d+)", head[start : start + 7]):
             stop = start + int(identifier[1])
             head = head[:8] + head[start:stop] + head[8:start] + head[stop:]
-    return epochs_of(_read("inventory", "SEED", io.BytesIO(head)))
+    return _read("inventory", "SEED", io.BytesIO(head))
 
 
 def read_file(piece: Piece) -> list[Piece]:
@@ -133,89 +111,6 @@ def pieces_of(trace: Any) -> list[Piece]:
         return [whole]
     stretches = np.ma.clump_unmasked(trace.data)
     return [whole.part(int(part.start), int(part.stop), source=whole.source[part]) for part in stretches]
-
-
-def epochs_of(inventory: Any) -> Iterator[Epoch]:
-    for network in inventory:
-        year = network.start_date.year if network.start_date else None
-        for station in network:
-            for node in station.channels or [station]:
-                codes = ("", "") if node is station else (node.location_code, node.code)
-                channel = Channel.from_codes(network.code, station.code, *codes)
-                start, end = node.start_date or station.start_date, node.end_date or station.end_date
-                latitude, longitude = place(_number(node, "latitude"), _number(node, "longitude"))
-                sensor = Sensor(
-                    latitude,
-                    longitude,
-                    sensor_elevation_m(
-                        _number(station, "elevation"), _number(node, "elevation"), _number(node, "depth")
-                    ),
-                    _number(node, "azimuth"),
-                    _number(node, "dip"),
-                    _response(getattr(node, "response", None)),
-                    network_year=year,
-                )
-                yield Epoch(
-                    channel,
-                    start.timestamp if start else -math.inf,
-                    end.timestamp if end else math.inf,
-                    sensor,
-                )
-
-
-def events_of(catalog: Any) -> list[Event | None]:
-    """Every event, by the rules for QuakeML; None for one that has no time and place, or was withdrawn."""
-    return [None if event.event_type == quakeml.WITHDRAWN else _event(event) for event in catalog]
-
-
-def _event(event: Any) -> Event | None:
-    origin = quakeml.best_origin(
-        quakeml.Origin(
-            None if one.time is None else one.time.timestamp,
-            _number(one, "latitude"),
-            _number(one, "longitude"),
-            _number(one, "depth"),
-            is_preferred=one.resource_id == event.preferred_origin_id,
-            is_centroid=one.origin_type == "centroid",
-        )
-        for one in event.origins
-    )
-    magnitude, _ = quakeml.best_magnitude(
-        (_number(one, "mag"), "", one.resource_id == event.preferred_magnitude_id) for one in event.magnitudes
-    )
-    return origin.event(magnitude)
-
-
-def _holds(path: str, format_name: str, part: bytes) -> bool:
-    """SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent."""
-    return format_name != "SCML" or part in Path(path).read_bytes()
-
-
-def _response(response: Any) -> Response | None:
-    if response is None:
-        return None
-    overall, stages = response.instrument_sensitivity, response.response_stages
-    return combine_stages(
-        _number(overall, "value"),
-        _number(overall, "frequency"),
-        getattr(overall, "input_units", None) or (stages[0].input_units if stages else None),
-        [
-            Stage(
-                _number(stage, "stage_gain"),
-                _number(stage, "stage_gain_frequency"),
-                getattr(stage, "pz_transfer_function_type", ""),
-                _number(stage, "normalization_factor"),
-                tuple(complex(zero) for zero in getattr(stage, "zeros", ())),
-                tuple(complex(pole) for pole in getattr(stage, "poles", ())),
-            )
-            for stage in stages
-        ],
-    )
-
-
-def _number(owner: Any, name: str) -> float | None:
-    value = getattr(owner, name, None)
-    return None if value is None or not math.isfinite(value) else float(value)
 
 
 def has_samples(trace: Any) -> bool:

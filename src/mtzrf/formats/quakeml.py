@@ -1,33 +1,14 @@
 """QuakeML 1.2, one event at a time: ObsPy builds an object for every pick and every uncertainty."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Event, place
-from mtzrf.formats.xml_stream import Node, elements, root_name, time_s
+from mtzrf.formats.xml_stream import Node, elements, root_name
 
-WITHDRAWN = "not existing"
-
+_NOTHING = Node(Element("nothing"))
 _POLARITIES = {"positive": 1.0, "negative": -1.0}
-
-
-class Origin(NamedTuple):
-    """What is not given is None."""
-
-    time_s: float | None = None
-    latitude: float | None = None
-    longitude: float | None = None
-    depth_m: float | None = None
-    is_preferred: bool = False
-    is_centroid: bool = False
-
-    def event(self, magnitude: float | None) -> Event | None:
-        """None if it has no time, or no place on the globe."""
-        latitude, longitude = place(self.latitude, self.longitude)
-        if self.time_s is None or latitude is None or longitude is None:
-            return None
-        return Event(self.time_s, latitude, longitude, in_km(self.depth_m), magnitude)
 
 
 class Pick(NamedTuple):
@@ -40,13 +21,18 @@ class Pick(NamedTuple):
 
 
 class ListedEvent(NamedTuple):
-    public_id: str
-    type: str
-    origin: Origin
+    """What is not given is None or ""."""
+
+    event_id: str
+    time_s: float | None
+    latitude: float | None
+    longitude: float | None
+    depth_km: float | None
     magnitude: float | None
     magnitude_type: str
-    horizontal_error_m: float | None
-    depth_error_m: float | None
+    event_type: str
+    horizontal_error_km: float | None
+    depth_error_km: float | None
     rms_s: float | None
     gap_deg: float | None
     picks: list[Pick]
@@ -60,7 +46,7 @@ def read_quakeml(file: File, *, with_picks: bool = False) -> list[ListedEvent]:
     """The events. One that is withdrawn, or has a value that cannot be read, is left out and counted."""
     events, problems, withdrawn, superseded = [], {}, 0, 0
     for number, (_, node) in enumerate(elements(file, "event"), 1):
-        if node.text("type") == WITHDRAWN:
+        if node.text("type") == "not existing":
             withdrawn += 1
             continue
         try:
@@ -70,76 +56,62 @@ def read_quakeml(file: File, *, with_picks: bool = False) -> list[ListedEvent]:
         else:
             superseded += len(node.children("pick")) - len(events[-1].picks) if with_picks else 0
     file.skip_bad(problems, len(events), "event")
-    file.skip("withdrawn", withdrawn, f'events of the type "{WITHDRAWN}"')
+    file.skip("withdrawn", withdrawn, 'events of the type "not existing"')
     file.skip("superseded", superseded, "picks that are rejected, or replaced in the origin that is used,")
     return events
 
 
-def best_origin(origins: Iterable[Origin]) -> Origin:
-    """One with a time and a place; then a hypocentre before a centroid; then the preferred; then the first.
-
-    Waves are timed from where the rupture starts, and the centroid of a large one is tens of seconds later.
-    """
-
-    def demerit(origin: Origin) -> tuple[bool, bool, bool]:
-        return origin.event(None) is None, origin.is_centroid, not origin.is_preferred
-
-    return min(origins, key=demerit, default=Origin())
-
-
-def best_magnitude(magnitudes: Iterable[tuple[float | None, str, bool]]) -> tuple[float | None, str]:
-    """Of (value, type, is preferred), the value and type of the preferred one, or else of the first."""
-    given = [magnitude for magnitude in magnitudes if magnitude[0] is not None]
-    return max(given, key=lambda magnitude: magnitude[2], default=(None, "", False))[:2]
-
-
-def in_km(metres: float | None) -> float | None:
-    return None if metres is None else metres / 1000
+def read_hypocentres(file: File) -> list[Event]:
+    """The events that have a time and a place. The others are counted."""
+    events, listed = [], read_quakeml(file)
+    for one in listed:
+        latitude, longitude = place(one.latitude, one.longitude)
+        if one.time_s is not None and latitude is not None and longitude is not None:
+            events.append(Event(one.time_s, latitude, longitude, one.depth_km, one.magnitude))
+    file.skip("no_origin", len(listed) - len(events), "events with no time or place")
+    return events
 
 
 def _event(event: Node, with_picks: bool) -> ListedEvent:
-    nodes, preferred = event.children("origin"), event.text("preferredOriginID")
-    origins = [_origin(node, preferred) for node in nodes]
-    origin = best_origin(origins)
-    # With no origin, the event's own element serves: it has none of the values that are sought.
-    node = nodes[origins.index(origin)] if origins else event
-    magnitude, magnitude_type = best_magnitude(
-        (one.number("mag", "value"), one.text("type"), _has_id(one, event.text("preferredMagnitudeID")))
-        for one in event.children("magnitude")
-    )
+    origin = min(_preferred_first(event, "origin"), key=_demerit, default=_NOTHING)
+    sizes = (one for one in _preferred_first(event, "magnitude") if one.number("mag", "value") is not None)
+    magnitude = next(sizes, _NOTHING)
     return ListedEvent(
-        public_id=event.attribute("publicID"),
-        type=event.text("type"),
-        origin=origin,
-        magnitude=magnitude,
-        magnitude_type=magnitude_type,
-        horizontal_error_m=node.number("originUncertainty", "horizontalUncertainty"),
-        depth_error_m=node.number("depth", "uncertainty"),
-        rms_s=node.number("quality", "standardError"),
-        gap_deg=node.number("quality", "azimuthalGap"),
-        picks=_picks(event, node) if with_picks else [],
+        event_id=event.text("@publicID"),
+        time_s=origin.time_s("time", "value"),
+        latitude=origin.number("latitude", "value"),
+        longitude=origin.number("longitude", "value"),
+        depth_km=_in_km(origin.number("depth", "value")),
+        magnitude=magnitude.number("mag", "value"),
+        magnitude_type=magnitude.text("type"),
+        event_type=event.text("type"),
+        horizontal_error_km=_in_km(origin.number("originUncertainty", "horizontalUncertainty")),
+        depth_error_km=_in_km(origin.number("depth", "uncertainty")),
+        rms_s=origin.number("quality", "standardError"),
+        gap_deg=origin.number("quality", "azimuthalGap"),
+        picks=_picks(event, origin) if with_picks else [],
     )
 
 
-def _origin(origin: Node, preferred: str) -> Origin:
-    return Origin(
-        time_s(origin.text("time", "value")),
-        origin.number("latitude", "value"),
-        origin.number("longitude", "value"),
-        origin.number("depth", "value"),
-        is_preferred=_has_id(origin, preferred),
-        is_centroid=origin.text("type") == "centroid",
-    )
+def _preferred_first(event: Node, kind: str) -> list[Node]:
+    preferred = event.text(f"preferred{kind.title()}ID")
+    return sorted(event.children(kind), key=lambda one: not preferred or one.text("@publicID") != preferred)
 
 
-def _has_id(node: Node, public_id: str) -> bool:
-    return bool(public_id) and node.attribute("publicID") == public_id
+def _demerit(origin: Node) -> tuple[bool, bool]:
+    """Waves are timed from where the rupture starts, and the centroid of a large one is tens of seconds later."""
+    latitude, _ = place(origin.number("latitude", "value"), origin.number("longitude", "value"))
+    return latitude is None or not origin.text("time", "value"), origin.text("type") == "centroid"
+
+
+def _in_km(metres: float | None) -> float | None:
+    return None if metres is None else metres / 1000
 
 
 def _picks(event: Node, origin: Node) -> list[Pick]:
     """The origin's arrivals name the phases and weigh the picks. They replace others of that station and phase."""
     arrivals = {arrival.text("pickID"): arrival for arrival in origin.children("arrival")}
-    listed = [(node, arrivals.get(node.attribute("publicID"))) for node in event.children("pick")]
+    listed = [(node, arrivals.get(node.text("@publicID"))) for node in event.children("pick")]
     picks = [_pick(node, arrival) for node, arrival in listed]
     used = {pick[:2] for pick, (_, arrival) in zip(picks, listed, strict=True) if arrival}
     return [
@@ -150,13 +122,14 @@ def _picks(event: Node, origin: Node) -> list[Pick]:
 
 
 def _pick(pick: Node, arrival: Node | None) -> Pick:
-    stream = pick.element.find(pick.space + "waveformID")
-    codes = {} if stream is None else stream.attrib
+    network, station, channel = (
+        pick.text("waveformID", f"@{kind}Code") for kind in ("network", "station", "channel")
+    )
     return Pick(
-        f"{codes.get('networkCode', '')}.{codes['stationCode']}" if codes.get("stationCode") else "",
-        (arrival and arrival.text("phase")) or pick.text("phaseHint"),
-        time_s(pick.text("time", "value")),
-        arrival.number("timeWeight") if arrival else None,
-        codes.get("channelCode", ""),
-        _POLARITIES.get(pick.text("polarity")),
+        station=station and f"{network}.{station}",
+        phase=(arrival and arrival.text("phase")) or pick.text("phaseHint"),
+        time_s=pick.time_s("time", "value"),
+        weight=arrival.number("timeWeight") if arrival else None,
+        channel=channel,
+        polarity=_POLARITIES.get(pick.text("polarity")),
     )

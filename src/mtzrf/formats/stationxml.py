@@ -5,8 +5,7 @@ This reader streams the file and keeps only what is used.
 """
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
@@ -20,9 +19,10 @@ from mtzrf.formats.metadata import (
     sensor_elevation_m,
     utc,
 )
-from mtzrf.formats.xml_stream import Node, elements, root_name, time_s
+from mtzrf.formats.xml_stream import Node, elements, root_name
 
 _ALWAYS = -math.inf, math.inf
+_FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
 
 
 class ListedChannel(NamedTuple):
@@ -49,34 +49,37 @@ def read_stationxml(file: File, *, with_responses: bool = True) -> list[ListedSt
     stations: list[ListedStation] = []
     of_network: list[ListedStation] = []
     problems: dict[int, str] = {}
-    for name, node in elements(file, "Station", "Network"):
+    for name, node in elements(file, "Network", "Station"):
         try:
             if name == "Station":
                 of_network.append(_station(node, with_responses))
             else:
-                stations += [_in_network(station, node) for station in of_network]
+                complete, of_network = of_network, []
+                stations += [_in_network(station, node) for station in complete]
         except ValueError as error:
-            if name == "Network":
-                raise file.error("truncated or damaged", f"{error}; correct it") from None
             number = len(stations) + len(of_network) + len(problems) + 1
-            problems[number] = f"at {node.attribute('code')!r}, {error}; correct it"
-        if name == "Network":
-            of_network = []
+            problems[number] = f"at the {name.lower()} {node.text('@code')!r}, {error}; correct it"
     file.skip_bad(problems, len(stations), "station")
     return stations
 
 
-def sensor_epochs(stations: Iterable[ListedStation]) -> list[Epoch]:
-    """The epochs of the channels that record ground motion, and of the stations that list no channel."""
-    epochs = (listed.epoch for station in stations for listed in station.channels or [station.own])
+def read_epochs(file: File) -> list[Epoch]:
+    """Those of the channels that record ground motion, and of the stations that list no channel."""
+    epochs = (
+        listed.epoch for station in read_stationxml(file) for listed in station.channels or [station.own]
+    )
     return [epoch for epoch in epochs if epoch.channel.records_ground_motion]
+
+
+def epochs_of(inventory: Any) -> list[Epoch]:
+    return read_epochs(File("The Inventory", inventory))
 
 
 def _station(station: Node, with_responses: bool) -> ListedStation:
     ground_m, span = station.number("Elevation"), _span(station, _ALWAYS)
 
     def listed(node: Node, code: str) -> ListedChannel:
-        channel = Channel.from_codes("", station.attribute("code"), node.attribute("locationCode"), code)
+        channel = Channel.from_codes("", station.text("@code"), node.text("@locationCode"), code)
         site = station if node.number("Latitude") is None else node
         responses = node.children("Response") if with_responses and channel.records_ground_motion else []
         latitude, longitude = place(site.number("Latitude"), site.number("Longitude"))
@@ -88,52 +91,53 @@ def _station(station: Node, with_responses: bool) -> ListedStation:
             dip_deg=node.number("Dip"),
             response=_response(responses[0]) if responses else None,
         )
-        restriction = node.attribute("restrictedStatus") or station.attribute("restrictedStatus")
+        restriction = node.text("@restrictedStatus") or station.text("@restrictedStatus")
         return ListedChannel(
             Epoch(channel, *_span(node, span), sensor), node.number("SampleRate"), restriction
         )
 
-    channels = [listed(node, node.attribute("code")) for node in station.children("Channel")]
+    channels = [listed(node, node.text("@code")) for node in station.children("Channel")]
     return ListedStation(listed(station, ""), ground_m, channels)
 
 
 def _in_network(station: ListedStation, network: Node) -> ListedStation:
     """The station with what its network says, which the stream gives only after all its stations."""
-    code, span = network.attribute("code"), _span(network, _ALWAYS)
+    code, span = network.text("@code"), _span(network, _ALWAYS)
     year = utc(span[0]).year if math.isfinite(span[0]) else None
 
     def completed(listed: ListedChannel) -> ListedChannel:
         channel, start_s, end_s, sensor = listed.epoch
         epoch = Epoch(channel._replace(network=code), start_s, end_s, sensor._replace(network_year=year))
-        return ListedChannel(
-            epoch, listed.rate_hz, listed.restriction or network.attribute("restrictedStatus")
-        )
+        return ListedChannel(epoch, listed.rate_hz, listed.restriction or network.text("@restrictedStatus"))
 
     return ListedStation(completed(station.own), station.ground_m, [*map(completed, station.channels)], span)
 
 
 def _span(node: Node, default: tuple[float, float]) -> tuple[float, float]:
-    start_s, end_s = time_s(node.attribute("startDate")), time_s(node.attribute("endDate"))
+    start_s, end_s = node.time_s("@startDate"), node.time_s("@endDate")
     return default[0] if start_s is None else start_s, default[1] if end_s is None else end_s
 
 
 def _response(response: Node) -> Response | None:
+    stages = response.children("Stage")
+    units = (stage.text(kind, "InputUnits", "Name") for stage in stages for kind in _FILTERS)
     return combine_stages(
         response.number("InstrumentSensitivity", "Value"),
         response.number("InstrumentSensitivity", "Frequency"),
-        response.text("InstrumentSensitivity", "InputUnits", "Name")
-        or response.element.findtext("{*}Stage/*/{*}InputUnits/{*}Name"),
-        [_stage(stage) for stage in response.children("Stage")],
+        response.text("InstrumentSensitivity", "InputUnits", "Name") or next(filter(None, units), ""),
+        [_stage(stage) for stage in stages],
     )
 
 
 def _stage(stage: Node) -> Stage:
-    gain, frequency_hz = stage.number("StageGain", "Value"), stage.number("StageGain", "Frequency")
-    for analogue in stage.children("PolesZeros"):
-        kind, normalization = analogue.text("PzTransferFunctionType"), analogue.number("NormalizationFactor")
-        zeros, poles = (tuple(map(_root, analogue.children(name))) for name in ("Zero", "Pole"))
-        return Stage(gain, frequency_hz, kind.upper(), normalization, zeros, poles)
-    return Stage(gain, frequency_hz)
+    return Stage(
+        gain=stage.number("StageGain", "Value"),
+        frequency_hz=stage.number("StageGain", "Frequency"),
+        transfer_function=stage.text("PolesZeros", "PzTransferFunctionType").upper(),
+        normalization=stage.number("PolesZeros", "NormalizationFactor"),
+        zeros=tuple(map(_root, stage.children("PolesZeros", "Zero"))),
+        poles=tuple(map(_root, stage.children("PolesZeros", "Pole"))),
+    )
 
 
 def _root(root: Node) -> complex:

@@ -1,10 +1,14 @@
-"""Go through an XML file of any size, one part at a time."""
+"""Go through an XML file of any size one part at a time, or through the ObsPy objects that stand for one."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element, ParseError, XMLPullParser
+from functools import cache
+from operator import attrgetter
+from typing import Any
+from xml.etree.ElementTree import ParseError, XMLPullParser
 
 import numpy as np
 
@@ -15,54 +19,96 @@ from mtzrf.formats.table_times import parse_times
 MAX_XML_BYTES = 10_000_000_000
 
 _CHUNK_CHARACTERS = 1 << 16
+# ObsPy names an attribute as the schema does, in snake case, but for these and for levels that it leaves out.
+_LEFT_OUT = re.compile(
+    r"^(poles_zeros|coefficients|fir|response_list|polynomial)\.|\.name$|(?<!sensitivity)\.value$"
+)
+_RENAMED = {
+    "public_id": "resource_id", "depth.uncertainty": "depth_errors.uncertainty", "stage": "response_stages",
+    "stage_gain.frequency": "stage_gain_frequency", "imaginary": "imag",
+    **{name: f"{name}s" for name in ("origin", "magnitude", "pick", "arrival", "channel", "zero", "pole")},
+}  # fmt: skip
 
 
-class Node(NamedTuple):
-    """An element, and the "{namespace}" in which its children are sought. What is absent is "" or None."""
+class Node:
+    """An element. A path names its children in turn, or at last an "@attribute". What is absent is "" or None."""
 
-    element: Element
-    space: str
+    def __init__(self, element: Any, namespace: str = "") -> None:
+        self._element, self._namespace = element, namespace
 
-    def attribute(self, name: str) -> str:
-        return self.element.get(name, "").strip()
-
-    def children(self, name: str) -> list["Node"]:
-        return [Node(child, self.space) for child in self.element.findall(self.space + name)]
+    def children(self, *path: str) -> list["Node"]:
+        found = [self._element]
+        for name in path:
+            found = [child for parent in found for child in parent.findall(self._namespace + name)]
+        return [Node(child, self._namespace) for child in found]
 
     def text(self, *path: str) -> str:
+        found = self._element
         # A search by one tag runs in C, and one by a path in Python.
-        found: Element | None = self.element
         for name in path:
-            found = None if found is None else found.find(self.space + name)
-        return "" if found is None else (found.text or "").strip()
+            if name[0] == "@":
+                return found.get(name[1:], "").strip()
+            if (found := found.find(self._namespace + name)) is None:
+                return ""
+        return (found.text or "").strip()
 
     def number(self, *path: str) -> float | None:
         """`ValueError` for text that is no number. XML's own NaN and INF say that it is not known."""
-        if not (text := self.text(*path)):
-            return None
         try:
-            value = float(text)
+            value = float((text := self.text(*path)) or "nan")
         except ValueError:
             raise ValueError(f"{'/'.join(path)} is {text[:30]!r}, not a number") from None
         return value if math.isfinite(value) else None
 
-
-def time_s(text: str) -> float | None:
-    """POSIX seconds; None if there is no text, and `ValueError` if it is no time."""
-    if not text:
-        return None
-    try:
-        time = datetime.fromisoformat(text)
-    except ValueError:  # perhaps a leap second
+    def time_s(self, *path: str) -> float | None:
+        """POSIX seconds. `ValueError` for text that is no time."""
+        if not (text := self.text(*path)):
+            return None
+        with suppress(ValueError):  # perhaps a leap second
+            time = datetime.fromisoformat(text)
+            return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
         [value], _ = parse_times([text])
         if np.isnat(value):
-            raise ValueError(f"{text[:30]!r} is not a time") from None
+            raise ValueError(f"{text[:30]!r} is not a time")
         return int(value.astype(np.int64)) / 1e6
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+
+
+class ObjectNode(Node):
+    """One of ObsPy's objects, seen as the element that it would write."""
+
+    def children(self, *path: str) -> list[Node]:
+        value = self._value(path)
+        return [ObjectNode(one) for one in (value if isinstance(value, list) else [value]) if one is not None]
+
+    def text(self, *path: str) -> str:
+        value = self._value(path)
+        with suppress(AttributeError, ValueError):  # it is no id, or one that cannot be made into a URI
+            return value.get_quakeml_uri_str()
+        return "" if value is None else str(value).strip()
+
+    def number(self, *path: str) -> float | None:
+        return None if (value := self._value(path)) is None or not math.isfinite(value) else float(value)
+
+    def time_s(self, *path: str) -> float | None:
+        return getattr(self._value(path), "timestamp", None)
+
+    def _value(self, path: tuple[str, ...]) -> Any:
+        with suppress(AttributeError):
+            return _getter(type(self._element).__name__, path)(self._element)
+        return None
+
+
+@cache
+def _getter(kind: str, path: tuple[str, ...]) -> Callable[[Any], Any]:
+    snake = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", ".".join(path).replace("@", "")).lower()
+    name = f"{kind.lower()}_type" if snake == "type" else _LEFT_OUT.sub("", snake)
+    return attrgetter(_RENAMED.get(name, name))
 
 
 def root_name(file: File) -> str:
     """The name of the outermost element, in small letters; "" if the file is not XML."""
+    if file.objects is not None:
+        return "fdsnstationxml" if hasattr(file.objects, "networks") else "quakeml"
     parser: Any = XMLPullParser(["start"])
     parser.feed(file.start.lstrip())
     try:
@@ -71,11 +117,16 @@ def root_name(file: File) -> str:
         return ""
 
 
-def elements(file: File, *names: str) -> Iterator[tuple[str, Node]]:
+def elements(file: File, outer: str, inner: str = "") -> Iterator[tuple[str, Node]]:
     """Each element that has one of these names, as it ends. It is emptied afterwards.
 
     A file that breaks off is refused: what it lacks cannot be counted.
     """
+    if file.objects is not None:
+        for one in file.objects:
+            yield from ((inner, ObjectNode(part)) for part in (one if inner else ()))
+            yield outer, ObjectNode(one)
+        return
     if "<!ENTITY" in file.start:
         raise file.error("is XML that defines entities, which no catalog or inventory does; export it again")
     parser: Any = XMLPullParser(["end"])
@@ -92,7 +143,7 @@ def elements(file: File, *names: str) -> Iterator[tuple[str, Node]]:
                 for _, element in parser.read_events():
                     if (name := wanted.get(element.tag)) is None:
                         name = element.tag.rpartition("}")[2]
-                        name = wanted[element.tag] = name if name in names else ""
+                        name = wanted[element.tag] = name if name in (outer, inner) else ""
                     if name:
                         yield name, Node(element, element.tag.removesuffix(name))
                         element.clear()

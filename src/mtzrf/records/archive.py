@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from mtzrf.errors import InputError, UnusableFile
 from mtzrf.formats import obspy_input, sac
-from mtzrf.formats.files import Note
+from mtzrf.formats.files import File, Note
 from mtzrf.formats.metadata import Event
 from mtzrf.formats.pieces import LONG_PIECE_S, Piece
+from mtzrf.formats.quakeml import read_hypocentres
+from mtzrf.formats.stationxml import epochs_of
 from mtzrf.records import notices, pairing, ready_made
 from mtzrf.records.batch import Batch, Ray, make_batch
 from mtzrf.records.events import event_names, false_origins, merge_events
@@ -121,8 +123,8 @@ def index_objects(
     stream: Any, inventory: Any = None, catalog: Any = None, settings: RecordSettings | None = None
 ) -> Archive:
     """Index an ObsPy Stream, Inventory and Catalog. They are not modified, and samples are not copied."""
-    found = Contents(epochs=list(obspy_input.epochs_of(inventory or ())))
-    found.add_events("the catalog", obspy_input.events_of(catalog or ()))
+    found = Contents(epochs=epochs_of(inventory or ()))
+    found.events += read_hypocentres(File("the catalog", catalog or (), found.skipped.append))
     for trace in stream:
         try:
             function = ready_made_of_trace(trace)

@@ -8,6 +8,7 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from mtzrf.errors import UnusableFile
 from mtzrf.formats import miniseed, obspy_input, sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor
-from mtzrf.formats.stationxml import is_stationxml, read_stationxml, sensor_epochs
+from mtzrf.formats.stationxml import is_stationxml, read_epochs
 from mtzrf.records import notices
 from mtzrf.records.walk import list_files
 
@@ -38,7 +39,7 @@ class Responses:
 
     def __init__(self) -> None:
         self._by_code: dict[tuple[str, str], list[Epoch]] = {}
-        self._sources: dict[Epoch, Any] = {}
+        self._sources: dict[Epoch, File] = {}
 
     def __bool__(self) -> bool:
         return bool(self._by_code)
@@ -47,10 +48,9 @@ class Responses:
         """Workers only remove responses, so they are not sent every filter coefficient."""
         return vars(self) | {"_sources": {}}
 
-    def add(self, epochs: Iterable[Epoch], source: Any) -> None:
-        """``source`` has all the stages of these epochs: an Inventory, or a `File` of StationXML."""
-        for epoch in epochs:
-            if epoch.sensor.response and epoch.channel.records_ground_motion:
+    def add(self, source: File) -> None:
+        for epoch in read_epochs(source):
+            if epoch.sensor.response:
                 self._by_code.setdefault((epoch.channel.station, epoch.channel.code), []).append(epoch)
                 self._sources.setdefault(epoch, source)
 
@@ -61,12 +61,12 @@ class Responses:
 
     def warn_of_doubts(self, used: Iterable[tuple[Channel, float]]) -> None:
         """Name the stations of these channels and times that have a doubtful response, once for each doubt."""
-        by_source: dict[int, list[Epoch]] = {}
+        by_source: dict[File, list[Epoch]] = {}
         for epoch in filter(None, dict.fromkeys(self._find(channel, time_s) for channel, time_s in used)):
-            by_source.setdefault(id(self._sources[epoch]), []).append(epoch)
+            by_source.setdefault(self._sources[epoch], []).append(epoch)
         stations: dict[str, dict[str, str]] = {}
-        for epochs in by_source.values():
-            nodes = _obspy_channels(self._sources[epochs[0]])
+        for source, epochs in by_source.items():
+            nodes = _obspy_channels(source)
             for channel, start_s, _, sensor in epochs:
                 assert sensor.response
                 ratio = _worst_ratio(nodes.get((channel, round(start_s, 3))), sensor.response)
@@ -89,8 +89,8 @@ class Responses:
 def read_responses(sources: Iterable[Any]) -> Responses:
     """From ObsPy Inventories, and from the StationXML, dataless SEED and RESP among files and folders."""
     sources, responses = list(sources), Responses()
-    for inventory in filter(obspy_input.is_inventory, sources):
-        responses.add(obspy_input.epochs_of(inventory), inventory)
+    for inventory in (source for source in sources if hasattr(source, "networks")):
+        responses.add(File("The Inventory", inventory))
     for path in list_files(Path(source) for source in sources if isinstance(source, str | Path))[0]:
         try:
             with Path(path).open("rb") as opened:
@@ -98,9 +98,9 @@ def read_responses(sources: Iterable[Any]) -> Responses:
             if (miniseed.looks_like_seed(head) and not miniseed.is_volume(head)) or sac.byte_order(head):
                 continue
             if is_stationxml(file := File(path)):
-                responses.add(sensor_epochs(read_stationxml(file)), file)
-            elif inventory := obspy_input.inventory_in(path, "RESP"):
-                responses.add(obspy_input.epochs_of(inventory), inventory)
+                responses.add(file)
+            elif inventory := obspy_input.metadata_in(path, "inventory", "RESP"):
+                responses.add(File(path, inventory))
         except (OSError, UnusableFile) as error:
             cause = error.cause if isinstance(error, UnusableFile) else error.strerror
             logger.warning("%s: no responses are read from it (%s)", path, cause)
@@ -158,15 +158,18 @@ def _doubt(response: Response, ratio: float) -> str:
     return ""
 
 
-def _obspy_channels(source: Any) -> dict[tuple[Channel, float], Any]:
+def _obspy_channels(file: File) -> dict[tuple[Channel, float], Any]:
     """By name and start to the millisecond; the first of any that share both."""
-    try:
-        inventory = obspy_input.inventory_of_stationxml(source) if isinstance(source, File) else source
-    except UnusableFile:
-        return {}
-    nodes = [node for network in inventory for station in network for node in station.channels or [station]]
-    pairs = list(zip(obspy_input.epochs_of(inventory), nodes, strict=True))[::-1]
-    return {(epoch.channel, round(epoch.start_s, 3)): node for epoch, node in pairs if epoch.sensor.response}
+    nodes: dict[tuple[Channel, float], Any] = {}
+    with suppress(UnusableFile):
+        for network in file.objects or obspy_input.inventory_of_stationxml(file):
+            for station, node in (
+                (station, node) for station in network for node in station if node.response
+            ):
+                channel = Channel.from_codes(network.code, station.code, node.location_code, node.code)
+                start_s = getattr(node.start_date or station.start_date, "timestamp", -math.inf)
+                nodes.setdefault((channel, round(start_s, 3)), node)
+    return nodes
 
 
 def _worst_ratio(node: Any, response: Response) -> float:

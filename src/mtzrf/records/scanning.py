@@ -15,8 +15,8 @@ from mtzrf.formats import miniseed, obspy_input, sac
 from mtzrf.formats.files import File, Note
 from mtzrf.formats.metadata import Epoch, Event
 from mtzrf.formats.pieces import Piece, Run
-from mtzrf.formats.quakeml import is_quakeml, read_quakeml
-from mtzrf.formats.stationxml import is_stationxml, read_stationxml, sensor_epochs
+from mtzrf.formats.quakeml import is_quakeml, read_hypocentres
+from mtzrf.formats.stationxml import epochs_of, is_stationxml, read_epochs
 from mtzrf.records import tables
 from mtzrf.records.rf_headers import ReadyMade, content_of_sac, ready_made_of_trace
 from mtzrf.records.walk import list_files
@@ -55,11 +55,6 @@ class Contents:
     epochs: list[Epoch] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     skipped: list[Note] = field(default_factory=list)
-
-    def add_events(self, source: str, events: list[Event | None]) -> None:
-        self.events += filter(None, events)
-        if missing := events.count(None):
-            self.skipped.append(Note(source, "events that are withdrawn or have no origin", f"{missing:,}"))
 
 
 def scan_paths(roots: list[Path], map_: Map) -> Iterator[Contents]:
@@ -183,9 +178,9 @@ def _scan(path: str, found: Contents) -> None:
             raise UnusableFile(*reason)
     file = File(path, notify=found.skipped.append)
     if is_stationxml(file):
-        found.epochs += sensor_epochs(read_stationxml(file))
+        found.epochs += read_epochs(file)
     elif is_quakeml(file):
-        found.add_events(path, [event.origin.event(event.magnitude) for event in read_quakeml(file)])
+        found.events += read_hypocentres(file)
     elif (kind := tables.table_kind(file.start)) == "events":
         found.events += tables.events_of_table(file)
     elif kind == "stations":
@@ -201,16 +196,18 @@ def _scan_seed(path: str, content: bytes | mmap.mmap, found: Contents) -> bool:
     pieces, stray_bytes = miniseed.scan(path, content)
     found.pieces += pieces
     if pieces and miniseed.is_volume(content[:8]):
-        found.epochs += obspy_input.epochs_of_volume(content[: min(piece.offset for piece in pieces)])
+        found.epochs += epochs_of(
+            obspy_input.inventory_of_volume(content[: min(piece.offset for piece in pieces)])
+        )
     elif pieces and stray_bytes:
         found.skipped.append(Note(path, "truncated or damaged", "only its whole records are used"))
     return bool(pieces)
 
 
 def _scan_with_obspy(path: str, found: Contents) -> None:
-    if (catalog := obspy_input.catalog_in(path)) is not None:
-        found.add_events(path, obspy_input.events_of(catalog))
-    found.epochs += (epochs := list(obspy_input.epochs_of(obspy_input.inventory_in(path) or ())))
+    if (catalog := obspy_input.metadata_in(path, "event")) is not None:
+        found.events += read_hypocentres(File(path, catalog, found.skipped.append))
+    found.epochs += (epochs := epochs_of(obspy_input.metadata_in(path, "inventory") or ()))
     if catalog is not None or epochs:
         return
     name, stream = obspy_input.stream_in(path)

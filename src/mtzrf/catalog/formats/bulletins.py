@@ -8,7 +8,7 @@ from mtzrf.catalog.formats.event_lists import phase_header
 from mtzrf.catalog.formats.listing import Listing, calendar_s, class_weight, hypocentre
 from mtzrf.catalog.formats.nordic import is_nordic, parse_nordic
 from mtzrf.catalog.formats.reading import Reading
-from mtzrf.formats.quakeml import in_km, is_quakeml, read_quakeml
+from mtzrf.formats.quakeml import is_quakeml, read_quakeml
 
 _HYPODD_EVENT = re.compile(r"\s*#\s*\d{1,4}(\s+\d\d?){4}(\s+-?[\d.]+){8}\s+\S+\s*$")
 _VELEST_EVENT = re.compile(
@@ -45,22 +45,11 @@ def _parse_quakeml(reading: Reading, with_picks: bool) -> Listing:
         raise reading.error("is XML or a web page, but not QuakeML; give a catalog in QuakeML or CSV")
     listing = Listing(reading, "QuakeML", with_picks)
     for event in read_quakeml(reading, with_picks=with_picks):
-        name = event.public_id
-        if name.startswith(OWN_PREFIX):
-            name = unquote(name.removeprefix(OWN_PREFIX).replace("~", "%"))
-        numbers = {
-            "time": event.origin.time_s,
-            "latitude": event.origin.latitude,
-            "longitude": event.origin.longitude,
-            "depth_km": in_km(event.origin.depth_m),
-            "magnitude": event.magnitude,
-            "horizontal_error_km": in_km(event.horizontal_error_m),
-            "depth_error_km": in_km(event.depth_error_m),
-            "rms_s": event.rms_s,
-            "gap_deg": event.gap_deg,
-        }
-        texts = {"event_id": name, "magnitude_type": event.magnitude_type, "event_type": event.type}
-        listing.events.append(texts | {key: math.nan if x is None else x for key, x in numbers.items()})
+        row = event._asdict() | {"time": event.time_s}
+        del row["time_s"], row["picks"]
+        if event.event_id.startswith(OWN_PREFIX):
+            row["event_id"] = unquote(event.event_id.removeprefix(OWN_PREFIX).replace("~", "%"))
+        listing.events.append(row)
         for pick in event.picks:
             listing.add_pick(*pick)
     return listing

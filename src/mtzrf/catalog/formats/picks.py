@@ -1,7 +1,6 @@
 """Read picks, from a table or from a catalog that holds them."""
 
 import math
-import os
 import re
 from dataclasses import replace
 
@@ -88,8 +87,6 @@ def read_picks(
 
 def is_pick_table(source: Source) -> bool:
     """Whether the source is a table of picks, and so not a catalog."""
-    if not isinstance(source, str | os.PathLike | pd.DataFrame):
-        return False
     reading = Reading(source, "picks")
     if reading.is_folder or (reading.frame is None and (reading.is_xml or is_nordic(reading.head))):
         return False

@@ -14,7 +14,6 @@ from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column, words
 from mtzrf.formats.files import File
-from mtzrf.formats.obspy_input import as_xml
 from mtzrf.formats.table_layout import find_header
 from mtzrf.formats.tables import Table
 from mtzrf.records.walk import list_files
@@ -48,14 +47,14 @@ class Reading(File):
         elif self.frame is not None:
             super().__init__(f"The table of {what}", b"")
         elif kind in [ancestor.__name__ for ancestor in type(source).__mro__]:
-            super().__init__(f"The {kind}", as_xml(source))
+            super().__init__(f"The {kind}", source)
         else:
             allowed = f"a path, a DataFrame or an ObsPy {kind}" if kind else "a path or a DataFrame"
             raise InputError(f"The {what} are of the type {type(source).__name__}; give {allowed}")
 
     @property
     def is_xml(self) -> bool:
-        return not self.is_folder and self.start.lstrip().startswith("<")
+        return self.objects is not None or (not self.is_folder and self.start.lstrip().startswith("<"))
 
     @property
     def head(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from mtzrf.errors import UnusableFile
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Event, utc
-from mtzrf.formats.quakeml import is_quakeml, read_quakeml
+from mtzrf.formats.quakeml import is_quakeml, read_hypocentres
 from mtzrf.records.download.centre import BadAnswer, Centre, Failure, TooLarge
 from mtzrf.records.download.client import Answer, time_text
 from mtzrf.records.download.ledger import Ledger
@@ -125,9 +125,9 @@ def _read(answer: Answer) -> list[Event]:
     with suppress(UnusableFile):
         if not is_quakeml(file):
             raise BadAnswer("sent something other than QuakeML")
-        events = [listed.origin.event(listed.magnitude) for listed in read_quakeml(file)]
+        events = read_hypocentres(file)
         if "bad" not in file.skipped:
-            return [event for event in events if event]
+            return events
     raise BadAnswer("sent QuakeML that is cut short or damaged")
 
 
