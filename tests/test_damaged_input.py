@@ -17,7 +17,7 @@ from mtzrf.arrays.polygons import read_polygons
 from mtzrf.crust.table import read_crusts
 from mtzrf.drawing.lines import read_lines
 from mtzrf.formats.metadata import Event
-from mtzrf.formats.table_times import parse_times
+from mtzrf.formats.table_cells import parse_times
 from mtzrf.records import cut, index_files
 from mtzrf.records.download.centre import BadAnswer, _retry_after_s
 from mtzrf.records.download.ledger import Ledger

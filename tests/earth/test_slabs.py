@@ -31,7 +31,14 @@ def test_the_shallowest_plane_is_interpolated_across_the_dateline(tmp_path, chan
 def test_other_files_are_refused(tmp_path):
     (tmp_path / "text.xyz").write_text("170,-20,-10\n")
     plane(tmp_path / "dip.grd", sign=1)
-    for name, cause in (("dip.grd", "negative km"), ("text.xyz", "netCDF"), ("absent.grd", "no such file")):
+    (tmp_path / "cut.grd").write_bytes(plane(tmp_path / "whole.grd").read_bytes()[:-1000])
+    causes = {
+        "dip.grd": "negative km",
+        "text.xyz": "netCDF",
+        "absent.grd": "not a file",
+        "cut.grd": "truncated",
+    }
+    for name, cause in causes.items():
         with pytest.raises(InputError, match=f"{name}: .*{cause}"):
             slab_depth_km([tmp_path / name], 0, 0)
 

@@ -23,7 +23,7 @@ def read(tmp_path):
     def read(text, columns=EVENTS, skip_bad_rows=False):
         (tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
         read.file = File(tmp_path / "a.csv")
-        return Table.of_file(read.file, columns).read(columns, skip_bad_rows=skip_bad_rows, others="drop")
+        return Table.of(read.file, columns).read(columns, skip_bad_rows=skip_bad_rows, others="drop")
 
     return read
 
@@ -171,7 +171,7 @@ def test_what_is_written_is_read_back(tmp_path):
 
 def test_damaged_tables_give_possible_values_or_one_line(damaged, read_or_refused):
     def check(path):
-        assert Table.of_file(File(path), EVENTS).read(EVENTS).latitude.between(-90, 90).all()
+        assert Table.of(File(path), EVENTS).read(EVENTS).latitude.between(-90, 90).all()
 
     assert read_or_refused(check, damaged(CLEAN), 300) == {True, False}
 

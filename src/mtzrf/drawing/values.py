@@ -9,7 +9,7 @@ import pandas as pd
 
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
-from mtzrf.formats.table_numbers import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats.table_cells import MISSING, decimal_marks, parse_numbers
 from mtzrf.formats.tables import read_table
 
 _NUMERAL = re.compile(r"[-+−–]?[\d.,]*\d[.]?([ed][-+]?\d+)?")

@@ -1,8 +1,6 @@
 """The velocities in a netCDF file of the EarthScope Earth Model Collaboration, and what they mean."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from mtzrf.earth.emc_grid import Grid, attribute, grid_of
 from mtzrf.earth.reference import reference_profile
 from mtzrf.earth.tomography_settings import TomographySettings, Unit, Wave
 from mtzrf.errors import InputError
+from mtzrf.formats import netcdf
 
 _NAME = re.compile(
     r"(d|dln|delta)?_?v_?([ps])_?([vh])?(_?(iso|voigt|abs|pert|perc|percent|pct|anomaly|kms))?"
@@ -21,7 +20,7 @@ _NAME = re.compile(
 _WORDS: dict[Wave, str] = {"S": r"(d|dln)?vs[vh]?|s[vh]?|shear", "P": r"(d|dln)?vp[vh]?|p[vh]?|compressional"}
 _NO_VELOCITY = r"d?(ln)?rho|density|eta|xi|phi|q(mu|s|p|kappa)?|std|sigma|error|uncertainty|ratio|vpvs"
 _RELATIVE = r"percent|pct|perturbations?|anomaly|anomalies|deviations?|fraction(al)?|(d|dln)v[ps]?[vh]?"
-_FILL_VALUES = (0, 999, 9999, 99_999, 999_999)
+_FILL_VALUES = (0, 999, 9999, 99_999, 999_999)  # of either sign, which files use without declaring them
 _SIZES = {"km/s": 1.0, "m/s": 1e-3, "percent": 0.01, "fraction": 1.0}
 
 
@@ -39,7 +38,7 @@ class Velocity:
 
     def read(self, grid: Grid) -> NDArray[np.float32]:
         """Values in km/s, or as fractions, on this part of the grid. Declared fill values are NaN."""
-        with _opened(self.path) as file:
+        with netcdf.opened(self.path) as file:
             values = grid.read(file[self.name])
         values *= _SIZES[self.unit]
         return values
@@ -47,7 +46,7 @@ class Velocity:
 
 def velocities(path: Path, settings: TomographySettings) -> list[Velocity]:
     """The P and S velocities that a file holds."""
-    with _opened(path) as file:
+    with netcdf.opened(path) as file:
         grids = {name: grid for name, variable in file.variables.items() if (grid := grid_of(variable))}
         if not grids:
             raise InputError("has nothing on a grid of depth, latitude and longitude; give an EMC model")
@@ -58,28 +57,6 @@ def velocities(path: Path, settings: TomographySettings) -> list[Velocity]:
         if len(names) > 1 and not _NAME.fullmatch(names[0].lower()):
             raise InputError(f"has no Vs or Vp by a usual name; set variable to one of: {', '.join(names)}")
         return [_described(path, file[name], grids[name], settings) for name in names]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import netCDF4
-
-    # netCDF would take a name that is no file for a web address.
-    if not path.is_file():
-        raise InputError(f"{path}: is not a file; check the path")
-    try:
-        with netCDF4.Dataset(path.resolve()) as file:
-            # The classic format reads as zeros past the end of a file.
-            if file.data_model.startswith("NETCDF3") and path.stat().st_size < sum(
-                variable.size * variable.dtype.itemsize for variable in file.variables.values()
-            ):
-                raise InputError("is truncated; download it again")
-            yield file
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({cause}); give a whole netCDF file") from None
 
 
 def _described(path: Path, variable: Any, grid: Grid, settings: TomographySettings) -> Velocity:

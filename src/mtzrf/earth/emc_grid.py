@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.errors import InputError
 
-MAX_VALUES = 300_000_000
+MAX_VALUES = 300_000_000  # 1.2 GB in single precision
 
 _AXES = {
     "depth": r"dep(th)?s?(_?k?m)?|z|radius|r",

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.errors import InputError
+from mtzrf.formats import netcdf
 
-MAX_GRID_CELLS = 100_000_000
+MAX_GRID_CELLS = 100_000_000  # a global grid at Slab2's 0.05° has 26 million
 
 _AXES = (("y", "lat", "latitude"), ("x", "lon", "longitude"))
 _REMEDY = "give a Slab2 depth grid, such as alu_slab2_dep_02.23.18.grd"
-_DEEPEST_KM = 3000
+_DEEPEST_KM = 3000  # below the mantle, so such a grid is in metres
 
 
 def slab_depth_km(
@@ -35,23 +35,17 @@ def slab_depth_km(
 
 def _read(path: Path) -> list[NDArray[np.float64]]:
     """Latitudes, longitudes, and the grid [latitude, longitude] in negative km."""
-    try:
-        # An absolute path, since netCDF would fetch one that looks like an address.
-        with netCDF4.Dataset(path.absolute()) as file:
-            named = {name.lower(): variable for name, variable in file.variables.items()}
-            axes = [named[name] for names in _AXES for name in [n for n in names if n in named][:1]]
-            dimensions = [dimension for axis in axes for dimension in axis.dimensions]
-            grids = [v for v in named.values() if v.ndim == 2 and sorted(v.dimensions) == sorted(dimensions)]
-            if len(axes) != 2 or len(grids) != 1:
-                raise InputError(f"{path}: does not hold one grid over x and y; {_REMEDY}")
-            if grids[0].size > MAX_GRID_CELLS:
-                raise InputError(f"{path}: has over {MAX_GRID_CELLS:,} cells; {_REMEDY}")
-            north, east, grid = (np.ma.filled(v[...].astype(float), np.nan) for v in (*axes, grids[0]))
-            grid = grid if list(grids[0].dimensions) == dimensions else grid.T
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the path") from None
-    except (OSError, RuntimeError):
-        raise InputError(f"{path}: cannot be read as netCDF; {_REMEDY}") from None
+    with netcdf.opened(path) as file:
+        named = {name.lower(): variable for name, variable in file.variables.items()}
+        axes = [named[name] for names in _AXES for name in [n for n in names if n in named][:1]]
+        dimensions = [dimension for axis in axes for dimension in axis.dimensions]
+        grids = [v for v in named.values() if v.ndim == 2 and sorted(v.dimensions) == sorted(dimensions)]
+        if len(axes) != 2 or len(grids) != 1:
+            raise InputError(f"does not hold one grid over x and y; {_REMEDY}")
+        if grids[0].size > MAX_GRID_CELLS:
+            raise InputError(f"has over {MAX_GRID_CELLS:,} cells; {_REMEDY}")
+        north, east, grid = (np.ma.filled(v[...].astype(float), np.nan) for v in (*axes, grids[0]))
+        grid = grid if list(grids[0].dimensions) == dimensions else grid.T
     east = np.unwrap(east, period=360)
     if any(len(axis) < 2 or abs(np.sign(np.diff(axis)).sum()) != len(axis) - 1 for axis in (north, east)):
         raise InputError(f"{path}: its coordinates are not in order; {_REMEDY}")

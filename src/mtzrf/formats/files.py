@@ -43,8 +43,8 @@ def _log(note: Note) -> None:
 
 
 class File:
-    """A file, gzipped or not. If its ``content`` is given, as bytes or as an ObsPy Catalog or Inventory, then
-    ``path`` only names it.
+    """A file, gzipped or not. If its ``content`` is given, as bytes, a DataFrame, or an ObsPy Catalog or
+    Inventory, then ``path`` only names it.
 
     Attributes:
         skipped: how many of its entries have been left out, by kind.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from mtzrf.errors import InputError
 from mtzrf.workflow.text import read_text
 
-MAX_GEOJSON_BYTES = 100_000_000
+MAX_GEOJSON_BYTES = 100_000_000  # held whole, at some ten times its size
 
 Item = TypeVar("Item")
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-DEEPEST_KM = 800.0
-_FIRST_S, _LAST_S = -62_135_596_800, 253_402_300_799
+DEEPEST_KM = 800.0  # the deepest earthquakes are near 700 km
+DAY_S = 86_400.0
+EARLIEST_S, LATEST_S = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
 
 _METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 _UNIT = re.compile(r"([CMUN]?M)(/\(?S(?:EC)?(\*\*2|\^2|2|/S(?:EC)?)?\)?)?")
@@ -27,7 +28,7 @@ class Event(NamedTuple):
 
 def utc(time_s: float) -> datetime:
     """Held within the years 1 to 9999, which files use for "always" and "never" in any time zone."""
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(time_s, _FIRST_S), _LAST_S))
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(time_s, EARLIEST_S), LATEST_S))
 
 
 class Channel(NamedTuple):

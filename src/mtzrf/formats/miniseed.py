@@ -27,8 +27,8 @@ Content = bytes | mmap.mmap
 Table = NDArray[np.float64]
 
 FORMAT = "miniSEED"
-_PROBES, _RECORDS_PER_PROBE = 12, 4
-_LONGEST_RECORD = 1 << 16
+_PROBES, _RECORDS_PER_PROBE = 12, 4  # reads under 1% of a day at 100 Hz
+_LONGEST_RECORD = 1 << 16  # bytes; data centres write 512 or 4,096
 
 
 def looks_like_seed(head: bytes) -> bool:

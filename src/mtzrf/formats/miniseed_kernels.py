@@ -15,8 +15,8 @@ Floats = NDArray[np.float64]
 # Columns of a table of records. The twelve characters of a channel's name fit exactly in two floats.
 OFFSET, LENGTH, NAME_1, NAME_2, START_S, END_S, RATE_HZ, COUNT, ENCODING, BIG_ENDIAN, DATA_OFFSET = range(11)
 COLUMNS = 11
-SHORTEST_RECORD = 128
-INT16, INT32, FLOAT32, FLOAT64, STEIM1, STEIM2 = 1, 3, 4, 5, 10, 11
+SHORTEST_RECORD = 128  # bytes; after damage, a record is sought at each multiple
+INT16, INT32, FLOAT32, FLOAT64, STEIM1, STEIM2 = 1, 3, 4, 5, 10, 11  # the codes of blockette 1000
 
 # A break in time that is longer than this starts a new piece.
 BREAK_S = 300.0

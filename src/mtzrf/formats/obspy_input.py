@@ -29,6 +29,10 @@ _FORMATS = {
 }
 
 
+def is_inventory(source: object) -> bool:
+    return hasattr(source, "networks")
+
+
 def metadata_in(path: str, kind: Literal["event", "inventory"], *other_formats: str) -> Any:
     """A file's Catalog or Inventory; None if it has none in a format that ObsPy knows."""
     name = _recognise(kind, (*other_formats, *_FORMATS[kind]), path)

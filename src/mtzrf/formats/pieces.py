@@ -9,7 +9,7 @@ from mtzrf.formats.metadata import Channel, Event, Sensor
 
 # A longer piece is continuous data, of which only the P windows are ever read.
 LONG_PIECE_S = 3600.0
-UNREAD = 0
+UNREAD = 0  # the digest of a long piece
 
 
 class Piece(NamedTuple):

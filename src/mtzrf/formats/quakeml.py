@@ -16,8 +16,8 @@ class Pick(NamedTuple):
     phase: str
     time_s: float | None
     weight: float | None
-    channel: str
-    polarity: float | None  # 1 is up
+    channel: str = ""
+    polarity: float | None = None  # 1 is up
 
 
 class ListedEvent(NamedTuple):
@@ -122,14 +122,13 @@ def _picks(event: Node, origin: Node) -> list[Pick]:
 
 
 def _pick(pick: Node, arrival: Node | None) -> Pick:
-    network, station, channel = (
-        pick.text("waveformID", f"@{kind}Code") for kind in ("network", "station", "channel")
-    )
+    stream, *_ = *pick.children("waveformID"), _NOTHING
+    station = stream.text("@stationCode")
     return Pick(
-        station=station and f"{network}.{station}",
+        station=station and f"{stream.text('@networkCode')}.{station}",
         phase=(arrival and arrival.text("phase")) or pick.text("phaseHint"),
         time_s=pick.time_s("time", "value"),
         weight=arrival.number("timeWeight") if arrival else None,
-        channel=channel,
+        channel=stream.text("@channelCode"),
         polarity=_POLARITIES.get(pick.text("polarity")),
     )

@@ -20,9 +20,9 @@ Header = Mapping[str, Any]
 FORMATS = {"<": "little-endian SAC", ">": "big-endian SAC"}
 NO_REFERENCE_TIME = {"nzyear": 1970, "nzjday": 1}
 
-_HEADER_BYTES = 632
+_HEADER_BYTES = 632  # 70 floats, 40 integers and 192 characters
 _VERSION = slice(304, 308)
-_UNSET = -12345
+_UNSET = -12345  # SAC's mark for a header with no value
 _NUMBERS = {
     "delta": 0, "scale": 3, "b": 5, "o": 7, "stla": 31, "stlo": 32, "stel": 33, "stdp": 34, "evla": 35,
     "evlo": 36, "evdp": 38, "mag": 39, "user0": 40, "user1": 41, "cmpaz": 57, "cmpinc": 58, "nzyear": 70,

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from mtzrf.formats.columns import Column, key
 
-HEADER_WITHIN_LINES = 500
+HEADER_WITHIN_LINES = 500  # data centres put pages of comments above it
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_LONGEST_HEADER = 50_000
-_LINES_IN_A_CELL = 50
+_LONGEST_HEADER = 50_000  # characters: a column for each month of some centuries
+_LINES_IN_A_CELL = 50  # a quote that stays open for longer is a slip
 # A spreadsheet's #N/A or #REF! starts a row, not a comment.
 _COMMENT = re.compile(r'[\s\ufeff]*(#(?!N/A|[A-Z/0]+[!?])|"# )')
 _NO_CELLS = re.compile(r'[\s,;|"\x1a]*$|[\s|:+]*[-=_]{3}[-=_\s|:+]*$|\s*```\w*\s*$')

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,23 @@ from numpy.typing import NDArray
 from mtzrf.errors import UnusableFile
 from mtzrf.formats.columns import Column, key, plain
 from mtzrf.formats.files import File
+from mtzrf.formats.table_cells import (
+    MISSING,
+    Problem,
+    Problems,
+    decimal_marks,
+    join_parts,
+    parse_numbers,
+    parse_times,
+)
 from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Match, find_header, rows
-from mtzrf.formats.table_numbers import MISSING, Problem, Problems, decimal_marks, parse_numbers
-from mtzrf.formats.table_times import join_parts, parse_times
 from mtzrf.storage.tables import without_apostrophe
 
 Floats = NDArray[np.float64]
+Cells: TypeAlias = "list[str] | pd.Series"
+Parts = dict[str, Match]  # the heading of the "whole" column, or those of the parts of a time
 
-_SAMPLED_ROWS = 200
+_SAMPLED_ROWS = 200  # enough to tell what kind of value a column holds
 _TIME_FORMAT = re.compile(r"utc?|gmt|z|iso(8601)?|s|sec|(yyyy|hh)[ymdthsfz]*(utc)?")
 _UNIT_CELL = re.compile(r"[(\[]?([^\d()\[\]]{0,25})[)\]]?")
 _NAMES_THINGS = re.compile(r"(?i)(^|_)(id|code|name|station|network|location|channel)$")
@@ -31,7 +40,7 @@ _NAMES_THINGS = re.compile(r"(?i)(^|_)(id|code|name|station|network|location|cha
 
 def read_table(path: str | Path, columns: Sequence[Column], *, keep_others: bool = False) -> pd.DataFrame:
     """`Table.read` for a file in which every row must be good. ``keep_others`` appends other columns, as text."""
-    table = Table.of_file(File(path), columns)
+    table = Table.of(File(path), columns)
     return table.read(columns, skip_bad_rows=False, others="text" if keep_others else "drop")
 
 
@@ -54,8 +63,10 @@ class Table:
         return cls(file, Header(0, ",", [str(name) for name in frame.columns]), frame)
 
     @classmethod
-    def of_file(cls, file: File, columns: Sequence[Column]) -> Self:
-        """The table under the line that names most of these columns."""
+    def of(cls, file: File, columns: Sequence[Column]) -> Self:
+        """The DataFrame that the file stands for, or the table under the line that names most of these columns."""
+        if isinstance(file.objects, pd.DataFrame):
+            return cls.of_frame(file, file.objects)
         if header := find_header(file.lines, columns):
             return cls(file, header)
         names = ", ".join([column.name for column in columns if column.required] or [columns[0].name])
@@ -98,11 +109,11 @@ class Table:
             )
         return matches[0]
 
-    def cells(self, positions: Sequence[int]) -> tuple[pd.Index, dict[int, list[str]], dict[int, str]]:
-        """The label of each whole row, the text at these positions, and what is wrong with the other lines."""
+    def cells(self, positions: Sequence[int]) -> tuple[pd.Index, dict[int, Cells], dict[int, str]]:
+        """The label of each whole row, the cells at these positions, and what is wrong with the other lines."""
         if (frame := self._frame) is not None:
             labels = frame.index if self.row_word == "line" else pd.RangeIndex(len(frame))
-            return labels, {n: as_text(frame.iloc[:, n]).tolist() for n in positions}, {}
+            return labels, {n: frame.iloc[:, n] for n in positions}, {}
         lines, numbers, problems = self.file.lines, [], {}
         flat: list[str] = []
         # With one position alone, itemgetter would give a cell, not a tuple.
@@ -118,7 +129,9 @@ class Table:
             elif number != self._units_line:
                 numbers.append(number)
                 flat += pick(cells)
-        texts = {position: flat[n :: len(positions) + 1] for n, position in enumerate(positions)}
+        texts: dict[int, Cells] = {
+            position: flat[n :: len(positions) + 1] for n, position in enumerate(positions)
+        }
         return pd.Index(numbers, dtype=np.int64, name="line"), texts, problems
 
     def read(
@@ -139,49 +152,57 @@ class Table:
         chosen = {column: self._choose(column) for column in columns}
         used = {match.position for parts in chosen.values() for match in parts.values()}
         rest = [
-            n for n, name in enumerate(self.header.headings) if others != "drop" and name and n not in used
+            n for n, name in enumerate(self.header.headings) if name and n not in used and others != "drop"
         ]
-        ready = {
-            column: values
-            for column in columns
-            if (values := self._ready(column, chosen[column])) is not None
-        }
-        positions = {match.position for c in columns if c not in ready for match in chosen[c].values()}
-        labels, cells, bad_rows = self.cells([*positions, *(rest if self._frame is None else ())])
+        labels, cells, bad_rows = self.cells([*used, *rest])
+        given = {column: _gathered(column, chosen[column], cells, len(labels)) for column in columns}
+        # One column's decimal marks may settle what another's are.
+        texts = [c for c in columns if c.kind == "number" and isinstance(given[c], list)]
+        marks = {mark for c in texts for mark in decimal_marks(given[c], c, _unit_size(c, chosen[c]))}
 
-        texts = {c: _joined(c, chosen[c], cells, len(labels)) for c in columns if c not in ready}
-        sizes = {c: _unit_size(c, chosen[c]) for c in columns if c.kind == "number"}
-        marks = {mark for c in sizes if c in texts for mark in decimal_marks(texts[c], c, sizes[c])}
         table: dict[Any, Any] = {}
         for column in columns:
-            problems: Problems = {}
-            if column in ready:
-                values = ready[column]
-            else:
-                values, problems = _parsed(column, texts[column], sizes.get(column, 1.0), marks)
-            if column.kind == "number" and chosen[column]:
-                values = values if chosen[column]["whole"].unit else self._in_evident_unit(values, column)
-                problems |= _out_of_range(values, column)
-            if column.required:
-                empty = np.flatnonzero(values == "" if column.kind == "text" else pd.isna(values))
-                problems = dict.fromkeys(empty.tolist(), Problem("is missing; fill it in")) | problems
+            table[column.name], problems = self._values(column, chosen[column], given[column], marks)
             for row, problem in sorted(problems.items()):
-                cell = texts[column][row] if column in texts else str(values[row])
-                message = f"{column.name} {_shown(cell)} {problem.message}"
+                message = f"{column.name} {_shown(str(given[column][row]))} {problem.message}"
                 if problem.ambiguous:
                     raise self.file.error(f"{self.row_word} {labels[row]}: {message}")
                 bad_rows.setdefault(labels[row], message)
-            table[column.name] = values
         for n in rest:
-            other = pd.Series(_tidy(cells[n])) if self._frame is None else self._frame.iloc[:, n]
-            name = without_apostrophe(self.header.headings[n]) if self._frame is None else other.name
-            is_typed = others == "typed" and self.row_word == "line" and not _NAMES_THINGS.search(str(name))
-            table.setdefault(name, _typed(other) if is_typed else other.array)
-
+            table.setdefault(*self._other(n, cells[n], is_typed=others == "typed"))
         frame = pd.DataFrame(table, index=labels)
         frame = frame[~labels.isin(list(bad_rows))].copy() if bad_rows else frame
         self.file.skip_bad(bad_rows, len(frame) if skip_bad_rows else 0, self.row_word)
         return frame
+
+    def _values(self, column: Column, parts: Parts, given: Any, marks: set[str]) -> tuple[Any, Problems]:
+        """A column's values, from its text or from what a DataFrame holds, and their problems by row."""
+        size, is_text = _unit_size(column, parts), isinstance(given, list)
+        values, problems = given, dict[int, Problem]()
+        if column.kind == "number":
+            with np.errstate(over="ignore"):  # what is infinite is refused below
+                values, problems = (
+                    parse_numbers(given, column, size, marks) if is_text else (given * size, {})
+                )
+            if parts and not parts["whole"].unit:
+                values = self._in_evident_unit(values, column)
+            problems |= _out_of_range(values, column)
+        elif is_text and column.kind == "time":
+            times, problems = parse_times(given)
+            values = pd.DatetimeIndex(times, tz="UTC").array
+        elif is_text:
+            values = _tidy(given)
+        if column.required:
+            empty = np.flatnonzero(values == "" if column.kind == "text" else pd.isna(values))
+            problems = dict.fromkeys(empty.tolist(), Problem("is missing; fill it in")) | problems
+        return values, problems
+
+    def _other(self, position: int, cells: Cells, is_typed: bool) -> tuple[Any, Any]:
+        """The name and values of a column that was not asked for. A user's DataFrame keeps its own types."""
+        if isinstance(cells, list):
+            cells = pd.Series(_tidy(cells), name=without_apostrophe(self.header.headings[position]))
+        is_typed = is_typed and self.row_word == "line" and not _NAMES_THINGS.search(str(cells.name))
+        return cells.name, _typed(cells) if is_typed else cells.array
 
     def _header_error(self, message: str) -> UnusableFile:
         return self.file.error(f"line {self.header.line}: {message}" if self.header.line else message)
@@ -204,7 +225,7 @@ class Table:
             ]
             self.header, self._units_line = header._replace(headings=headings), line
 
-    def _choose(self, column: Column) -> dict[str, Match]:
+    def _choose(self, column: Column) -> Parts:
         """The heading that gives the whole column, or those that give the parts of a time."""
         if not self.has(column):
             return {}
@@ -223,20 +244,6 @@ class Table:
             if best.unit and column.units and best.unit not in column.units:
                 raise self._header_error(f"the unit of {heading} is not known; convert it, {remedy}")
         return {part: matches[0] for part, matches in found.items()}
-
-    def _ready(self, column: Column, parts: dict[str, Match]) -> Any:
-        """The values, if a DataFrame holds them as text, numbers or times already; else None."""
-        if self._frame is None or "whole" not in parts:
-            return None
-        given = self._frame.iloc[:, parts["whole"].position]
-        if column.kind == "text":
-            return as_text(given)
-        if column.kind == "time" and given.dtype.kind == "M":
-            return pd.DatetimeIndex(pd.to_datetime(given, utc=True)).round("us").as_unit("us").array
-        if column.kind == "number" and given.dtype.kind in "fiu":
-            with np.errstate(over="ignore"):  # what is infinite is refused later
-                return given.to_numpy(float, na_value=np.nan) * _unit_size(column, parts)
-        return None
 
     def _in_evident_unit(self, values: Floats, column: Column) -> Floats:
         """Under a heading with no unit, depths of 8452 are metres, and elevations of 1.381 are kilometres."""
@@ -272,6 +279,10 @@ def as_text(cells: pd.Series) -> NDArray[np.object_]:
     return np.array([*texts, ""], object)[codes]
 
 
+def texts_of(cells: Cells) -> list[str]:
+    return cells if isinstance(cells, list) else as_text(cells).tolist()
+
+
 def station_names(table: pd.DataFrame) -> pd.Series:
     """STA or NET.STA, from ``station``, which may be a channel's whole code, and ``network`` if it is there."""
     codes, distinct = pd.factorize(table["station"])
@@ -285,31 +296,24 @@ def station_names(table: pd.DataFrame) -> pd.Series:
     )
 
 
-def _joined(
-    column: Column, parts: dict[str, Match], cells: dict[int, list[str]], count: int
-) -> Sequence[str]:
-    by_part = {part: cells[match.position] for part, match in parts.items()}
+def _gathered(column: Column, parts: Parts, cells: dict[int, Cells], count: int) -> Any:
+    """A list of texts; or an array, if the column is absent or a DataFrame holds it as what it should be."""
+    whole = cells[parts["whole"].position] if "whole" in parts else None
     if not parts:
-        return [""] * count
-    return join_parts(by_part) if column.kind == "time" else by_part["whole"]
+        whole = pd.Series(index=range(count), dtype="M8[us]" if column.kind == "time" else float)
+    if isinstance(whole, pd.Series):
+        if column.kind == "text":
+            return as_text(whole)
+        if column.kind == "time" and whole.dtype.kind == "M":
+            return pd.DatetimeIndex(pd.to_datetime(whole, utc=True)).round("us").as_unit("us").array
+        if column.kind == "number" and whole.dtype.kind in "fiu":
+            return whole.to_numpy(float, na_value=np.nan)
+    texts = {part: texts_of(cells[match.position]) for part, match in parts.items()}
+    return list(join_parts(texts)) if column.kind == "time" else texts["whole"]
 
 
-def _unit_size(column: Column, parts: dict[str, Match]) -> float:
-    return column.units.get(parts["whole"].unit or "", 1.0) if parts else 1.0
-
-
-def _parsed(column: Column, texts: Sequence[str], size: float, marks: set[str]) -> tuple[Any, Problems]:
-    if not any(texts):
-        empty = {"text": "", "number": np.nan, "time": np.datetime64("NaT", "us")}[column.kind]
-        values: Any = np.full(len(texts), empty, object if column.kind == "text" else None)
-        problems: Problems = {}
-    elif column.kind == "text":
-        values, problems = _tidy(texts), {}
-    else:
-        values, problems = (
-            parse_times(texts) if column.kind == "time" else parse_numbers(texts, column, size, marks)
-        )
-    return pd.DatetimeIndex(values, tz="UTC").array if column.kind == "time" else values, problems
+def _unit_size(column: Column, parts: Parts) -> float:
+    return column.units.get(parts["whole"].unit or "", 1.0) if "whole" in parts else 1.0
 
 
 def _tidy(cells: Sequence[str]) -> NDArray[np.object_]:

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import ParseError, XMLPullParser
 import numpy as np
 
 from mtzrf.formats.files import File
-from mtzrf.formats.table_times import parse_times
+from mtzrf.formats.table_cells import parse_times
 
 # The responses of every station at a large data centre come to a few GB.
 MAX_XML_BYTES = 10_000_000_000

@@ -13,10 +13,11 @@ from mtzrf.errors import InputError
 from mtzrf.formats import obspy_input
 from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.pieces import UNREAD, Piece, Run
+from mtzrf.formats.stationxml import epochs_of
 from mtzrf.records import notices
 from mtzrf.records.scanning import Contents, Map, Table, collect, narrow_pieces, piece_reader, scan_paths
 from mtzrf.records.sensors import SensorHistory
-from mtzrf.records.stretches import join_runs, on_grid, reach_s, without_fill
+from mtzrf.records.stretches import join_runs, margin_s, on_grid, without_fill
 from mtzrf.records.window import UnusableRecord
 from mtzrf.workflow.fingerprint import fingerprint
 
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 Components = tuple[Channel | None, Channel | None, Channel | None]
 
-_ENOUGH_RATE_HZ = 100.0
+_ENOUGH_RATE_HZ = 100.0  # PhaseNet's rate; a higher one adds nothing
 
 
 def station_of(channel: Channel) -> str:
@@ -200,11 +201,6 @@ class Waveforms:
             logger.warning("%s", message)
 
 
-def margin_s(rate_hz: float, band_hz: tuple[float, float] | None = None) -> float:
-    """How far beyond its window `Waveforms.sample` reads, where this is the lower of the two rates."""
-    return reach_s(rate_hz, band_hz)
-
-
 def index_waveforms(source: Any, metadata: Sequence[Any] = (), *, map_: Map = map) -> Waveforms:
     """Index an ObsPy Stream, or files and folders by their content. Files that are skipped are named once.
 
@@ -215,7 +211,7 @@ def index_waveforms(source: Any, metadata: Sequence[Any] = (), *, map_: Map = ma
     files = [Path(one) for one in metadata if not obspy_input.is_inventory(one)]
     epochs = [epoch for found in scan_paths(files, map) for epoch in found.epochs]
     for inventory in filter(obspy_input.is_inventory, metadata):
-        epochs += obspy_input.epochs_of(inventory)
+        epochs += epochs_of(inventory)
     if hasattr(source, "traces"):
         name = "the stream"
         scans: Iterable[Contents] = [Contents([p for trace in source for p in obspy_input.pieces_of(trace)])]

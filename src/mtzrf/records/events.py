@@ -14,10 +14,9 @@ from mtzrf.records.scanning import Table
 SAME_TIME_S = 20.0
 SAME_PLACE_DEG = 2.0
 
-
 _EARLIEST_P_S, _LATEST_P_S = 370.0, 840.0  # from 30 to 96 degrees
-_SAME_EPICENTRE_DEG = 0.02
-_SAME_ORIGIN_S = 1.0
+SAME_EPICENTRE_DEG = 0.02  # one epicentre, rounded to two decimals
+_SAME_ORIGIN_S = 1.0  # one origin time, rounded
 
 
 def merge_events(catalog: Iterable[Event], headers: Iterable[Event]) -> tuple[list[Event], dict[Event, int]]:
@@ -86,7 +85,7 @@ def false_origins(pieces: Table, catalog: Iterable[Event]) -> set[Event]:
             continue
         has_p_here = (time_s >= start_s - _LATEST_P_S) & (time_s <= end_s - _EARLIEST_P_S)
         is_suspect = event in suspects
-        is_another = has_p_here & (apart_deg <= (SAME_PLACE_DEG if is_suspect else _SAME_EPICENTRE_DEG))
+        is_another = has_p_here & (apart_deg <= (SAME_PLACE_DEG if is_suspect else SAME_EPICENTRE_DEG))
         if is_another.any() or (is_suspect and end_s - start_s < _EARLIEST_P_S):
             false.add(event)
         elif is_suspect:

@@ -17,15 +17,14 @@ _PHRASES = {_NOT_A_NUMBER: "not a number", _FILLED: "gap", _CLIPPED: "clipped", 
 
 # P is taken to begin between these times.
 _ONSET_FROM_S, _ONSET_TO_S = -5.0, 30.0
-_SPIKE_SAMPLES = 5
-_SPIKE_CONTRAST = 6.0
+_SPIKE_SAMPLES = 5  # a recorder's anti-alias filter spreads a wave over more
+_SPIKE_CONTRAST = 6.0  # to the steps around it; a judgement that keeps impulsive P waves
 
-
-_FULL_SCALE = 2**23
+_FULL_SCALE = 2**23  # counts of a 24-bit digitiser
 
 
 def sound_part(series: Series, code: str) -> Series:
-    """The stretch around P that has no fault. A fault in the part that is needed spoils the record."""
+    """The stretch around P that has no glitch. A glitch in the part that is needed spoils the record."""
     while True:
         needed = series.nearest(NEEDED_FROM_S), series.nearest(NEEDED_TO_S)
         onset = series.nearest(_ONSET_FROM_S), series.nearest(_ONSET_TO_S)
@@ -35,7 +34,7 @@ def sound_part(series: Series, code: str) -> Series:
             raise UnusableRecord(_PHRASES[kind], f"{code}{filled} at {series.time_s(at):+.1f} s")
         if stop - first == len(series.samples):
             return series
-        # A large fault that has been cut off may have hidden a smaller one.
+        # A large glitch that has been cut off may have hidden a smaller one.
         series = series.part(first, stop)
 
 
@@ -43,7 +42,7 @@ def sound_part(series: Series, code: str) -> Series:
 def _inspect(
     x: Floats, rate_hz: float, needed_from: int, needed_to: int, onset_from: int, onset_to: int
 ) -> tuple[int, int, int, int]:
-    """The kind and index of a fault among the needed samples; if none, the slice that avoids the others."""
+    """The kind and index of a glitch among the needed samples; if none, the slice that avoids the others."""
     marks = np.zeros(len(x), np.uint8)
     if not _all_finite(x):
         for i in range(len(x)):

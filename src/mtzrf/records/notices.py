@@ -13,8 +13,8 @@ from mtzrf.formats.sac import in_km
 from mtzrf.records.sensors import SensorHistory, Site, site_of
 from mtzrf.records.settings import RecordSettings
 
-_NAMED = 5
-_SAME_SITE_DEG = 0.5
+_NAMED = 5  # so that a warning stays one line
+_SAME_SITE_DEG = 0.5  # well within the Fresnel zone at the 410
 
 
 def some(names: list[str]) -> str:

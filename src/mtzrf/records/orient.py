@@ -16,9 +16,9 @@ Floats = NDArray[np.float64]
 _NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 # Axes that span less of a cube than this would multiply the noise, and are mostly slips in the metadata.
 _LEAST_VOLUME = 0.3
-_FFT_LENGTH = 8192
-_MID_BAND_HZ = 0.2
-_GREATEST_BOOST = 100.0
+_FFT_LENGTH = 8192  # six times a record, so that a long-period filter does not wrap round
+_MID_BAND_HZ = 0.2  # of the receiver functions
+_GREATEST_BOOST = 100.0  # over the mid-band; more would only raise noise
 # P moves the ground about 0.3 times as far along R as along Z.
 _DEAD_RATIO = 0.02
 

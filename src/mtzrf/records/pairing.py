@@ -11,20 +11,22 @@ from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import FIRST_S, LAST_S, MIN_RATE_HZ
 
+Floats = NDArray[np.float64]
+
 # p_time_s is POSIX. Slowness is NaN where the event is out of range or the station has no position.
 PAIR_DTYPE = np.dtype(
     [("piece", "i8"), ("event", "i8"), ("sensor", "O")]
     + [(name, "f8") for name in ("distance_deg", "back_azimuth_deg", "slowness_s_km", "p_time_s")]
 )
 NO_EVENT = -1
-MARGIN_S = 2.0
+MARGIN_S = 2.0  # read beyond each end of the window, which is over a sample at the lowest rate
 
 # A rough time of the first arrival at any distance: enough to tell which event a rejected record belongs to.
 _ROUGH_DEG = (0, 10, 20, 30, 60, 90, 110, 115, 180)
 _ROUGH_S = (0, 145, 275, 370, 610, 780, 870, 1120, 1210)
-_TELESEISMIC_S = (300.0, 840.0)
-_PIECES_PER_STEP = 50_000
-_PIECES_PER_TASK = 64
+_TELESEISMIC_S = (300.0, 840.0)  # P from 28 to 96 degrees, at any depth
+_PIECES_PER_STEP = 50_000  # bounds the memory of the candidates
+_PIECES_PER_TASK = 64  # so that a task outweighs the cost of sending it to a worker
 
 
 def pair(
@@ -90,7 +92,16 @@ def narrow(pieces: Table, pairs: Table, map_: Map) -> tuple[Table, Table]:
     return np.concatenate([pieces, parts]), pairs[keep]
 
 
-def _candidates(pieces: Table, own_event: NDArray[np.int64], origin_s: NDArray[np.float64]) -> Table:
+def direct_p_in_range(distance: Floats, depth_km: Floats, settings: RecordSettings) -> Floats:
+    """Rows of travel time and of slowness; NaN outside the chosen range of distances."""
+    found = np.full((2, len(distance)), np.nan)
+    near = (distance >= settings.min_distance_deg) & (distance <= settings.max_distance_deg)
+    if near.any():
+        found[:, near] = direct_p(distance[near], np.maximum(depth_km[near], 0.0))
+    return found
+
+
+def _candidates(pieces: Table, own_event: NDArray[np.int64], origin_s: Floats) -> Table:
     """The pairs that time alone allows."""
     first = np.searchsorted(origin_s, pieces["start_s"] - LAST_S - _ROUGH_S[-1])
     stop = np.searchsorted(origin_s, pieces["end_s"] - FIRST_S)
@@ -102,9 +113,7 @@ def _candidates(pieces: Table, own_event: NDArray[np.int64], origin_s: NDArray[n
     return pairs
 
 
-def _add_geometry(
-    pairs: Table, origins: NDArray[np.float64], settings: RecordSettings
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _add_geometry(pairs: Table, origins: Floats, settings: RecordSettings) -> tuple[Floats, Floats]:
     """Fill in the rays, and return when each pair's window starts and ends."""
     origin_s, *source, depth_km = origins.T
     places = [sensor[:2] if sensor else (np.nan, np.nan) for sensor in pairs["sensor"]]
@@ -112,10 +121,7 @@ def _add_geometry(
     distance = pairs["distance_deg"] = distance_deg(station[0], station[1], source[0], source[1])
     pairs["back_azimuth_deg"] = azimuth_deg(station[0], station[1], source[0], source[1])
 
-    travel_s, slowness_s_km = np.full((2, len(pairs)), np.nan)
-    near = (distance >= settings.min_distance_deg) & (distance <= settings.max_distance_deg)
-    if near.any():
-        travel_s[near], slowness_s_km[near] = direct_p(distance[near], np.maximum(depth_km[near], 0.0))
+    travel_s, slowness_s_km = direct_p_in_range(distance, depth_km, settings)
     travel_s = np.where(np.isnan(travel_s), np.interp(distance, _ROUGH_DEG, _ROUGH_S), travel_s)
     pairs["p_time_s"], pairs["slowness_s_km"] = origin_s + travel_s, slowness_s_km
     unplaced = np.isnan(distance)

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from mtzrf.earth import azimuth_deg, destination, direct_p, distance_deg
 from mtzrf.formats.metadata import DEEPEST_KM, Event, Sensor
 from mtzrf.records.batch import Imported, Ray
+from mtzrf.records.events import SAME_EPICENTRE_DEG
 from mtzrf.records.notices import some
+from mtzrf.records.pairing import direct_p_in_range
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
@@ -20,9 +22,8 @@ from mtzrf.records.window import MIN_RATE_HZ, Reason
 # Reference models, and distances on an ellipsoid, differ by up to half of this.
 _SLOWNESS_TOLERANCE = 0.04
 _HUGE = 30.0  # times the median peak of the same package's files
-_SAME_FILE_SET_S = 3600.0
-_SAME_EPICENTRE_DEG = 0.02
-_HIGHEST_KM = 9.0
+_SAME_FILE_SET_S = 3600.0  # without `o`, a header's time is that of P or of the first sample
+_HIGHEST_KM = 9.0  # no ground is higher
 _RANK = {"R": 0, "": 1, "Q": 2, "SV": 3, "T": 4, "Z": 5}
 _NOWHERE = Sensor(math.nan, math.nan)
 
@@ -127,7 +128,7 @@ def _shared_origins(origins: set[Event], known: list[Event]) -> dict[Event, Even
         earlier = first.get(origin[1:])
         if earlier is None or origin.time_s - earlier.time_s > _SAME_FILE_SET_S:
             start, stop = (bisect_left(times_s, origin.time_s + side * _SAME_FILE_SET_S) for side in (-1, 1))
-            near = [e for e in known[start:stop] if distance_deg(*e[1:3], *origin[1:3]) < _SAME_EPICENTRE_DEG]
+            near = [e for e in known[start:stop] if distance_deg(*e[1:3], *origin[1:3]) < SAME_EPICENTRE_DEG]
             first[origin[1:]] = min(near, key=lambda e: abs(e.time_s - origin.time_s), default=origin)
         shared[origin] = first[origin[1:]]
     return shared
@@ -176,10 +177,7 @@ def _rays(functions: list[ReadyMade], origins: list[Event], settings: RecordSett
     latitude, longitude = np.array(sites, float).reshape(-1, 2).T
     time_s, north, east, depth_km = np.array([origin[:4] for origin in origins], float).reshape(-1, 4).T
     distance: NDArray[np.float64] = distance_deg(latitude, longitude, north, east)
-    travel_s, slowness_s_km = np.full((2, len(functions)), np.nan)
-    near = (distance >= settings.min_distance_deg) & (distance <= settings.max_distance_deg)
-    if near.any():
-        travel_s[near], slowness_s_km[near] = direct_p(distance[near], np.maximum(depth_km[near], 0.0))
+    travel_s, slowness_s_km = direct_p_in_range(distance, depth_km, settings)
     columns = distance, azimuth_deg(latitude, longitude, north, east), slowness_s_km, time_s + travel_s
     return list(map(Ray._make, np.transpose(columns).tolist()))
 

@@ -11,8 +11,8 @@ from mtzrf.workflow.kernels import kernel
 
 Floats = NDArray[np.float64]
 
-_PASS_HZ = 1.5
-_STOP_HZ = 0.5 / SAMPLE_INTERVAL_S
+_PASS_HZ = 1.5  # three times the top of the highest band
+_STOP_HZ = 0.5 / SAMPLE_INTERVAL_S  # Nyquist
 # Kaiser's formulas for a ripple of 80 dB: the window's shape, and its half-length times the transition width.
 _BETA, _HALF_LENGTH_CYCLES = 7.86, 2.51
 # The filter is tabulated at shifts this far apart.

@@ -89,7 +89,7 @@ class Responses:
 def read_responses(sources: Iterable[Any]) -> Responses:
     """From ObsPy Inventories, and from the StationXML, dataless SEED and RESP among files and folders."""
     sources, responses = list(sources), Responses()
-    for inventory in (source for source in sources if hasattr(source, "networks")):
+    for inventory in filter(obspy_input.is_inventory, sources):
         responses.add(File("The Inventory", inventory))
     for path in list_files(Path(source) for source in sources if isinstance(source, str | Path))[0]:
         try:
@@ -163,9 +163,7 @@ def _obspy_channels(file: File) -> dict[tuple[Channel, float], Any]:
     nodes: dict[tuple[Channel, float], Any] = {}
     with suppress(UnusableFile):
         for network in file.objects or obspy_input.inventory_of_stationxml(file):
-            for station, node in (
-                (station, node) for station in network for node in station if node.response
-            ):
+            for station, node in [(site, node) for site in network for node in site if node.response]:
                 channel = Channel.from_codes(network.code, station.code, node.location_code, node.code)
                 start_s = getattr(node.start_date or station.start_date, "timestamp", -math.inf)
                 nodes.setdefault((channel, round(start_s, 3)), node)

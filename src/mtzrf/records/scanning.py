@@ -36,7 +36,7 @@ MAX_OTHER_BYTES = 2_000_000_000  # what ObsPy reads into memory
 
 # A larger file is mapped, so that only the pages that are looked at come from the disk.
 _READ_WHOLE_BYTES = 1 << 19
-_HEAD_BYTES = 1 << 14
+_HEAD_BYTES = 1 << 14  # enough to tell any format
 _FILES_PER_TASK = 256  # so that a task outweighs the cost of sending it to a worker
 _REFUSED = {
     (b"\x1f\x8b", b"BZh", b"PK\3\4", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("compressed", "unpack it to use it"),

@@ -17,8 +17,8 @@ Band = tuple[float, float]
 
 # The shortest stretches that are taken for fill: in seconds, and in samples.
 _ZEROS, _CONSTANT = (0.25, 10), (1.0, 20)
-_SHIFTS = 2048
-_SINC_REACH_SAMPLES = 14
+_SHIFTS = 2048  # to a sample, at which the sinc is tabulated
+_SINC_REACH_SAMPLES = 14  # half the length of `_bank`'s filter, with one to spare
 # After this many cycles of its low corner or its width, a filter's ringing is down to about 1e-6.
 _SETTLING_CYCLES = 6
 
@@ -55,8 +55,8 @@ def without_fill(run: Run, *, keep_flat: bool) -> Iterator[Run]:
         yield Run(run.start_s + first / run.rate_hz, run.rate_hz, run.samples[first:stop])
 
 
-def reach_s(rate_hz: float, band_hz: Band | None) -> float:
-    """How far from a sample the records still bear on it."""
+def margin_s(rate_hz: float, band_hz: Band | None = None) -> float:
+    """How far from a sample the records still bear on it, where this is the lower of the two rates."""
     settling_s = _SETTLING_CYCLES / min(band_hz[0], (band_hz[1] - band_hz[0]) / 2) if band_hz else 0.0
     return _SINC_REACH_SAMPLES / rate_hz + settling_s
 
@@ -84,7 +84,7 @@ def band_passed(samples: Floats, rate_hz: float, band_hz: Band) -> Floats:
 
     sections = butterworth(rate_hz, *band_hz)
     # Mirrored ends keep the level of the noise, and leave no step for the filter to ring on.
-    pad = round(reach_s(rate_hz, band_hz) * rate_hz)
+    pad = round(margin_s(rate_hz, band_hz) * rate_hz)
     padded = np.pad(samples - samples.mean(), pad, mode="reflect")
     return np.ascontiguousarray(sosfilt(sections, sosfilt(sections, padded)[::-1])[::-1][pad:-pad])
 

@@ -24,7 +24,7 @@ from mtzrf.formats.columns import (
     plain,
 )
 from mtzrf.formats.files import File
-from mtzrf.formats.metadata import Channel, Epoch, Event, Sensor, place
+from mtzrf.formats.metadata import DAY_S, Channel, Epoch, Event, Sensor, place
 from mtzrf.formats.table_layout import Header, find_header, rows
 from mtzrf.formats.tables import Table, station_names
 
@@ -46,7 +46,6 @@ _OF_STATIONS = re.compile(r"sta|stn|kstnm|stla|stlat|sta(tion)?(code|name|id|lat
 _OF_PATHS = re.compile(r"(event|evla|evlat|evid|dist|gcarc|baz|backaz|slowness|rayp|phase|mag|origintime).*")
 # A table with channels but no location codes speaks for the codes that seismometers usually have.
 _USUAL_LOCATIONS = ("", "00", "01", "02", "10", "20")
-_DAY_S = 86400.0
 
 
 def table_kind(start: str) -> TableKind | None:
@@ -75,7 +74,7 @@ def table_kind(start: str) -> TableKind | None:
 def events_of_table(file: File) -> Iterator[Event]:
     table = _read(file, "events", EVENT_COLUMNS)
     times_s = _posix_s(table["time"])
-    if not (times_s % _DAY_S).any():
+    if not (times_s % DAY_S).any():
         raise file.error("events with no time of day", "add a column named time")
     if len(table) > 3 and not (times_s % 60).any():
         file.note(
@@ -94,7 +93,7 @@ def epochs_of_table(file: File) -> list[Epoch]:
     table = table.assign(
         station=station_names(table),
         start_s=_posix_s(table["start"]).fillna(-math.inf),
-        end_s=(end_s + _DAY_S * (end_s % _DAY_S == 0)).fillna(math.inf),
+        end_s=(end_s + DAY_S * (end_s % DAY_S == 0)).fillna(math.inf),
     )
     has_locations = table["location"].str.fullmatch(r"\w\w?|--").any()
     epochs = []
@@ -141,7 +140,7 @@ def _has_rows_of_places(lines: list[str], header: Header) -> bool:
 
 def _read(file: File, kind: TableKind, columns: tuple[Column, ...]) -> pd.DataFrame:
     try:
-        table = Table.of_file(file, columns).read(columns, others="drop")
+        table = Table.of(file, columns).read(columns, others="drop")
     except UnusableFile as error:
         raise file.error(f"unreadable table of {kind}", error.cause) from error
     if table.empty:

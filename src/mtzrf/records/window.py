@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mtzrf.formats.pieces import Run
 
-SAMPLE_INTERVAL_S = 0.2
+SAMPLE_INTERVAL_S = 0.2  # ten samples to a cycle at 0.5 Hz, the top of the highest band
 TIME_S = np.arange(-500, 801) / 5
 TIME_S.flags.writeable = False
 FIRST_S, LAST_S = float(TIME_S[0]), float(TIME_S[-1])
@@ -17,7 +17,6 @@ NEEDED_FROM_S, NEEDED_TO_S = -20.0, 90.0
 
 # Recorders pass 80% of the Nyquist frequency, and the highest band ends at 0.5 Hz.
 MIN_RATE_HZ = 1.25
-
 
 _GOOD, _MISSING, _DAMAGED, _CONFLICT = range(4)
 _PHRASES = {_MISSING: "gap", _DAMAGED: "unreadable", _CONFLICT: "overlap"}

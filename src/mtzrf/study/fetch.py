@@ -11,18 +11,17 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from mtzrf.errors import InputError
-from mtzrf.formats.metadata import utc
+from mtzrf.formats.metadata import DAY_S, utc
 from mtzrf.records.download import FetchSettings, selection, stations
 from mtzrf.records.download.centre import Centre, address_of
 from mtzrf.records.download.client import find_credentials
 from mtzrf.records.download.events import adopt_catalog, fetch_events, write_catalog
-from mtzrf.records.download.holdings import Holdings
 from mtzrf.records.download.ledger import OUTPUTS, Ledger
 from mtzrf.records.download.plan import Job, plan_days, plan_jobs
 from mtzrf.records.download.selection import Instrument
 from mtzrf.records.download.settings import selects_anything
 from mtzrf.records.download.spans import Spans
-from mtzrf.records.download.waveforms import Downloader
+from mtzrf.records.download.waveforms import Downloader, Holdings
 from mtzrf.records.notices import some
 from mtzrf.storage.folder import DRAFTS, Folder
 from mtzrf.storage.manifest import OUTPUT_MARKER
@@ -109,9 +108,8 @@ class Download:
     def _plan(self, path: Path, settings: StudySettings, instruments: list[Instrument]) -> list[Job]:
         # Whole days, so that stations that came and went by the hour do not each cost a request.
         first_s, last_s = selection.time_span(settings.fetch, time.time())
-        day_s = selection.DAY_S
         spans = Spans(
-            (max(one.start_s // day_s * day_s, first_s), min(math.ceil(one.end_s / day_s) * day_s, last_s))
+            (max(one.start_s // DAY_S * DAY_S, first_s), min(math.ceil(one.end_s / DAY_S) * DAY_S, last_s))
             for one in instruments
         )
         events = fetch_events(self._event_centre, self._ledger, spans, settings.fetch.min_magnitude)

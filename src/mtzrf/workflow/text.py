@@ -35,10 +35,6 @@ def decode(raw: bytes) -> str:
 
 def read_text(path: str | Path, max_bytes: int, remedy: str) -> str:
     """A file's decoded text. One that is too large is refused at once, with this remedy."""
-    return decode(read_bytes(path, max_bytes, remedy))
-
-
-def read_bytes(path: str | Path, max_bytes: int, remedy: str) -> bytes:
     try:
         with Path(path).open("rb") as file:
             content = None if os.fstat(file.fileno()).st_size > max_bytes else read_at_most(file, max_bytes)
@@ -46,7 +42,7 @@ def read_bytes(path: str | Path, max_bytes: int, remedy: str) -> bytes:
         raise UnusableFile(f"cannot be read ({error.strerror}); check the path", name=str(path)) from None
     if content is None:
         raise UnusableFile(f"is over {max_bytes // 10**6} MB; {remedy}", name=str(path))
-    return content
+    return decode(content)
 
 
 def read_at_most(file: IO[bytes], max_bytes: int) -> bytes | None:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from mtzrf.catalog.formats import wells_sheets
+from mtzrf.catalog.formats import wells_layout
 from mtzrf.catalog.formats.wells import read_wells
 from mtzrf.errors import InputError
 from mtzrf.formats import files
@@ -150,7 +150,7 @@ def test_a_table_that_cannot_be_used_is_refused_with_the_cause(tmp_path, text, m
 
 def test_tables_past_the_limits_are_refused(tmp_path, monkeypatch):
     path = workbook(tmp_path / "a.xlsx", wells=[line.split(",") for line in FORMS[0].splitlines()])
-    monkeypatch.setattr(wells_sheets, "MAX_CELLS", 10)
+    monkeypatch.setattr(wells_layout, "MAX_CELLS", 10)
     for attempt in (lambda: read_wells(path), lambda: read(tmp_path, FORMS[0])):
         with pytest.raises(InputError, match="over 10 cells"):
             attempt()

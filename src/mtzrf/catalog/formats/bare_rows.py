@@ -14,8 +14,8 @@ Layout = Callable[[list[str]], dict[str, Any]]
 _DATE_SPACE_CLOCK = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)")
 _DECIMAL_COMMAS = re.compile(r"[^\s,]+(,\d+Z?)?(\s+[^\s,]+(,\d+Z?)?)+")
 _DECIMAL = re.compile(r"\d[.,]\d")
-_SAMPLED_ROWS = 50
-_LONGEST_LINE = 5000
+_SAMPLED_ROWS = 50  # enough to outvote a title and a few bad rows
+_LONGEST_LINE = 5000  # far beyond any row; it bounds the work of the patterns
 
 
 def bare_rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:

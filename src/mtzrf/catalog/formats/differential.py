@@ -20,13 +20,13 @@ from mtzrf.storage import atomic_write
 logger = logging.getLogger(__name__)
 
 TIMES = ("event_1", "event_2", "station", "phase", "dt_s", "correlation")
-MAX_TIMES = 500_000_000
+MAX_TIMES = 500_000_000  # 9 GB in memory
 
 _LAYOUT = 'each pair needs a line "# ID1 ID2 0.0", and then lines of "STATION SECONDS CORRELATION P"'
-_BLOCK = 1 << 20
+_BLOCK = 1 << 20  # characters
 _HEADER = re.compile(r"\n[ \t]*#([^\n]*)")
 _PHASES = {name: int(name[0] == "S") for name in ("P", "S", "PG", "SG", "PN", "SN")}
-_NO_CORRECTION = -999.0
+_NO_CORRECTION = -999.0  # hypoDD's mark for a pair whose origin-time correction is not known
 
 
 def times_table(

@@ -134,7 +134,8 @@ def parse_list(reading: Reading) -> Listing | None:
 def named_by_settings(reading: Reading) -> Table | None:
     """The list with the headings of the setting ``columns``, if that has one for each cell."""
     names = reading.settings.columns
-    return _named(reading, names) if names and len(names) == _usual_width(first_rows(reading)) else None
+    fits = names and len(names) == _usual_width(first_rows(reading))
+    return Table.of_frame(reading, _rows(reading, names)) if fits else None
 
 
 def plain_list(reading: Reading) -> Table:
@@ -163,10 +164,6 @@ def plain_list(reading: Reading) -> Table:
         raise error
     reading.note(f"has no header, so its columns are taken to be {', '.join(names)}")
     return Table.of_frame(reading, table.set_axis(list(names), axis=1))
-
-
-def _named(reading: Reading, names: tuple[str, ...]) -> Table:
-    return Table.of_frame(reading, _rows(reading, names))
 
 
 def _rows(reading: Reading, names: tuple[str, ...]) -> pd.DataFrame:

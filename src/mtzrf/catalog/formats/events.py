@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,21 +23,17 @@ from mtzrf.records.notices import some
 
 _SAME_EVENT = ["time", "latitude", "longitude", "depth_km", "magnitude"]
 
-
 _ANY = (-math.inf, math.inf)
-# No ground is higher than 9 km.
-_HIGHEST_KM = 9.0
-_NO_DEPTH = (-99.0, -99.9, -999.0, -999.9, -9999.0, 999.0, 999.9, 9999.0)
+_HIGHEST_KM = 9.0  # no ground is higher
+_NO_DEPTH = (-99.0, -99.9, -999.0, -999.9, -9999.0, 999.0, 999.9, 9999.0)  # placeholders
 
 _EVENT_TYPE = Column("event_type", ("etype", "type"), "text", required=False)
 _MAGNITUDE_TYPE = Column("magnitude_type", ("mag_type",), "text", required=False)
 
 # A step may do without any of them. Depths and magnitudes out of range may be placeholders, and are judged later.
 _COLUMNS = (
-    *(
-        replace(c, required=False, limits=_ANY if c.name in ("depth_km", "magnitude") else c.limits)
-        for c in EVENT_COLUMNS
-    ),
+    *(column.optional() for column in EVENT_COLUMNS[:3]),
+    *(replace(column, limits=_ANY) for column in EVENT_COLUMNS[3:]),
     Column("event_id", (*ID_NAMES, "id", "public_id", "idx"), "text", required=False),
 )
 
@@ -58,19 +55,16 @@ def read_events(
     read that have no magnitude. Where times are days from some start, ``attrs["epoch"]`` is that start.
     """
     reading = Reading(source, "events", settings)
-    table = _table(reading, parse_bulletin(reading, with_picks=False))
-    return _tidy(reading, _events_of_table(reading, table, needs), needs, keep_duplicates)
+    return _events(reading, parse_bulletin(reading, with_picks=False), needs, keep_duplicates)
 
 
 def read_events_and_picks(
     source: Source, settings: ReadSettings | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """In one pass, every event that has a time, duplicates too, and the picks if the catalog holds any."""
-    reading, needs = Reading(source, "events", settings), ("time",)
+    reading = Reading(source, "events", settings)
     listing = parse_bulletin(reading, with_picks=True)
-    events = _tidy(
-        reading, _events_of_table(reading, _table(reading, listing), needs), needs, keep_duplicates=True
-    )
+    events = _events(reading, listing, ("time",), keep_duplicates=True)
     if listing is None or (picks := listing.pick_table()).empty:
         return events, None
     return events, tidy_picks(Reading(source, "picks", settings), picks, associated=False, may_be_empty=True)
@@ -84,7 +78,7 @@ def read_arrivals(
     reading = Reading(source, "events", settings)
     if not (listing := parse_bulletin(reading, with_picks=False)):
         return picks, None
-    events = _tidy(reading, _events_of_table(reading, _table(reading, listing), ()), (), keep_duplicates=True)
+    events = _events(reading, listing, (), keep_duplicates=True)
     return picks, events.filter(["event_id", "time", "magnitude", "magnitude_type"])
 
 
@@ -99,10 +93,11 @@ def _table(reading: Reading, listing: Listing | None) -> Table:
     return table or plain_list(reading)
 
 
-def _tidy(
-    reading: Reading, events: pd.DataFrame, needs: Sequence[str], keep_duplicates: bool
+def _events(
+    reading: Reading, listing: Listing | None, needs: Sequence[str], keep_duplicates: bool
 ) -> pd.DataFrame:
-    epoch = events.attrs.get("epoch") or (None if reading.frame is None else reading.frame.attrs.get("epoch"))
+    events, epoch = _events_of_table(reading, _table(reading, listing), needs)
+    epoch = epoch or (None if reading.frame is None else reading.frame.attrs.get("epoch"))
     events = events.assign(
         longitude=wrapped(events["longitude"]),
         magnitude=_checked_magnitudes(reading, events["magnitude"].to_numpy()),
@@ -114,12 +109,8 @@ def _tidy(
         )
     elif repeated.any():
         reading.note(f"events with another's time, place and magnitude are kept: {repeated.sum():,}")
-    events = _of_wanted_types(
-        reading,
-        events.assign(
-            event_id=pd.Series(unique_ids(reading, events["event_id"].tolist()), events.index, str)
-        ),
-    )
+    ids = pd.Series(unique_ids(reading, events["event_id"].tolist()), events.index, str)
+    events = _of_wanted_types(reading, events.assign(event_id=ids))
     n_missing_magnitude = int(events["magnitude"].isna().sum())
     for name in needs:
         if name not in events or (len(events) and events[name].isna().all()):
@@ -143,8 +134,8 @@ def _of_wanted_types(reading: Reading, events: pd.DataFrame) -> pd.DataFrame:
     return reading.without(events, other, "other_type", f"events of a type other than {some(wanted)}")
 
 
-def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> pd.DataFrame:
-    """The events as listed, with ``attrs["epoch"]`` if their times count from one."""
+def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> tuple[pd.DataFrame, Any]:
+    """The events as listed, and the epoch if their times count from one."""
     time, latitude, longitude, depth, *others = _COLUMNS
     if {"dt", "x", "y", "z"} <= set(map(key, table.header.headings)) and not table.has(latitude):
         reading.format = "QuakeMigrate"
@@ -161,9 +152,7 @@ def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> pd
     if "time" in needs and not table.has(time) and events["time"].isna().all():
         raise table.lacks("time")
     depth_km = depths_km(reading, events["depth_km"].to_numpy(), table.states_unit(depth))
-    events = events.assign(depth_km=depth_km, event_id=event_ids(events["event_id"]))
-    events.attrs = {"epoch": epoch} if epoch else {}
-    return events
+    return events.assign(depth_km=depth_km, event_id=event_ids(events["event_id"])), epoch
 
 
 def _checked_magnitudes(reading: Reading, magnitude: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -22,7 +22,7 @@ FUNCTIONS = ("ZSS", "ZDS", "ZDD", "RSS", "RDS", "RDD", "TSS", "TDS", "ZEX", "REX
 METRES_PER_NEWTON_METRE = 1e-15
 """The files hold cm for 1e20 dyne cm."""
 
-MAX_FILE_BYTES = 100_000_000
+MAX_FILE_BYTES = 100_000_000  # 25 million samples, where a function has a few thousand
 
 _SYNONYMS = {"ZEP": "ZEX", "REP": "REX"}
 _VELOCITY, _ACCELERATION = 7, 8  # values of idep

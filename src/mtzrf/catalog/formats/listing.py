@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading
-from mtzrf.catalog.tables import timestamps
+from mtzrf.catalog.tables import EVENTS, timestamps
+from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
+from mtzrf.formats.quakeml import Pick
 from mtzrf.records.notices import some
 
 _POSIX_DAY = date(1970, 1, 1).toordinal()
-_EVENT = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
 _PICK = ("event", "station", "phase", "time", "probability", "channel", "polarity")
-_LATEST_S = 253_370_764_800
-_EARLIEST_S = -62_135_596_800
 
 
 class Listing:
@@ -29,28 +28,20 @@ class Listing:
         self.problems: dict[int, str] = {}
         self._picks: list[tuple[Any, ...]] = []
 
-    def add_pick(
-        self,
-        station: str,
-        phase: str,
-        time_s: float | None,
-        weight: float | None,
-        channel: str = "",
-        polarity: float | None = None,
-    ) -> None:
-        self._picks.append((len(self.events) - 1, station, phase, time_s, weight, channel, polarity))
+    def add_pick(self, pick: Pick) -> None:
+        self._picks.append((len(self.events) - 1, *pick))
 
     def bad(self, number: int, line: str, what: str) -> None:
         self.problems[number] = f"{' '.join(line.split())[:60]!r} is not {what}; correct it"
 
     def event_table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.events, columns=None if self.events else list(_EVENT))
-        table = table.reindex(columns=[*_EVENT, *(name for name in table if name not in _EVENT)])
+        table = pd.DataFrame(self.events, columns=None if self.events else list(EVENTS))
+        table = table.reindex(columns=[*EVENTS, *(name for name in table if name not in EVENTS)])
         for name in [name for name in table if name.endswith("_type")]:
             table[name] = table[name].fillna("")
         table = table.assign(event_id=self._ids, time=_times(table["time"]))
         is_blank = (table.isna() | table.eq("")).all()
-        return table.drop(columns=[name for name in table.columns[len(_EVENT) :] if is_blank[name]])
+        return table.drop(columns=[name for name in table.columns[len(EVENTS) :] if is_blank[name]])
 
     def pick_table(self) -> pd.DataFrame:
         table = pd.DataFrame(self._picks, columns=list(_PICK))
@@ -79,12 +70,12 @@ def calendar_s(*parts: str | float) -> float:
     if hour > 24 or minute > 60 or not -100 < second < 200:
         raise ValueError(parts)
     year += 0 if year > 99 else 1900 if year >= 50 else 2000
-    return 86_400.0 * (date(year, month, day).toordinal() - _POSIX_DAY) + 3600 * hour + 60 * minute + second
+    return DAY_S * (date(year, month, day).toordinal() - _POSIX_DAY) + 3600 * hour + 60 * minute + second
 
 
 def hypocentre(latitude: str, longitude: str, depth_km: str, magnitude: str) -> dict[str, Any]:
     """`ValueError` if the numbers are no place."""
-    values = dict(zip(_EVENT[2:], map(float, (latitude, longitude, depth_km, magnitude)), strict=True))
+    values = dict(zip(EVENTS[2:], map(float, (latitude, longitude, depth_km, magnitude)), strict=True))
     if abs(values["latitude"]) > 90 or abs(values["longitude"]) > 360:
         raise ValueError(values)
     return values
@@ -116,4 +107,4 @@ def unique_ids(reading: Reading, ids: Sequence[str]) -> list[str]:
 
 def _times(time_s: pd.Series) -> pd.DatetimeIndex:
     time_s = time_s.astype(float)
-    return timestamps(time_s.where(time_s.between(_EARLIEST_S, _LATEST_S)))
+    return timestamps(time_s.where(time_s.between(EARLIEST_S, LATEST_S)))

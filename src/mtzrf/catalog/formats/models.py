@@ -36,14 +36,13 @@ _COLUMNS = (
 )
 _RATIO = Column("vp_vs", ("vp_vs_ratio",), required=False)
 
-_CORE_BELOW_KM = 2000.0
-_FASTEST_KM_S, _WATER_KM_S = 15.0, (1.4, 1.6)
-
+_CORE_BELOW_KM = 2000.0  # between any melt and the core, at 2,891 km
+_FASTEST_KM_S, _WATER_KM_S = 15.0, (1.4, 1.6)  # Vp is 13.7 km/s at the base of the mantle
 
 _BARE_COLUMNS = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _BOUNDARY = re.compile(r"[A-Za-z][A-Za-z_-]*")
-_MOST_LINES = 100_000
+_MOST_LINES = 100_000  # more is a 3-D grid
 
 
 def read_model(source: Source, settings: ReadSettings | None = None) -> pd.DataFrame:

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.tables import seconds, timestamps
 from mtzrf.formats.columns import Column, key
+from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
+from mtzrf.formats.table_cells import parse_times
 from mtzrf.formats.table_layout import has_calendar
-from mtzrf.formats.table_times import parse_times
 from mtzrf.formats.tables import Table
-
-DAY_S = 86_400.0
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0\d|1[012])[0-3]\d(\d{6}([.,]\d+)?)?")
@@ -23,8 +22,7 @@ _COMPACT_CLOCK = re.compile(r"[012]\d[0-5]\d[0-5]\d([.,]\d+)?")
 _UNITS = {"days": "days", "day": "days", "d": "days", "s": "seconds", "sec": "seconds", "seconds": "seconds"}
 _NAMED = {"days": "days", "decimalyear": "years", "decyear": "years", "decyr": "years"}
 _CALENDAR = Column("time", kind="time", required=False)
-_YEAR_1_S, _YEAR_9999_S = -62_135_596_800, 253_370_764_800
-_MATLAB_1970 = 719_529
+_MATLAB_1970 = 719_529  # its datenum of 1970-01-01
 
 
 def read_with_times(
@@ -64,7 +62,7 @@ def read_with_times(
                     "under [read], set time_unit and epoch"
                 )
     time_s, epoch = _from_counts(reading, counts, unit, epoch_s, days)
-    time_s[~((time_s >= _YEAR_1_S) & (time_s < _YEAR_9999_S))] = np.nan
+    time_s[~((time_s >= EARLIEST_S) & (time_s < LATEST_S))] = np.nan
     return frame.assign(time=timestamps(time_s)), epoch
 
 
@@ -153,7 +151,7 @@ def _from_counts(
             "time is a number from an unknown start; write it as 2024-01-31T23:59:59, "
             "or set time_unit and epoch under [read]"
         )
-    if not _YEAR_1_S <= (epoch_s or 0.0) < _YEAR_9999_S:
+    if not EARLIEST_S <= (epoch_s or 0.0) < LATEST_S:
         raise reading.error("time is a number too large for days; under [read], set time_unit and epoch")
     epoch = timestamps([epoch_s or 0.0])[0]
     if not reading.settings.epoch:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.formats.columns import STATION, Column
+from mtzrf.formats.tables import Table
 
 _COLUMNS = (
     Column("start", ("start_time", "begin", "begin_time", "from", "since", "outage_start"), "time"),
@@ -14,9 +15,7 @@ _COLUMNS = (
 def read_outages(source: Source) -> pd.DataFrame:
     """``start`` and ``end``. A bad row is refused, since to skip it would pass an outage off as a quiet time."""
     reading = Reading(source, "outages")
-    table = reading.table(_COLUMNS)
-    if table is None:
-        raise reading.error("has no header; add a line that names start and end")
+    table = Table.of(reading, _COLUMNS)
     outages = table.read(_COLUMNS, skip_bad_rows=False)
     if len(backwards := outages.index[outages["end"] <= outages["start"]]):
         raise reading.error(

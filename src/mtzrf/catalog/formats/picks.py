@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
+from mtzrf.catalog.formats.listing import Listing
 from mtzrf.catalog.formats.nordic import is_nordic
 from mtzrf.catalog.formats.numeric_times import read_with_times
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
@@ -22,7 +23,6 @@ from mtzrf.records.notices import some
 # The direct wave and the head waves, after an optional mark of an impulsive or emergent onset.
 _FIRST_ARRIVAL = re.compile(r"[IE]?([PS])[GNB*1]?")
 
-
 STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "trace_id", "seed_id"))
 PHASE = Column("phase", ("phase_type", "phase_hint", "phase_name", "pha", "phs", "type"), "text")
 _TIME_NAMES = ("phase_time", "pick_time", "peak_time", "arrival_time", "timestamp", "date_time", "arrival")
@@ -32,7 +32,6 @@ _PROBABILITY = Column("probability", _PROBABILITY_NAMES, required=False, limits=
 _EVENT_ID = Column("event_id", ID_NAMES, "text", required=False)
 _NETWORK = columns.NETWORK.optional()
 _ID = Column("id", kind="text")
-
 
 _RECORD = Column("record", ("station_id", "station", "fname", "file_name"), "text")
 _START = Column("t0", ("begin_time",), "time")
@@ -73,9 +72,7 @@ def read_picks(
     """
     reading = Reading(source, "picks", settings)
     if listing := parse_bulletin(reading, with_picks=True):
-        picks = listing.pick_table()
-        if picks.empty and listing.events:
-            raise reading.error("has events but no picks; give a file that has them")
+        picks = listed_picks(listing)
     elif (table := reading.table(_ANY_COLUMNS)) is None:
         raise reading.error("holds no picks; give a table whose header names station, phase and time")
     elif _has_lists(table):
@@ -92,6 +89,12 @@ def is_pick_table(source: Source) -> bool:
         return False
     table = reading.table(_ANY_COLUMNS)
     return table is not None and (_has_lists(table) or _names_picks(table))
+
+
+def listed_picks(listing: Listing) -> pd.DataFrame:
+    if (picks := listing.pick_table()).empty and listing.events:
+        raise listing.reading.error("has events but no picks; give a file that has them")
+    return picks
 
 
 def tidy_picks(
@@ -150,11 +153,8 @@ def _picks_of_table(reading: Reading, table: Table) -> pd.DataFrame:
         station = replace(station, aliases=("id",))
     elif not table.has(event_id) and len(set(ids := table.sample(_ID))) < len(ids):
         event_id = replace(event_id, aliases=("id",))
-    if not table.has(TIME):
-        raise table.lacks("time")
+    table.require([replace(TIME, required=True), PHASE])
     wanted = [station, PHASE.optional(), _PROBABILITY, event_id, *filter(table.has, [_NETWORK])]
-    if not table.has(PHASE):
-        raise table.lacks("phase")
     if "-1" in table.sample(TIME) and "ModelledTime" in table.header.headings:
         # QuakeMigrate lists every station, with -1 where it has no pick.
         picks = table.read([replace(TIME, kind="text"), *wanted])

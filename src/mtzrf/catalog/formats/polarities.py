@@ -10,11 +10,11 @@ import pandas as pd
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.numeric_times import read_with_times
-from mtzrf.catalog.formats.picks import PHASE, STATION, TIME, tidy_picks
+from mtzrf.catalog.formats.picks import PHASE, STATION, TIME, listed_picks, tidy_picks
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.formats.columns import DEGREES, KILOMETRES, NETWORK, Column, words
-from mtzrf.formats.table_numbers import MISSING
+from mtzrf.formats.table_cells import MISSING
 from mtzrf.formats.tables import Table, station_names
 
 _ANGLE = {**DEGREES, "rad": 180 / math.pi, "radians": 180 / math.pi}
@@ -47,7 +47,7 @@ _WORDS = {
 }
 _UNREAD = (MISSING - {"-"}) | {"x", ".", "undecidable", "unknown"}
 _REMARK = re.compile(r"([ie])p?([ucd+-])[0-4]?")
-_EMERGENT_WEIGHT = 0.5
+_EMERGENT_WEIGHT = 0.5  # a judgement: half as sure as an impulsive onset
 _REMEDIES = {
     "polarity": ", or give --waveforms to read the polarities at the picks",
     "azimuth_deg": ", or give --events, --stations and --model",
@@ -109,14 +109,8 @@ def read_polarities(
 
 def _table(reading: Reading) -> Table:
     if listing := parse_bulletin(reading, with_picks=True):
-        if (picks := listing.pick_table()).empty:
-            raise reading.error("has events but no picks; give a file that has them")
-        return Table.of_frame(reading, tidy_picks(reading, picks, associated=True))
-    if (table := reading.table(_COLUMNS)) is None:
-        raise reading.error(
-            "has no header; add a line that names event_id, station, polarity, azimuth_deg, takeoff_deg"
-        )
-    return table
+        return Table.of_frame(reading, tidy_picks(reading, listed_picks(listing), associated=True))
+    return Table.of(reading, _COLUMNS)
 
 
 def _with_signs(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:

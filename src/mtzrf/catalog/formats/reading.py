@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Catalog | Inventory"
 
-MAX_FILES = 1_000_000
+MAX_FILES = 1_000_000  # more is an archive of waveforms, given by mistake
 
 # Other programs' headings for the id of an event.
 ID_NAMES = words("evid event sfile event_index event_idx event_no event_number ev_id cuspid")
@@ -45,7 +45,7 @@ class Reading(File):
             if self.path.exists() and not (self.path.is_file() or self.is_folder):
                 raise self.error("is a pipe or device; give a file")
         elif self.frame is not None:
-            super().__init__(f"The table of {what}", b"")
+            super().__init__(f"The table of {what}", source)
         elif kind in [ancestor.__name__ for ancestor in type(source).__mro__]:
             super().__init__(f"The {kind}", source)
         else:
@@ -54,7 +54,9 @@ class Reading(File):
 
     @property
     def is_xml(self) -> bool:
-        return self.objects is not None or (not self.is_folder and self.start.lstrip().startswith("<"))
+        if self.objects is not None:
+            return self.frame is None
+        return not self.is_folder and self.start.lstrip().startswith("<")
 
     @property
     def head(self) -> list[str]:

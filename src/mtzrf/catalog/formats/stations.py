@@ -17,9 +17,8 @@ from mtzrf.formats.stationxml import ListedStation, is_stationxml, read_stationx
 from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
-_SAME_SITE_KM, _OTHER_SITE_KM = 0.05, 1.0
+_SAME_SITE_KM, _OTHER_SITE_KM = 0.05, 1.0  # a new survey; and a move that shifts P by about 0.2 s
 _SUMMARIES = ("total", "totals", "grand total", "average")
-
 
 _VELEST = re.compile(r"(\w{1,6}?) *(\d{1,2}\.\d{4})([NS]) *(\d{1,3}\.\d{4})([EW]) *(-?\d+) .*")
 _SEISAN = re.compile(r"([ -])(.{5})([ \d]\d)([ \d.]{5})([NS])([ \d]{2}\d)([ \d.]{5})([EW])([ \d-]{4})")
@@ -70,9 +69,7 @@ def _table(reading: Reading) -> Table:
     is_bare = is_bare and not (table and {"x", "y"} <= set(map(key, table.header.headings)))
     if is_bare and (rows := _stations_of_list(reading)) is not None:
         return Table.of_frame(reading, rows)
-    if table is None:
-        raise reading.error("has no header; add a line that names station, latitude, longitude, elevation_m")
-    return table
+    return table or Table.of(reading, STATION_COLUMNS)
 
 
 def _stations_of_xml(reading: Reading) -> pd.DataFrame:

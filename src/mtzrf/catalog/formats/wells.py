@@ -15,16 +15,17 @@ from mtzrf.catalog.formats.wells_layout import (
     MONTH,
     VOLUME,
     Layout,
+    Sheet,
     cells,
     find_layout,
+    sheets,
     unit_size,
     whole_numbers,
 )
-from mtzrf.catalog.formats.wells_sheets import Sheet, sheets
 from mtzrf.earth.geodesy import distance_deg
 from mtzrf.formats import columns
 from mtzrf.formats.columns import Column, words, wrapped
-from mtzrf.formats.table_numbers import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats.table_cells import MISSING, decimal_marks, parse_numbers
 
 Floats = NDArray[np.float64]
 
@@ -44,11 +45,10 @@ _THOUSANDS = {
     ".": re.compile(r"\s*-?[1-9]\d{0,2}([,' \xa0\u202f]\d{3})+(\.\d+)?\s*"),
     ",": re.compile(r"\s*-?[1-9]\d{0,2}([.' \xa0\u202f]\d{3})+(,\d+)?\s*"),
 }
-_MOST_BBL = 1e12
+_MOST_BBL = 1e12  # in a month; more than all the world's wells inject
 
-
-_STRAY_DEG = 30.0
-_MOST_STRAYS = 0.2
+_STRAY_DEG = 30.0  # wider than any basin
+_MOST_STRAYS = 0.2  # share of the rows
 _BAD_POSITIONS = {
     "no_position": "missing",
     "zero_position": "zero",

@@ -10,8 +10,8 @@ from scipy.signal import sosfilt
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.formats.metadata import Channel
 from mtzrf.formats.pieces import Run
-from mtzrf.records.continuous import Waveforms, margin_s
-from mtzrf.records.stretches import butterworth, on_grid
+from mtzrf.records.continuous import Waveforms
+from mtzrf.records.stretches import butterworth, margin_s, on_grid
 from mtzrf.workflow.kernels import kernel
 
 Samples = NDArray[np.float32]

@@ -27,11 +27,11 @@ FILES: Mapping[str, tuple[int, str]] = {
     f"model/{MODEL}/{INDEX}": (7223, "f96b553b76be4ebae9a455eaf8d83cfa8c0e110f06cfba958de2568e5b6b2780"),
 }
 
-WAITS_S: tuple[float, ...] = (1, 3, 9)
+WAITS_S: tuple[float, ...] = (1, 3, 9)  # before each new try
 
-_LONGEST_WAIT_S = 60
+_LONGEST_WAIT_S = 60  # that a server may ask of someone at a terminal
 _TIMEOUT_S = 30
-_PASSING = (408, 429, 500, 502, 503, 504)
+_PASSING = (408, 429, 500, 502, 503, 504)  # HTTP's statuses for trouble that may pass
 _REMEDY = (
     f"try again later, or copy the folder model/{MODEL} of PhaseNet's repository and give it as --weights"
 )

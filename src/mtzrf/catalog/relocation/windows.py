@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.formats.metadata import Channel
-from mtzrf.records.continuous import Waveforms, margin_s
+from mtzrf.records.continuous import Waveforms
+from mtzrf.records.stretches import margin_s
 
 Floats = NDArray[np.float64]
 

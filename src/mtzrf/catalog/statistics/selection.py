@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
 from mtzrf.errors import InputError
-from mtzrf.formats.table_times import parse_times
+from mtzrf.formats.table_cells import parse_times
 
 logger = logging.getLogger(__name__)
 

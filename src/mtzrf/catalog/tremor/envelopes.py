@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
 from mtzrf.formats.metadata import Channel
-from mtzrf.records.continuous import Waveforms, margin_s
+from mtzrf.records.continuous import Waveforms
+from mtzrf.records.stretches import margin_s
 
 Floats = NDArray[np.float64]
 Band = tuple[float, float]

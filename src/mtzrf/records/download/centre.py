@@ -22,19 +22,18 @@ logger = logging.getLogger(__name__)
 
 Content = TypeVar("Content")
 
-MAX_LINES = 100
-FIRST_WAIT_S = 1.0
+MAX_LINES = 100  # centres ban clients that ask for much more at once
+FIRST_WAIT_S = 1.0  # doubled at each retry, up to a minute
 
 _LONGEST_BACKOFF_S = 60.0
-_LONGEST_WAIT_S = 900.0
-_FAILURES_UNTIL_DOWN = 3
-_REFUSALS_UNTIL_CHECK = 10
-_SUCCESSES_UNTIL_GROWTH = 3
+_LONGEST_WAIT_S = 900.0  # a longer pause is better spent outside the program
+_FAILURES_UNTIL_DOWN = 3  # requests in a row, each after all its retries
+_REFUSALS_UNTIL_CHECK = 10  # more than halving takes to find one closed station among 33
+_SUCCESSES_UNTIL_GROWTH = 3  # a passing 413 should not slow the rest of the download
 _URL = re.compile(r"https?://(\[[\da-f:.]+\]|[\w-]+(\.[\w-]+)*)(:\d{1,5})?(/[\w.-]+)*", re.I)
 _SUBJECTS = {"event": "events", "station": "stations", "dataselect": "waveforms"}
 # USGS answers 400, not 413, to a query that matches over 20,000 events.
 _TOO_MANY_EVENTS = re.compile(rb"exceed|too (many|large|much)|search limit|more than \d|20,?000", re.I)
-
 
 # XX is the FDSN's code for tests. A centre has nothing to restrict here, so only a ban refuses it.
 _NO_STATION = Line("XX", "NONE", "--", "BHZ", 1e9, 1e9 + 1)

@@ -24,11 +24,9 @@ Service = Literal["event", "station", "dataselect"]
 
 USER_VARIABLE, PASSWORD_VARIABLE = "MTZRF_FDSN_USER", "MTZRF_FDSN_PASSWORD"
 _MAX_NETRC_BYTES = 1_000_000
-_MAX_BODY_BYTES = (
-    2_000_000_000  # it is held in memory; a day of three channels at 1 kHz is under half of this
-)
+_MAX_BODY_BYTES = 2_000_000_000  # held in memory; a day of three channels at 1 kHz is about half of this
 _CHUNK_BYTES = 1 << 16
-_MOST_REDIRECTS = 10
+_MOST_REDIRECTS = 10  # as in Python's urllib
 
 
 class Line(NamedTuple):

@@ -13,7 +13,7 @@ from mtzrf.storage import atomic_write
 from mtzrf.storage.atomic import unwritable
 from mtzrf.storage.folder import Folder
 
-MAX_LEDGER_BYTES = 20_000_000_000
+MAX_LEDGER_BYTES = 20_000_000_000  # some hundred million records
 OUTPUTS = ("events.xml", "stations/*.xml", "waveforms/*/*.mseed")
 
 _HEADER = b"mtzrf fetch ledger, format 1\n"

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.earth import direct_p, distance_deg
-from mtzrf.formats.metadata import DEEPEST_KM, Event, utc
-from mtzrf.records.download.selection import DAY_S, Instrument
+from mtzrf.earth import distance_deg
+from mtzrf.formats.metadata import DAY_S, DEEPEST_KM, Event, utc
+from mtzrf.records.download.selection import Instrument
 from mtzrf.records.download.spans import Span, Spans
 from mtzrf.records.events import event_names
-from mtzrf.records.pairing import MARGIN_S
+from mtzrf.records.pairing import MARGIN_S, direct_p_in_range
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import FIRST_S, LAST_S, NEEDED_FROM_S, NEEDED_TO_S
 
@@ -95,14 +95,13 @@ def plan_jobs(instruments: list[Instrument], events: list[Event], settings: Reco
     networks = np.array([one.network for one in instruments])
     start_s, end_s, latitude, longitude = np.array([one[5:9] for one in instruments]).reshape(-1, 4).T
     for name, event in zip(event_names(events), events, strict=True):
-        depth_km = settings.default_depth_km if event.depth_km is None else max(event.depth_km, 0.0)
+        depth_km = settings.default_depth_km if event.depth_km is None else event.depth_km
         rows = np.flatnonzero((start_s <= event.time_s) & (event.time_s < end_s))
         distance = distance_deg(latitude[rows], longitude[rows], event.latitude, event.longitude)
-        near = (distance >= settings.min_distance_deg) & (distance <= settings.max_distance_deg)
-        if depth_km > DEEPEST_KM or not near.any():
+        if depth_km > DEEPEST_KM:
             continue
-        p_time_s = event.time_s + direct_p(distance[near], depth_km)[0]
-        rows, p_time_s = rows[near][np.isfinite(p_time_s)], p_time_s[np.isfinite(p_time_s)]
+        p_time_s = event.time_s + direct_p_in_range(distance, np.full(len(rows), depth_km), settings)[0]
+        rows, p_time_s = rows[np.isfinite(p_time_s)], p_time_s[np.isfinite(p_time_s)]
         for network in np.unique(networks[rows]):
             own = networks[rows] == network
             yield Job(name, str(network), table[rows[own]], p_time_s[own])

@@ -8,15 +8,14 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from typing import NamedTuple
 
+from mtzrf.formats.metadata import DAY_S
 from mtzrf.formats.stationxml import ListedStation
 from mtzrf.records.download.settings import FetchSettings
 from mtzrf.records.download.spans import Span, Spans
 
-DAY_S = 86400.0
-
 # Centres take some days to archive, and until then their "no data" must not be remembered.
 _ARCHIVE_DELAY_DAYS = 7
-_USUAL_RATE_HZ = 40.0
+_USUAL_RATE_HZ = 40.0  # of BH channels, for the size of a download where no rate is listed
 _CODE = re.compile(r"[A-Za-z0-9_-]*")
 
 Box = tuple[float, float, float, float]  # west, east, south, north

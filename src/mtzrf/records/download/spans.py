@@ -3,10 +3,11 @@
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 Span = tuple[float, float]
 
-_NEGLIGIBLE_S = 1e-3
+_NEGLIGIBLE_S = 1e-3  # rounding, and less than a sample
 
 
 class Spans:
@@ -31,3 +32,9 @@ class Spans:
         first, stop = bisect_right(self._edges, start_s), bisect_left(self._edges, end_s)
         edges = [start_s, *self._edges[first:stop], end_s][first % 2 :]
         return [gap for gap in zip(edges[::2], edges[1::2], strict=False) if gap[1] - gap[0] > _NEGLIGIBLE_S]
+
+
+def add_spans(by_channel: dict[tuple[str, ...], Spans], rows: Iterable[Any]) -> None:
+    """Each row is a channel's four codes, a start and an end."""
+    for *codes, start_s, end_s in rows:
+        by_channel.setdefault(tuple(codes), Spans()).add(start_s, end_s)

@@ -15,14 +15,14 @@ from mtzrf.records.download.client import Answer, Line
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.download.selection import GLOBE, Box, Instrument, Listed
 from mtzrf.records.download.settings import FetchSettings
-from mtzrf.records.download.spans import Spans
+from mtzrf.records.download.spans import Spans, add_spans
 from mtzrf.records.notices import some
 from mtzrf.workflow.progress import progress
 
 logger = logging.getLogger(__name__)
 
 _ALL_TIME = 0.0, selection.year_start_s(2100)
-_SMALLEST_BOX_DEG = 0.01
+_SMALLEST_BOX_DEG = 0.01  # about 1 km; a list of that is not too large for its stations
 _EDGES = "minlongitude", "maxlongitude", "minlatitude", "maxlatitude"
 
 
@@ -62,10 +62,6 @@ def fetch_responses(centres: Iterable[Centre], ledger: Ledger, instruments: list
     """Store full StationXML for the instruments that no stored file describes."""
     described: dict[tuple[str, ...], Spans] = {}
 
-    def note(index: Iterable[Any]) -> None:
-        for *code, start_s, end_s in index:
-            described.setdefault(tuple(code), Spans()).add(start_s, end_s)
-
     def lacking(centre: Centre, instruments: Iterable[Instrument]) -> list[Line]:
         spans: dict[tuple[str, str, str, str], list[float]] = {}
         for one in instruments:
@@ -83,10 +79,10 @@ def fetch_responses(centres: Iterable[Centre], ledger: Ledger, instruments: list
             return
         index = [one[:6] for one in listed]
         ledger.store("stations", ".".join(lines[0][:2]), ".xml", content, index)
-        note(index)
+        add_spans(described, index)
 
     for index in ledger.indexes("stations", ".xml", _index_of):
-        note(index)
+        add_spans(described, index)
     blank = {(url, *line) for url, lines in ledger.entries("no-response") for line in lines}
     for centre in centres:
         lines = [line for line in lacking(centre, instruments) if (centre.url, *line) not in blank]

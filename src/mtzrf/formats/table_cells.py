@@ -1,16 +1,23 @@
-"""Times from the cells of a table."""
+"""Numbers and times from the cells of a table."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.formats.columns import plain
+from mtzrf.formats.columns import Column, key, plain
 from mtzrf.formats.table_layout import has_calendar
-from mtzrf.formats.table_numbers import MISSING, Problem, Problems
+
+MISSING = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"])
+
+_NUMBER = re.compile(r"([+-]?[\d.,]*\d[.]?(?:[ed][+-]?\d+)?)\s*(°?\s*[a-z]*)", re.ASCII)
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
@@ -27,8 +34,94 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d\d-?\d\d-?\d\d)[ t_]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)z?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
 _ONLY_CLOCK = re.compile(r"\s*(\d\d?:\d\d?(:[\d.,]+)?( ?[a-zA-Z]+|[+-][\d:]+)?|\d{6}(\.\d+)?)\s*")
+
+
+class Problem(NamedTuple):
+    """Why a cell cannot be used, and the remedy. Doubt about a meaning is never settled by skipping rows."""
+
+    message: str
+    ambiguous: bool = False
+
+
+Problems = dict[int, Problem]
+
 _NOT_A_TIME = Problem("is not a time; write it as 2024-01-31T23:59:59, in UTC")
 _AMBIGUOUS = Problem("could have the day or the month first; write dates as 2024-01-31", ambiguous=True)
+
+
+def decimal_marks(cells: Sequence[str], column: Column, size: float) -> set[str]:
+    """The marks that these cells use in a way that can only be decimal."""
+    joined = "".join(cells)
+    return {
+        mark
+        for mark in ".,"
+        if mark in joined
+        and any(
+            cell.count(mark) == 1
+            and re.fullmatch(r"[+-]?\d*[.,]\d+(e[+-]?\d+)?", text := plain(cell))
+            and not _could_be_thousands(text, column, size)
+            for cell in cells
+        )
+    }
+
+
+def parse_numbers(
+    cells: Sequence[str], column: Column, size: float, marks: set[str]
+) -> tuple[NDArray[np.float64], Problems]:
+    """Values in the column's own unit, NaN where missing, and the problems by row.
+
+    ``size`` is that of the heading's unit, and ``marks`` are the decimal marks of the whole table.
+    """
+    problems: Problems = {}
+    values = [math.nan] * len(cells)
+    commas = "," in marks
+    known: dict[str, float | Problem] = {}
+    for row, cell in enumerate(cells):
+        if "_" not in cell and not (commas and ("." in cell or "." in marks)):
+            try:
+                values[row] = float(cell.replace(",", ".") if commas else cell) * size
+                continue
+            except ValueError:
+                pass
+        if cell not in known:
+            known[cell] = _number(plain(cell), column, size, marks)
+        if isinstance(value := known[cell], Problem):
+            problems[row] = value
+        else:
+            values[row] = value
+    return np.array(values, dtype=np.float64), problems
+
+
+def _could_be_thousands(text: str, column: Column, size: float) -> bool:
+    low, high = column.limits
+    return (
+        bool(_THOUSANDS_OR_DECIMAL.fullmatch(text)) and low <= float(re.sub("[.,]", "", text)) * size <= high
+    )
+
+
+def _number(text: str, column: Column, size: float, marks: set[str]) -> float | Problem:
+    if text in MISSING:
+        return math.nan
+    not_a_number = Problem("is not a number; correct it")
+    if len(text) > 100 or not (match := _NUMBER.fullmatch(text)):
+        return not_a_number
+    digits, unit = match[1].replace("d", "e"), key(match[2])
+    if unit:
+        if unit not in column.units or (column.units[unit] < 0 and digits.startswith("-")):
+            return not_a_number
+        size = column.units[unit]
+    if _could_be_thousands(digits, column, size):
+        if (marks != {","}) if "," in digits else ("," in marks):
+            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
+            return Problem(
+                f"could be {whole} or {decimal}; use one decimal mark, and none for thousands", True
+            )
+    elif not _THOUSANDS_OR_DECIMAL.fullmatch(digits) and (grouped := _GROUPED.fullmatch(digits)):
+        digits = digits.replace(grouped[1], "")
+    try:
+        return float(digits.replace(",", ".")) * size
+    except ValueError:
+        return not_a_number
 
 
 def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
