@@ -17,7 +17,7 @@ from mtzrf.catalog.formats.differential import times_table
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.location.locating import locate_events
 from mtzrf.catalog.location.settings import LocateSettings
-from mtzrf.catalog.relocation.correlation import nearest_pairs
+from mtzrf.catalog.relocation.differential import nearest_pairs
 from mtzrf.catalog.relocation.relocating import relocate_events
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.tables import timestamps

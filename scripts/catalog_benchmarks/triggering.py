@@ -7,11 +7,9 @@ import pandas as pd
 from scipy import signal, stats
 
 from mtzrf.catalog.formats.events import read_events
-from mtzrf.catalog.statistics.selection import above_cutoff
-from mtzrf.catalog.statistics.triggering.coverage import Coverage, Floats, days_from
-from mtzrf.catalog.statistics.triggering.significance import rate_change
+from mtzrf.catalog.statistics.selection import Coverage, Floats, above_cutoff, days_from
 from mtzrf.catalog.statistics.triggering.triggering import LEVEL
-from mtzrf.catalog.statistics.triggering.windows import Windows
+from mtzrf.catalog.statistics.triggering.windows import Windows, rate_change
 from mtzrf.catalog.statistics.wells.history import best_lag, lagged_correlation
 
 OKLAHOMA = Path(__file__).parents[3] / "shared/data/local/oklahoma_injection/earthquakes_2013_2018.csv"
@@ -59,7 +57,7 @@ def _at_each_day() -> pd.Series:
     events = above_cutoff(read_events(OKLAHOMA, ("time", "magnitude")), 2.5)
     days: Floats = days_from(events["time"].min().floor("D"), events["time"])
     windows = Windows(10, 10, ALWAYS, (-10, days[-1] - 10))
-    found = windows.elsewhen(days - 10)
+    found = windows.at_other_times(days - 10)
     print(f"Oklahoma: {len(days):,} events of M 2.5 or more, tested on {len(found):,} days")
     rank = found["evidence"].round(9).rank(method="max", ascending=False, pct=True)
     tests = rate_change(found["n_before"], found["n_after"], 10, 10)

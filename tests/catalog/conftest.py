@@ -43,8 +43,7 @@ def small_swarm():
 @pytest.fixture(scope="session")
 def swarm_files(small_swarm, tmp_path_factory):
     """A folder with the swarm's records and true tables, and settings that suit so few events. It is only read."""
-    from mtzrf.catalog.synthetic.instruments import as_inventory
-    from mtzrf.catalog.synthetic.records import swarm_records
+    from mtzrf.catalog.synthetic.records import as_inventory, swarm_records
 
     folder, records = tmp_path_factory.mktemp("swarm"), swarm_records(small_swarm)
     (folder / "waveforms").mkdir()

@@ -41,7 +41,7 @@ def test_the_demo_finds_its_faults(catalog_demo):
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run_as_written(catalog_command, page, catalog_demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mtzrf.catalog.sources.tensors.layered.user_cache_path", lambda *_, **__: tmp_path)
+    monkeypatch.setattr("mtzrf.catalog.sources.tensors.greens.user_cache_path", lambda *_, **__: tmp_path)
     Path("demo").symlink_to(catalog_demo)
     for words in commands(page):
         catalog_command(*words[2:])

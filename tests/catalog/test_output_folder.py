@@ -14,7 +14,7 @@ import pytest
 from mtzrf.catalog import command
 from mtzrf.catalog.figures import relocation as figures
 from mtzrf.catalog.picking import weights
-from mtzrf.catalog.picking.network import tensor_shapes
+from mtzrf.catalog.picking.phasenet import tensor_shapes
 from mtzrf.catalog.steps import convert, faults
 from mtzrf.catalog.tables import timestamps
 from mtzrf.catalog.work import Work

@@ -38,7 +38,7 @@ _RECORDS = ("waveforms", "templates")
 _LARGEST_HASHED = 1_000_000
 # To about 0.1 m and a microsecond.
 _DECIMALS = {"latitude": 6, "longitude": 6, "_km": 4, "_deg": 3, "_s": 6}
-_DIGITS = 8
+_DIGITS = 8  # significant, in any other column: more than a 32-bit float holds
 
 
 class CatalogFolder(Folder):

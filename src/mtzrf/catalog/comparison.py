@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from mtzrf.catalog.formats.settings import CompareSettings
-from mtzrf.catalog.tables import NOT_LISTED, find_stations, seconds
+from mtzrf.catalog.tables import (
+    EVENTS,
+    NOT_LISTED,
+    SD_PER_MAD,
+    Flags,
+    Floats,
+    find_stations,
+    linked_groups,
+    seconds,
+)
 from mtzrf.earth.geodesy import azimuth_deg, distance_deg
 from mtzrf.errors import InputError
 
@@ -19,10 +26,10 @@ logger = logging.getLogger(__name__)
 
 Rows = NDArray[np.intp]
 
-MAX_CANDIDATES = 20_000_000
+MAX_CANDIDATES = 20_000_000  # about a gigabyte of arrays
 
-_KM_PER_DEGREE = 111.195
-_MOST_CELLS = 4_000_000
+_KM_PER_DEGREE = 111.195  # of arc, on the sphere of 6,371 km
+_MOST_CELLS = 4_000_000  # of a matrix that is assigned exactly, in cubic time
 # POSIX seconds are good to a quarter of a microsecond, and a pair just at the limit should match.
 _ROUNDING_S = 5e-7
 _DIFFERENCES = ("time_difference_s", "east_km", "north_km", "depth_difference_km", "magnitude_difference")
@@ -38,8 +45,7 @@ def match_events(a: pd.DataFrame, b: pd.DataFrame, settings: CompareSettings) ->
     )
     i, j, apart = i[apart <= 1], j[apart <= 1], apart[apart <= 1]
     chosen = _best_pairs(i, j, (1 - ((time_b[j] - time_a[i]) / settings.max_time_s) ** 2) * (1 - apart**2))
-    kept = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
-    table = _side_by_side(a, b, i[chosen], j[chosen], kept)
+    table = _side_by_side(a, b, i[chosen], j[chosen], EVENTS)
     places = [table[f"{name}_{side}"].to_numpy(float) for side in "ab" for name in ("latitude", "longitude")]
     distance_km, azimuth = _KM_PER_DEGREE * distance_deg(*places), np.radians(azimuth_deg(*places))
     return table.assign(
@@ -97,15 +103,13 @@ def _summary(matches: pd.DataFrame) -> dict[str, Any]:
             median = float(np.median(values))
             summary[name] = {
                 "median": median,
-                "spread": 1.4826 * float(np.median(np.abs(values - median))),
+                "spread": SD_PER_MAD * float(np.median(np.abs(values - median))),
                 "size_90": float(np.percentile(np.abs(values), 90)),
             }
     return summary
 
 
-def _candidates(
-    time_a: NDArray[np.float64], time_b: NDArray[np.float64], limit_s: float, setting: str
-) -> tuple[Rows, Rows]:
+def _candidates(time_a: Floats, time_b: Floats, limit_s: float, setting: str) -> tuple[Rows, Rows]:
     """Every pair of rows within the limit."""
     order = np.argsort(time_b, kind="stable")
     first = np.searchsorted(time_b[order], time_a - limit_s - _ROUNDING_S, "left")
@@ -118,7 +122,7 @@ def _candidates(
     return i, order[np.arange(len(i)) + (first - np.cumsum(counts) + counts)[i]]
 
 
-def _best_pairs(i: Rows, j: Rows, score: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _best_pairs(i: Rows, j: Rows, score: Floats) -> Flags:
     """The candidates that give the highest total score with no row used twice."""
     chosen = (np.bincount(i)[i] == 1) & (np.bincount(j)[j] == 1)
     contested = np.flatnonzero(~chosen)
@@ -126,16 +130,14 @@ def _best_pairs(i: Rows, j: Rows, score: NDArray[np.float64]) -> NDArray[np.bool
         return chosen
     # A pair at the very limit is still better than none.
     score = np.maximum(score, 0) + 1e-9
-    size = i.max() + j.max() + 2
-    links = coo_array((np.ones(len(contested)), (i[contested], i.max() + 1 + j[contested])), (size, size))
-    group = connected_components(links, directed=False)[1][i[contested]]
+    group = linked_groups(i[contested], i.max() + 1 + j[contested], i.max() + j.max() + 2)[i[contested]]
     order = np.argsort(group, kind="stable")
     for members in np.split(contested[order], np.flatnonzero(np.diff(group[order])) + 1):
         chosen[members[_best_in_group(i[members], j[members], score[members])]] = True
     return chosen
 
 
-def _best_in_group(i: Rows, j: Rows, score: NDArray[np.float64]) -> Rows:
+def _best_in_group(i: Rows, j: Rows, score: Floats) -> Rows:
     row, column = (np.unique(rows, return_inverse=True)[1] for rows in (i, j))
     shape = int(row.max()) + 1, int(column.max()) + 1
     if shape[0] * shape[1] <= _MOST_CELLS:

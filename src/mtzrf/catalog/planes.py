@@ -8,11 +8,16 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError
 
-Floats = NDArray[np.float64]
+_LOG_MOMENT_AT_MW_0 = 9.1  # in N m, as docs/catalog/conventions.md states it
+_COMPONENTS = {"nn": (0, 0), "ee": (1, 1), "dd": (2, 2), "ne": (0, 1), "nd": (0, 2), "ed": (1, 2)}
+
+ELEMENTS = ("mxx", "myy", "mzz", "mxy", "mxz", "myz")
+_PLACES = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # of the `ELEMENTS` in the matrix
 
 
 class Plane(NamedTuple):
@@ -52,6 +57,22 @@ def fault_angles(normal: Floats, slip: Floats) -> tuple[Floats, Floats, Floats]:
     return strike_deg, dip_deg, np.degrees(rake)
 
 
+def nodal_planes(normal: Floats, slip: Floats) -> dict[str, Floats]:
+    """The columns of a mechanism: the steeper plane's angles, and then the auxiliary plane's."""
+    planes = np.array([fault_angles(normal, slip), fault_angles(slip, normal)])
+    steep, gentle = np.where(planes[0, 1] >= planes[1, 1], planes, planes[::-1])
+    names = [*Plane._fields, *(f"auxiliary_{name}" for name in Plane._fields)]
+    return dict(zip(names, [*steep, *gentle], strict=True))
+
+
+def moment_magnitude(moment_nm: ArrayLike) -> Floats:
+    return (np.log10(moment_nm) - _LOG_MOMENT_AT_MW_0) / 1.5
+
+
+def seismic_moment_nm(mw: Floats) -> Floats:
+    return 10 ** (1.5 * mw + _LOG_MOMENT_AT_MW_0)
+
+
 def double_couple(normal: Floats, slip: Floats) -> Floats:
     """The moment tensor, for a scalar moment of 1."""
     product = normal[..., :, None] * slip[..., None, :]
@@ -74,3 +95,49 @@ def resolve(stress: Floats, normal: Floats, slip: Floats) -> tuple[Floats, Float
     """Shear, positive where it drives the slip, and normal stress, positive where it unclamps."""
     traction = np.vecdot(stress, normal[..., None, :])
     return np.vecdot(traction, slip), np.vecdot(traction, normal)
+
+
+def coulomb(tensor: Floats, normal: Floats, slip: Floats, friction: float, skempton: float) -> Floats:
+    """Of a stress, or of a strain as van der Elst and others (2013) have it. The pores take B of the mean pressure."""
+    shear, unclamping = resolve(tensor, normal, slip)
+    return shear + friction * (unclamping - skempton * np.linalg.trace(tensor) / 3)
+
+
+def stress_columns(stress_kpa: Floats) -> dict[str, Floats]:
+    return {f"stress_{name}_kpa": stress_kpa[:, i, j] for name, (i, j) in _COMPONENTS.items()}
+
+
+class Parts(NamedTuple):
+    """The shares add to 100 in size. The isotropic one is positive for expansion, and the CLVD if it opens."""
+
+    moment_nm: Floats
+    mw: Floats
+    dc_percent: Floats
+    clvd_percent: Floats
+    iso_percent: Floats
+    normal: Floats
+    slip: Floats
+
+
+def as_matrix(elements: Floats) -> Floats:
+    return elements[..., _PLACES]
+
+
+def decompose(elements: Floats) -> Parts:
+    """As in Jost and Herrmann (1989), with the total moment of Bowers and Hudson (1999)."""
+    values, axes = np.linalg.eigh(as_matrix(elements))
+    isotropic = values.mean(-1)
+    deviatoric = values - isotropic[..., None]
+    largest = np.abs(deviatoric).max(-1)
+    moment_nm = np.abs(isotropic) + largest
+    clvd = -2 * deviatoric[..., 1]
+    pressure, tension = axes[..., 0], axes[..., 2]
+    return Parts(
+        moment_nm,
+        moment_magnitude(moment_nm),
+        100 * (largest - np.abs(clvd)) / moment_nm,
+        100 * clvd / moment_nm,
+        100 * isotropic / moment_nm,
+        (tension + pressure) / np.sqrt(2),
+        (tension - pressure) / np.sqrt(2),
+    )

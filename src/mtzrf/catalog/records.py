@@ -2,14 +2,25 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from mtzrf.catalog.tables import Floats
 from mtzrf.catalog.work import Work
+from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.obspy_input import is_inventory
 from mtzrf.records.continuous import Waveforms, index_waveforms
 from mtzrf.records.responses import Responses, read_responses
+
+SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
+"""SEED's band codes for sensors with a corner period under 10 s."""
+LEAST_VOLUME = 0.3
+"""Of the box on three components' directions. In a flatter one, rotation would magnify the noise severalfold."""
+
+_NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
 
 
 class Records:
@@ -32,6 +43,36 @@ def open_records(work: Work, waveforms: Any, stations: Any = None, what: str = "
     if run := work.run:
         run.rests_on({name: _recorded_s(index, name) for name in index.stations}, f"seconds of {what}")
     return Records(index, [*metadata, *(waveforms if isinstance(waveforms, list | tuple) else [waveforms])])
+
+
+def direction(channel: Channel, sensors: Iterable[Sensor | None], heading_deg: float) -> Floats | None:
+    """A channel's unit vector in Z, R and T, for waves that travel at that heading; None if it is not known.
+
+    Each of ``sensors`` overrules those before it, in what it states: a file of poles and zeros may give no direction.
+    """
+    azimuth_deg, dip_deg = _NOMINAL_DEG.get(channel.component, (None, 0.0))
+    for stated in filter(None, sensors):
+        azimuth_deg = azimuth_deg if stated.azimuth_deg is None else stated.azimuth_deg
+        dip_deg = dip_deg if stated.dip_deg is None else stated.dip_deg
+    if azimuth_deg is None and abs(dip_deg) != 90:
+        return None
+    dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0) - heading_deg)
+    return np.array([-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)])
+
+
+def seed_id(channel: Channel) -> str:
+    return ".".join([*channel[:3], channel.code])
+
+
+def joined_spans(waveforms: Waveforms, gap_s: float) -> list[list[float]]:
+    """The starts and ends of the records, passing over gaps shorter than this."""
+    joined: list[list[float]] = []
+    for start_s, end_s in waveforms.spans().tolist():
+        if joined and start_s - joined[-1][1] < gap_s:
+            joined[-1][1] = end_s
+        else:
+            joined.append([start_s, end_s])
+    return joined
 
 
 def _recorded_s(waveforms: Waveforms, station: str) -> int:

@@ -20,7 +20,15 @@ logger = logging.getLogger(__name__)
 EVENTS = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
 PICKS = ("event_id", "station", "phase", "time", "probability")
 STATIONS = ("station", "latitude", "longitude", "elevation_m")
+PLACE = ["latitude", "longitude", "depth_km"]
 NOT_LISTED = -1
+
+SD_PER_MAD = 1.4826
+"""A normal distribution's standard deviation over its median absolute deviation."""
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Flags = NDArray[np.bool_]
 
 
 def seconds(times: pd.Series) -> NDArray[np.float64]:
@@ -32,6 +40,24 @@ def seconds(times: pd.Series) -> NDArray[np.float64]:
 def timestamps(time_s: ArrayLike) -> pd.DatetimeIndex:
     """The inverse of `seconds`, to the microsecond."""
     return pd.DatetimeIndex(np.round(1e6 * np.asarray(time_s, float)).astype("datetime64[us]"), tz="UTC")
+
+
+def nearest_in_time(times_s: Floats, others_s: Floats, within_s: float) -> NDArray[np.intp]:
+    """The position of the nearest of the others to each time, or -1 if none is that near."""
+    if not len(others_s):
+        return np.full(len(times_s), -1)
+    order = np.argsort(others_s)
+    found = order[np.searchsorted((others_s[order][1:] + others_s[order][:-1]) / 2, times_s)]
+    return np.where(np.abs(others_s[found] - times_s) <= within_s, found, -1)
+
+
+def linked_groups(first: ArrayLike, second: ArrayLike, count: int) -> NDArray[np.int32]:
+    """Single linkage: for each of ``count`` rows, the number of the group into which these pairs chain it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(np.size(first), bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
 
 
 def find_stations(names: Iterable[str], listed: Sequence[str]) -> NDArray[np.int64]:

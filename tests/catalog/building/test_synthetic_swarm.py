@@ -9,10 +9,8 @@ from obspy import UTCDateTime
 from obspy.core.event.source import farfield
 from obspy.imaging.scripts.mopad import MomentTensor
 
-from mtzrf.catalog.synthetic.instruments import as_inventory
-from mtzrf.catalog.synthetic.rays import direct_rays, double_couple
-from mtzrf.catalog.synthetic.records import swarm_records
-from mtzrf.catalog.synthetic.swarm import WELL_RECORDED, make_swarm
+from mtzrf.catalog.synthetic.records import as_inventory, swarm_records
+from mtzrf.catalog.synthetic.swarm import WELL_RECORDED, direct_rays, double_couple, make_swarm
 
 
 @pytest.fixture(scope="module")

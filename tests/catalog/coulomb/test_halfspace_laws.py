@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mtzrf.catalog import coulomb
 from mtzrf.catalog.stress.static.halfspace import deform
@@ -88,15 +90,15 @@ def test_strain_is_smooth_on_diagonals_extensions_of_edges_and_below_corners(dip
         )
 
 
-def test_vertical_faults_continue_steep_ones():
-    random = np.random.default_rng(3)
-    for _ in range(15):
-        one = patch(random.uniform(0, 360), 90, top=random.uniform(1, 3), width=random.uniform(0.5, 9))
-        where = random.uniform([5, -20, -10], [20, 20, 0], (10, 3))
-        upright, *steep = (
-            deform(one.assign(dip_deg=dip), 0.25, where).strain for dip in (90.0, 89.5, 89.0, 88.5)
-        )
-        assert np.abs(upright - np.tensordot([3, -3, 1], steep, 1)).max() < 1e-3 * np.abs(upright).max()
+@settings(max_examples=15)
+@given(strike_deg=st.floats(0, 360), top=st.floats(1, 3), width=st.floats(0.5, 9))
+def test_vertical_faults_continue_steep_ones(strike_deg, top, width):
+    one = patch(strike_deg, 90, top=top, width=width)
+    where = np.random.default_rng(3).uniform([5, -20, -10], [20, 20, 0], (10, 3))
+    upright, *steep = (
+        deform(one.assign(dip_deg=dip), 0.25, where).strain for dip in (90.0, 89.5, 89.0, 88.5)
+    )
+    assert np.abs(upright - np.tensordot([3, -3, 1], steep, 1)).max() < 1e-3 * np.abs(upright).max()
 
 
 def test_the_walls_part_by_the_slip_and_a_point_between_goes_with_the_hanging_wall():

@@ -59,6 +59,7 @@ def test_what_has_no_deviation_is_held(survey):
     assert found.events["rms_s"].median() < 0.03
 
 
+@pytest.mark.slow
 def test_central_italy_is_fitted_from_a_wrong_model(shared_data, misses):
     folder = shared_data / "local" / "central_italy_picks" / "velest"
     model = read_model(folder / "italy.mod")

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from obspy.taup import TauPyModel
 from pyproj import Geod
 
@@ -63,11 +65,11 @@ def test_first_arrivals_are_those_of_taup():
                 )
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_any_layers_give_reciprocal_times_and_true_derivatives(seed):
-    rng = np.random.default_rng(seed)
-    times = times_in(np.sort(rng.uniform(0, 30, 6)), rng.uniform(3, 8, 6))
-    distance, depth, other = rng.uniform([0.1, -2, -2], [150, 35, 9], (400, 3)).T
+@settings(max_examples=30)
+@given(st.dictionaries(st.integers(0, 300), st.integers(30, 80), min_size=1, max_size=6))
+def test_any_layers_give_reciprocal_times_and_true_derivatives(layers):
+    times = times_in(*np.transpose(sorted(layers.items())) / 10)
+    distance, depth, other = np.random.default_rng(0).uniform([0.1, -2, -2], [150, 35, 9], (400, 3)).T
     time_s, by_distance, by_depth = times.rays(0, distance, depth, -1000 * other)
     assert times.times_s(0, distance, other, -1000 * depth) == pytest.approx(time_s, rel=1e-6)
     for slope, (along, down) in ((by_distance, (1e-4, 0)), (by_depth, (0, 1e-4))):

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from obspy.signal.cross_correlation import correlate_template
 
 from mtzrf.catalog.matching.correlation import Correlator
-from mtzrf.catalog.matching.measures import crest
 from mtzrf.catalog.matching.samples import remove_glitches
+from mtzrf.catalog.relocation.correlation import cosine_peak
 
 
 def by_definition(record, window):
@@ -35,15 +37,12 @@ def test_no_size_of_event_disturbs_the_correlation_beside_it(size):
     assert np.abs(Correlator(record).correlate(window)[: len(expected)] - expected).max() < 1e-5
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_any_length_offset_and_gap(seed):
-    random = np.random.default_rng(seed)
-    length = int(10 ** random.uniform(1, 2.9))
-    record = (random.normal(3, 1, length + random.integers(1, 9000)) * 10 ** random.uniform(-12, 9)).astype(
-        "f4"
-    )
-    window, first = record[-length:].copy(), random.integers(len(record) - length + 1)
-    record[random.integers(len(record) - length)] = np.nan
+@settings(max_examples=30)
+@given(length=st.integers(10, 800), spare=st.integers(1, 9000), exponent=st.integers(-12, 9), data=st.data())
+def test_any_length_offset_and_gap(length, spare, exponent, data):
+    record = (np.random.default_rng(0).normal(3, 1, length + spare) * 10.0**exponent).astype("f4")
+    window, first = record[-length:].copy(), data.draw(st.integers(0, spare))
+    record[data.draw(st.integers(0, spare - 1))] = np.nan
     expected = np.nan_to_num(by_definition(record, window))[first:]
     total = np.ones(len(expected), np.float32)
     Correlator(record).add_correlation(window, first, total)
@@ -58,7 +57,7 @@ def test_a_flat_stretch_correlates_with_nothing():
 
 
 def test_the_crest_of_a_cosine_is_found_between_samples():
-    assert crest(*(2 * np.cos(1.7 * (np.arange(-1, 2) - 0.3)))) == pytest.approx((0.3, 2))
+    assert cosine_peak(*(2 * np.cos(1.7 * (np.arange(-1, 2) - 0.3)))) == pytest.approx((0.3, 2))
 
 
 def test_glitches_go_and_sudden_earthquakes_stay():

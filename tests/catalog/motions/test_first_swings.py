@@ -6,7 +6,7 @@ from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 from scipy.signal import resample_poly
 
 from mtzrf.catalog import polarity
-from mtzrf.catalog.sources.motions.onsets import first_swing
+from mtzrf.catalog.sources.motions.onsets import first_motion
 from mtzrf.catalog.sources.motions.settings import PolaritySettings
 
 START = UTCDateTime(2021, 3, 1)
@@ -28,7 +28,7 @@ def noise(seed, size=10.0, count=1000):
 def test_the_first_swing_is_read_under_offset_and_microseism(rate_hz, late_s):
     swell = 1e6 + 3000 * np.sin(np.arange(10 * rate_hz) / rate_hz) + noise(0, count=10 * rate_hz)
     for sign in (1, -1):
-        assert first_swing(sign * upward(rate_hz) + swell, rate_hz, 6 + late_s, SETTINGS).sign == sign
+        assert first_motion(sign * upward(rate_hz) + swell, rate_hz, 6 + late_s, SETTINGS).sign == sign
 
 
 def test_a_digitisers_ringing_is_not_taken_for_the_onset():
@@ -37,19 +37,19 @@ def test_a_digitisers_ringing_is_not_taken_for_the_onset():
         step = 1e6 * np.exp(-30 * np.abs(lapse_s)) * (lapse_s > 0)
         counts = resample_poly(step, 1, 10) + noise(seed)
         assert counts[590:600].min() < -1000
-        assert first_swing(counts, 100, 6, SETTINGS).sign == 1
+        assert first_motion(counts, 100, 6, SETTINGS).sign == 1
 
 
 def test_a_weak_onset_is_left_unread_far_more_often_than_misread():
     sizes = np.geomspace(100, 2000, 300)
     signs = pd.Series(
-        first_swing(upward() + noise(n, size), 100, 6, SETTINGS).sign for n, size in enumerate(sizes)
+        first_motion(upward() + noise(n, size), 100, 6, SETTINGS).sign for n, size in enumerate(sizes)
     )
     assert (signs == 1).sum() > 100
     assert (signs == 0).sum() > 50
     assert (signs == -1).sum() <= 9
-    assert not any(first_swing(noise(n), 100, 6, SETTINGS).sign for n in range(100))
-    assert first_swing(upward(frequency_hz=2) + noise(0), 100, 6.3, SETTINGS).sign == 0
+    assert not any(first_motion(noise(n), 100, 6, SETTINGS).sign for n in range(100))
+    assert first_motion(upward(frequency_hz=2) + noise(0), 100, 6.3, SETTINGS).sign == 0
 
 
 # The dip, the gain, the zeros beyond the usual two, and the sign of the counts when the ground moves up.

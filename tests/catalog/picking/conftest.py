@@ -2,7 +2,7 @@ import numpy as np
 import obspy
 import pytest
 
-from mtzrf.catalog.picking.network import tensor_shapes
+from mtzrf.catalog.picking.phasenet import tensor_shapes
 
 MIDNIGHT_S = 1_700_006_400
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from obspy.signal.trigger import aic_simple
 
-from mtzrf.catalog.picking.aic import aic_curve, aic_onset
+from mtzrf.catalog.picking.sta_lta import aic_curve, aic_onset
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from mtzrf.catalog.picking import phasenet
-from mtzrf.catalog.picking.network import Network
+from mtzrf.catalog.picking.chunks import Stretch
+from mtzrf.catalog.picking.phasenet import Network
 from mtzrf.catalog.picking.settings import PickSettings
-from mtzrf.catalog.picking.stretch import Stretch
 from mtzrf.catalog.picking.weights import read_weights
 
 

@@ -8,8 +8,14 @@ import pytest
 from hypothesis import strategies as st
 
 from mtzrf.catalog.picking import download
-from mtzrf.catalog.picking.checkpoint import masked_crc, read_checkpoint
-from mtzrf.catalog.picking.weights import INDEX, cached_weights, find_weights, read_weights
+from mtzrf.catalog.picking.weights import (
+    INDEX,
+    cached_weights,
+    find_weights,
+    masked_crc,
+    read_checkpoint,
+    read_weights,
+)
 from mtzrf.errors import InputError
 
 SHARD = "model_95.ckpt.data-00000-of-00001"

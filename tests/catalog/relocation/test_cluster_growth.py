@@ -6,7 +6,7 @@ import pytest
 
 from mtzrf.catalog import faults, relocate
 from mtzrf.catalog.figures.relocation import relocation_figure
-from mtzrf.catalog.relocation import bootstrap
+from mtzrf.catalog.relocation import relocating
 from mtzrf.catalog.relocation.relocating import relocate_events
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.tables import seconds
@@ -99,7 +99,7 @@ def test_bootstrap_errors_are_the_size_of_the_true_ones(swarm):
 def test_errors_depend_on_the_seed_and_not_on_how_resamples_are_shared_out(swarm, monkeypatch):
     case = swarm(10)
     whole, other = (relocated(case, case.times(0.01), resamples=12, seed=seed) for seed in (0, 1))
-    monkeypatch.setattr(bootstrap, "_TIMES_PER_UNIT", 1)
+    monkeypatch.setattr(relocating, "_TIMES_PER_UNIT", 1)
     assert relocated(case, case.times(0.01), resamples=12).equals(whole)
     assert not other.equals(whole)
 

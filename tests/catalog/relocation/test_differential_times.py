@@ -5,7 +5,7 @@ import pytest
 
 from mtzrf.catalog import correlate
 from mtzrf.catalog.formats.differential import read_times
-from mtzrf.catalog.relocation import correlation
+from mtzrf.catalog.relocation import differential
 from mtzrf.catalog.tables import timestamps
 
 KEYS = ["event_1", "event_2", "station", "phase"]
@@ -127,15 +127,15 @@ def test_nearest_pairs_agree_with_a_full_search():
     nearest = {
         (min(a, b), max(a, b)) for a in range(60) for b in np.argsort(distance[a])[1:6] if distance[a, b] < 3
     }
-    assert list(zip(*correlation.nearest_pairs(points, 5, 3.0), strict=True)) == sorted(nearest)
+    assert list(zip(*differential.nearest_pairs(points, 5, 3.0), strict=True)) == sorted(nearest)
 
 
 @pytest.mark.parametrize("count", [0, 1])
 def test_too_few_events_give_an_empty_table(swarm, count):
     case = swarm(1)
-    waveforms = correlation.Waveforms({}, None)
-    rest = picks_of(case), case.stations, case.model, correlation.RelocateSettings(), correlation.Work()
-    assert correlation.differential_times(waveforms, case.events[:count], *rest).shape == (0, 6)
+    waveforms = differential.Waveforms({}, None)
+    rest = picks_of(case), case.stations, case.model, differential.RelocateSettings(), differential.Work()
+    assert differential.differential_times(waveforms, case.events[:count], *rest).shape == (0, 6)
 
 
 def test_the_command_relocates_from_records_and_resumes(catalog_command, swarm, tmp_path, monkeypatch):
@@ -164,7 +164,7 @@ def test_the_command_relocates_from_records_and_resumes(catalog_command, swarm, 
     first = run("--waveforms", "records.mseed", "--picks", "picks.csv")
     assert np.abs(case.errors_km(first)).max() < 0.02
     assert len(read_times(tmp_path / "out" / "dt.cc")) == 10 * 14
-    monkeypatch.setattr(correlation, "cut_windows", None)
+    monkeypatch.setattr(differential, "cut_windows", None)
     assert run("--waveforms", "records.mseed", "--picks", "picks.csv").equals(first)
     assert np.abs(case.errors_km(run("--times", "out/dt.cc"))).max() < 0.02
     assert (tmp_path / "out/dt.cc").is_file()

@@ -5,7 +5,7 @@ from obspy import Stream, Trace, UTCDateTime
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 
 from mtzrf.catalog import magnitude
-from mtzrf.catalog.sources.scales import STANDARD, Scale, fit_scale
+from mtzrf.catalog.sources.magnitude import STANDARD, Scale, fit_scale
 from mtzrf.errors import InputError
 
 ORIGIN = UTCDateTime(2021, 3, 1, 12)

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from mtzrf import InputError
-from mtzrf.catalog.statistics.b_value import bin_numbers
-from mtzrf.catalog.statistics.completeness import magnitude_table
-from mtzrf.catalog.statistics.magnitudes import magnitude_law
+from mtzrf.catalog.statistics.magnitudes import bin_numbers, magnitude_law, magnitude_table
 from mtzrf.catalog.statistics.settings import StatsSettings
 
 

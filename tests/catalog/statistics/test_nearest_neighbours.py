@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 from obspy.geodetics import locations2degrees
 
-from mtzrf.catalog.statistics.clustering import clustering
-from mtzrf.catalog.statistics.neighbours import NO_PARENT, nearest_neighbours
-from mtzrf.catalog.statistics.period import period_of
+from mtzrf.catalog.statistics.neighbours import NO_PARENT, clustering, nearest_neighbours
+from mtzrf.catalog.statistics.selection import period_of
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.catalog.synthetic.sequence import cascade
 

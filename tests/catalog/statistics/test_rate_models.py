@@ -4,10 +4,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import kstest
 
-from mtzrf.catalog.statistics.decay import decay_integrals, decay_sums
-from mtzrf.catalog.statistics.etas import Sequence, fit_etas, residuals, simulate
-from mtzrf.catalog.statistics.likelihood import NAMES, Fit, with_errors
-from mtzrf.catalog.statistics.omori import fit_omori
+from mtzrf.catalog.statistics.likelihood import NAMES, Fit, decay_integrals, decay_sums, with_errors
+from mtzrf.catalog.statistics.rate_models import Sequence, fit_etas, fit_omori, residuals, simulate
 from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 MODEL = Fit(*(TRUTH[name] for name in NAMES), np.nan, np.eye(5), ())

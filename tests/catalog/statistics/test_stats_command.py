@@ -7,7 +7,7 @@ from obspy import UTCDateTime
 
 from mtzrf import InputError
 from mtzrf.catalog import stats
-from mtzrf.catalog.statistics.regions import inside, read_regions
+from mtzrf.catalog.statistics.summary import inside_polygon, read_regions
 from mtzrf.catalog.synthetic.sequence import EXAMPLES, START, TRUTH, cascade
 
 DAY = pd.Timedelta(days=1)
@@ -89,7 +89,7 @@ def test_a_few_events_give_what_they_can(command, events, tmp_path):
 def test_a_polygon_may_cross_the_dateline():
     [region] = read_regions(corners(("Fiji", -20, 178), ("", -20, -178), ("", -16, -178))).values()
     places = pd.DataFrame({"latitude": [-19.5, -19, -17, -19], "longitude": [179, -179, 179, 0]})
-    assert inside(places, region).tolist() == [True, True, False, False]
+    assert inside_polygon(places, region).tolist() == [True, True, False, False]
     with pytest.raises(InputError, match="crosses itself"):
         read_regions(corners(("a", 0, 0), ("a", 1, 1), ("a", 0, 1), ("a", 1, 0)))
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from obspy import Stream, Trace, UTCDateTime, read
 from scipy.optimize import brentq
 
 from mtzrf.catalog import stressgram
 from mtzrf.catalog.formats.models import read_model
-from mtzrf.catalog.stress.waves.medium import Medium, default_model
-from mtzrf.catalog.stress.waves.modes import Modes
-from mtzrf.catalog.stress.waves.tensors import Rock
+from mtzrf.catalog.stress.waves.modes import Medium, Modes, Rock, default_model
 from mtzrf.catalog.synthetic import distant
-from mtzrf.catalog.synthetic.instruments import as_inventory
+from mtzrf.catalog.synthetic.records import as_inventory
 from mtzrf.errors import InputError
 from mtzrf.records.glitches import has_flat_crests
 
@@ -114,12 +114,17 @@ def test_stress_is_the_closed_form(wave, model, depth_km):
     assert close(table["dilatation"], np.trace(strain), np.abs(strain).max())
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_any_surface_is_free_of_traction_which_no_interface_breaks(seed):
-    rng = np.random.default_rng(seed)
-    tops, vs = np.append(0, np.cumsum(rng.uniform(0.1, 15, 4))), np.sort(rng.uniform(2, 4.6, 5))
-    model = pd.DataFrame({"depth_km": tops, "vp_km_s": vs * rng.uniform(1.7, 1.9, 5), "vs_km_s": vs})
-    medium, motion = Medium.of(read_model(model) if seed else default_model()), rng.normal(size=(2, 300))
+@settings(max_examples=6)
+@given(
+    st.lists(st.tuples(st.floats(0.1, 15), st.floats(2, 4.6), st.floats(1.7, 1.9)), min_size=2, max_size=5)
+)
+@example([])
+def test_any_surface_is_free_of_traction_which_no_interface_breaks(layers):
+    thickness, vs, ratio = np.reshape(layers, (-1, 3)).T
+    vs, tops = np.sort(vs), np.cumsum(thickness) - thickness
+    model = pd.DataFrame({"depth_km": tops, "vp_km_s": vs * ratio, "vs_km_s": vs})
+    medium = Medium.of(read_model(model) if layers else default_model())
+    motion = np.random.default_rng(0).normal(size=(2, 300))
 
     def stress(depth_km):
         rock = Rock(medium, depth_km, (5, 50))

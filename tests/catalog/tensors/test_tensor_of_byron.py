@@ -8,13 +8,11 @@ import pytest
 from mtzrf.catalog import moment_tensor
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.formats.stations import read_stations
-from mtzrf.catalog.planes import fault_vectors, rotation_deg
-from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS
-from mtzrf.catalog.sources.tensors.layered import LayeredGreens
+from mtzrf.catalog.planes import ELEMENTS, fault_vectors, rotation_deg
+from mtzrf.catalog.sources.tensors.greens import LayeredGreens, SuppliedGreens
 from mtzrf.catalog.sources.tensors.plan import Plan
-from mtzrf.catalog.sources.tensors.records import Path
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
-from mtzrf.catalog.sources.tensors.supplied import SuppliedGreens
+from mtzrf.catalog.sources.tensors.stations import Path
 from mtzrf.errors import InputError
 
 COLUMNS = [f"{name}_nm" for name in ELEMENTS]

@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from mtzrf.catalog import moment_tensor
-from mtzrf.catalog.sources.tensors import inverting, layered
-from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS, as_matrix
+from mtzrf.catalog.planes import ELEMENTS, as_matrix
+from mtzrf.catalog.sources.tensors import greens as functions
+from mtzrf.catalog.sources.tensors import inverting
 from mtzrf.catalog.synthetic import regional
-from mtzrf.catalog.synthetic.instruments import as_inventory
+from mtzrf.catalog.synthetic.records import as_inventory
 from mtzrf.errors import InputError
 
 pytest.importorskip("pygrt")
@@ -202,7 +203,7 @@ def breaking(*arguments, solve=inverting.solve_event):
 
 def test_the_cache_is_used_and_mended(clean, inventory, greens_cache):
     first = solved(clean, inventory).mechanisms
-    with mock.patch.object(layered.subprocess, "run", side_effect=AssertionError):
+    with mock.patch.object(functions.subprocess, "run", side_effect=AssertionError):
         pd.testing.assert_frame_equal(solved(clean, inventory).mechanisms, first, check_exact=True)
     for file in greens_cache.rglob("10.000/62.000"):
         file.write_bytes(b"cut short")

@@ -5,12 +5,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from mtzrf.catalog.formats.models import read_model
-from mtzrf.catalog.planes import double_couple, fault_vectors, rotation_deg
+from mtzrf.catalog.planes import decompose, double_couple, fault_vectors, rotation_deg
 from mtzrf.catalog.sources.tensors import inversion
-from mtzrf.catalog.sources.tensors.decomposition import decompose
-from mtzrf.catalog.sources.tensors.filtering import band_pass, gain, matched_band, passed_band
-from mtzrf.catalog.sources.tensors.layered import uniform_layers
-from mtzrf.catalog.sources.tensors.plan import Unusable, depths_around, make_plan
+from mtzrf.catalog.sources.tensors.greens import uniform_layers
+from mtzrf.catalog.sources.tensors.plan import (
+    Unusable,
+    band_pass,
+    depths_around,
+    gain,
+    make_plan,
+    matched_band,
+    passed_band,
+)
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.formats.pieces import Run
 
@@ -29,13 +35,6 @@ DEFAULTS = MomentTensorSettings()
 def test_the_parts_of_textbook_sources(diagonal, shares):
     parts = decompose(np.array([*diagonal, 0, 0, 0.0]))
     assert (parts.dc_percent, parts.clvd_percent, parts.iso_percent) == pytest.approx(shares, abs=1e-9)
-
-
-def test_any_double_couple_gives_back_its_fault():
-    fault = fault_vectors(*np.random.default_rng(0).uniform((0, 0, -180), (360, 90, 180), (200, 3)).T)
-    parts = decompose(10**18.1 * double_couple(*fault)[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
-    assert rotation_deg(fault, (parts.normal, parts.slip)).max() < 1e-4
-    assert parts.mw == pytest.approx(6)
 
 
 def test_the_filter_is_scipys_butterworth_twice():
@@ -96,7 +95,9 @@ def test_the_uncertainty_holds_the_truth_nine_times_in_ten():
                 inversion.products(inversion.DEVIATORIC @ kernel, sliding_window_view(data, 20, -1), 1)
             )
         gg, gd, dd = zip(*parts, strict=True)
-        equations = inversion.Equations(np.stack(gg, 1), np.stack(gd, 1), np.stack(dd), np.zeros((12, 1)))
+        equations = inversion.NormalEquations(
+            np.stack(gg, 1), np.stack(gd, 1), np.stack(dd), np.zeros((12, 1))
+        )
         fit = inversion.search(equations, used)
         best, drawn = (
             decompose(unknowns @ inversion.DEVIATORIC)

@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from mtzrf.catalog import locate_tremor
 from mtzrf.catalog.synthetic import distant
 from mtzrf.catalog.tremor import locating
-from mtzrf.catalog.tremor.coherence import correlations, standardised
 from mtzrf.catalog.tremor.envelopes import envelope
+from mtzrf.catalog.tremor.window import correlations, standardised
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import index_waveforms
 

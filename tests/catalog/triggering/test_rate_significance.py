@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mtzrf.catalog.statistics.triggering.coverage import Coverage
-from mtzrf.catalog.statistics.triggering.significance import rate_change, ratio_interval
-from mtzrf.catalog.statistics.triggering.windows import Windows
+from mtzrf.catalog.statistics.selection import Coverage
+from mtzrf.catalog.statistics.triggering.windows import Windows, rate_change, ratio_interval
 
 ALWAYS = Coverage(np.empty(0), np.empty(0))
 

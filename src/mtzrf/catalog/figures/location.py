@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
 
-_MOST_NAMES = 70
-_MOST_DOTS = 30_000
+_MOST_NAMES = 70  # as many as can be read along the axis
+_MOST_DOTS = 30_000  # more would only darken the cloud
 _WAVES = {"P": DATA, "S": MODEL}
 
 

@@ -12,22 +12,21 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
-from numpy.typing import NDArray
 
-from mtzrf.catalog.picking.stretch import RATE_HZ
-from mtzrf.catalog.tables import NOT_LISTED, find_stations, seconds, timestamps
+from mtzrf.catalog.location.frame import arc_km
+from mtzrf.catalog.picking.chunks import RATE_HZ
+from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations, seconds, timestamps
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
-from mtzrf.earth.geodesy import RADIUS_KM, distance_deg
 from mtzrf.records.continuous import Waveforms
 
-_BAND_HZ = (2.0, 30.0)
-_MOST_STATIONS = 20
-_WINDOW_S, _LEAD_S = 20.0, 5.0
+_BAND_HZ = (2.0, 30.0)  # that of local earthquakes, above the microseisms
+_MOST_STATIONS = 20  # whose traces can still be read
+_WINDOW_S, _LEAD_S = 20.0, 5.0  # the stretch whose picks are counted, and how much is shown before
 _BINS = 200
 
 _PHASES = {"P": TRUTH, "S": MODEL}
 _TRACES = {"vertical": DATA, "horizontal": FAINT}
-_MOST_NAMES = 60
+_MOST_NAMES = 60  # as many as can be read along the axis
 
 _STATIONS_OF_EVENT = 16
 _EVENT_BAND_HZ = (2.0, 20.0)
@@ -37,8 +36,8 @@ class Excerpt(NamedTuple):
     """``records`` has each station's vertical and one horizontal, band-passed, at ``after_s``; NaN in gaps."""
 
     start: pd.Timestamp
-    after_s: NDArray[np.float64]
-    records: dict[str, NDArray[np.float64]]
+    after_s: Floats
+    records: dict[str, Floats]
     picks: pd.DataFrame  # with ``after_s``
 
 
@@ -60,7 +59,7 @@ def excerpt_of(waveforms: Waveforms, picks: pd.DataFrame) -> Excerpt:
 
 def _traces(
     waveforms: Waveforms, station: str, start_s: float, count: int, band_hz: tuple[float, float]
-) -> NDArray[np.float64]:
+) -> Floats:
     east, north, vertical = waveforms.components(station, start_s, start_s + count / RATE_HZ)
     traces = np.full((2, count), np.nan)
     for trace, channel in zip(traces, (vertical, north or east), strict=True):
@@ -158,7 +157,8 @@ def _nearest(waveforms: Waveforms, event: pd.Series, stations: pd.DataFrame) -> 
     names = np.array(waveforms.between(origin_s, origin_s + 60).stations or waveforms.stations)
     listed = find_stations(names, list(stations["station"]))
     names, sites = names[listed != NOT_LISTED], stations.iloc[listed[listed != NOT_LISTED]]
-    angle_deg = distance_deg(event["latitude"], event["longitude"], sites["latitude"], sites["longitude"])
-    distance_km = RADIUS_KM * np.radians(np.asarray(angle_deg))
+    distance_km = np.asarray(
+        arc_km(event["latitude"], event["longitude"], sites["latitude"], sites["longitude"])
+    )
     order = np.argsort(distance_km, kind="stable")[:_STATIONS_OF_EVENT]
     return {names[n]: f"{names[n]}\n{distance_km[n]:.1f} km" for n in order}

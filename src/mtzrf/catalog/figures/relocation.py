@@ -17,7 +17,7 @@ _COLOURS = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # without gr
 
 _BY_STRIKE = ScalarMappable(Normalize(0, 180), colormaps["hsv"])
 _BIN_DEG = 10
-_MOST_LABELS = 30
+_MOST_LABELS = 30  # more would hide the map
 
 
 def relocation_figure(events: pd.DataFrame) -> Figure:

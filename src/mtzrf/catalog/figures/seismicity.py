@@ -8,12 +8,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.tables import Floats
 from mtzrf.drawing import DATA, FAINT, MODEL, View, base_map, new_figure
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, centre, distance_deg
-
-Floats = NDArray[np.float64]
 
 # Rectangles in inches. They are fixed, so that the sections have the scale of the map.
 _SIZE = 9.2, 10.4
@@ -26,9 +24,9 @@ _PLACES = {
     "time": (0.85, 0.65, 7.4, 1.2),
     "colours": (0.85, 0.55, 7.4, 0.08),
 }
-_LEAST_KM = 0.05
-_SHORES_FROM_KM = 150.0
-_MOST_NAMES = 25
+_LEAST_KM = 0.05  # the width shown round a single place
+_SHORES_FROM_KM = 150.0  # a smaller map gains nothing from coastlines
+_MOST_NAMES = 25  # more would hide the map
 
 
 def seismicity_figure(
@@ -52,8 +50,8 @@ def seismicity_figure(
         ax = _axes(figure, "map")
         ax.set_title("No located events", color=MODEL)
         if stations is not None and len(stations):
-            origin = centre(stations["latitude"], stations["longitude"])
-            east, north = _to_km(origin, stations["latitude"], stations["longitude"])
+            origin = Frame.around(stations["latitude"], stations["longitude"])
+            east, north = origin.to_km(stations["latitude"], stations["longitude"])
             _square(ax, east, north)
             _stations(ax, stations, east, north)
             ax.set(xlabel=f"km east of {_place(origin)}", ylabel="km north")
@@ -73,8 +71,8 @@ def _hypocentres(
     symbols: dict[str, Floats],
 ) -> None:
     placed = np.isfinite(latitude + longitude)
-    origin = centre(latitude[placed], longitude[placed])
-    east, north = _to_km(origin, latitude, longitude)
+    origin = Frame.around(latitude[placed], longitude[placed])
+    east, north = origin.to_km(latitude, longitude)
     (x, width), (y, height), (z, thickness) = map(_extent, (east, north, depth_km))
     side = max(width, height, thickness * _SIDE / _DEEP)
     stretch = next(n for n in (20, 10, 5, 2, 1) if n == 1 or 1.2 * n * thickness < side * _DEEP / _SIDE)
@@ -99,7 +97,7 @@ def _hypocentres(
     plan.set_title(", ".join(notes), loc="left", fontsize=9)
     if stations is None:
         stations = pd.DataFrame({"station": [], "latitude": [], "longitude": []})
-    at = _to_km(origin, stations["latitude"], stations["longitude"])
+    at = origin.to_km(stations["latitude"], stations["longitude"])
     _stations(plan, stations, *at)
     reach = np.append(at[0], across), np.append(at[1], up)
     if max(map(np.ptp, reach)) >= _SHORES_FROM_KM:
@@ -192,15 +190,8 @@ def _square(ax: Axes, east: Floats, north: Floats) -> None:
     ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half))
 
 
-def _to_km(origin: tuple[float, float], latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
-    points = np.asarray(latitude, float), np.asarray(longitude, float)
-    away_km = np.radians(distance_deg(*origin, *points)) * RADIUS_KM
-    azimuth = np.radians(azimuth_deg(*origin, *points))
-    return away_km * np.sin(azimuth), away_km * np.cos(azimuth)
-
-
-def _place(origin: tuple[float, float]) -> str:
-    latitude, longitude = origin
+def _place(origin: Frame) -> str:
+    latitude, longitude = float(origin.latitude), float(origin.longitude)
     return f"{abs(latitude):.4f}°{'SN'[latitude >= 0]}, {abs(longitude):.4f}°{'WE'[longitude >= 0]}"
 
 

@@ -12,19 +12,19 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import LogFormatter
 from numpy.typing import ArrayLike
 
-from mtzrf.catalog.planes import Floats, Plane, double_couple, fault_angles, fault_vectors
+from mtzrf.catalog.planes import ELEMENTS, Plane, as_matrix, double_couple, fault_angles, fault_vectors
 from mtzrf.catalog.sources.motions.search import ray_directions
-from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS, as_matrix
+from mtzrf.catalog.tables import Floats
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
 
-_MOST_NAMES = 60
+_MOST_NAMES = 60  # as many as can be read along the axis
 
 _ROUNDING = 1e-12
 
-_MOST_EVENTS, _MOST_PLANES, _MOST_LABELS = 24, 40, 40
+_MOST_EVENTS, _MOST_PLANES, _MOST_LABELS = 24, 40, 40  # as many as one page shows clearly
 _SHADE = "0.82"
 
-_MOST_STATIONS = 24
+_MOST_STATIONS = 24  # whose traces can still be read
 _COLUMN = 1.06  # in lengths of the longest window
 
 

@@ -13,7 +13,7 @@ from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
 _METHODS = {"maximum_curvature": "v", "goodness_of_fit": "s", "best_combination": "D", "b_stability": "o"}
 
 _DAY = pd.Timedelta(days=1)
-_MOST_SIMULATIONS = 30
+_MOST_SIMULATIONS = 30  # enough to show their spread
 # Kolmogorov's 95% point.
 _BAND = 1.358
 

@@ -12,8 +12,7 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from mtzrf.catalog.planes import Plane
-from mtzrf.catalog.stress.static.agreement import KINDS, usable
-from mtzrf.catalog.stress.static.changes import StaticStress
+from mtzrf.catalog.stress.static.changes import KINDS, StaticStress, usable
 from mtzrf.catalog.stress.static.model import corners_km
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
 

@@ -10,7 +10,7 @@ from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tremor.envelopes import RATE_HZ
 from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
 
-_MOST_BARS, _MOST_TRACES = 60, 30
+_MOST_BARS, _MOST_TRACES = 60, 30  # as many as one page shows clearly
 
 
 def tremor_figure(

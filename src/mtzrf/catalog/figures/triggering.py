@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.statistics.triggering.coverage import days_from
+from mtzrf.catalog.statistics.selection import days_from
 from mtzrf.catalog.statistics.triggering.triggering import LEVEL, Triggering
 from mtzrf.catalog.statistics.wells.injection import Injection
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure

@@ -17,8 +17,8 @@ from mtzrf.catalog.stress.static.model import (
     corners_km,
     moved_down_dip,
     on_map,
+    sized,
 )
-from mtzrf.catalog.stress.static.scaling import sized
 from mtzrf.catalog.stress.static.settings import USUAL, CoulombSettings
 from mtzrf.formats.columns import DEGREES, DEPTH, KILOMETRES, LATITUDE, LONGITUDE, MAGNITUDE, Column
 

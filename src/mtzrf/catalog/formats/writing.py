@@ -24,13 +24,13 @@ FORMATS = ("csv", "quakeml", "hypodd", "growclust")
 
 Files = dict[str, pd.DataFrame | Iterable[str]]
 
-HYPODD_LETTERS, GROWCLUST_LETTERS = 7, 5
+HYPODD_LETTERS, GROWCLUST_LETTERS = 7, 5  # of a station's name that each program reads
 
 _WHOLE = re.compile(r"[1-9]\d{0,8}", re.ASCII)
 # Fortran's free format ends a word at a space, a comma or a slash.
 _WORD = re.compile(r"[\w.-]+", re.ASCII)
-_HALF_SPACE_KM = 100.0
-_HYPODD_LINE = 220
+_HALF_SPACE_KM = 100.0  # of the last layer that is written, below the deepest event
+_HYPODD_LINE = 220  # characters of a line that it reads
 
 
 def catalog_files(

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.catalog.location.travel_times import travel_time
+from mtzrf.catalog.tables import Floats
 from mtzrf.workflow.kernels import kernel
-
-Floats = NDArray[np.float64]
 
 EAST, NORTH, DEPTH, TIME, SCALE, MISFIT, DEPTH_SD, CONVERGED = range(8)
 """The columns of a trial. The first four are also those of a pick, whose `DEPTH` is its station's."""
@@ -22,10 +21,10 @@ PHASE, PRECISION, LEVEL = range(4, 7)
 
 WIDTH = 5.55  # makes s the standard deviation of Gaussian residuals, which are fitted with 95% efficiency
 FLOOR = 1.1e-3  # a residual of 5 σ is as likely an outlier as not
-PRIOR_PICKS = 8.0
+PRIOR_PICKS = 8.0  # so an event needs about as many of its own to change its scale
 UNKNOWNS = 4
 
-_FARTHEST_KM = 2000.0
+_FARTHEST_KM = 2000.0  # a trial that strays farther has lost the network
 _TINY = 1e-10
 
 

@@ -1,17 +1,15 @@
-"""A local map in km, true to the WGS 84 ellipsoid."""
+"""Distances, directions, and a local map in km that is true to the WGS 84 ellipsoid."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth import geodesy
 
-Floats = NDArray[np.float64]
-
-_EQUATOR_KM = 6378.137
-_ECCENTRICITY = 0.0818191908426
-_NEAR_POLE_DEG = 90 - 1e-9
+_EQUATOR_KM, _ECCENTRICITY = 6378.137, 0.0818191908426  # WGS 84
+_NEAR_POLE_DEG = 90 - 1e-9  # the isometric latitude of a pole is infinite
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,32 @@ class Frame:
         centre_deg = np.degrees(np.arctan2(sine, cosine * np.sqrt(1 + excess)))
         offset = _isometric(centre_deg, 0) - stretch * _isometric(self.latitude, _ECCENTRICITY)
         return radius_km, stretch, centre_deg, offset
+
+
+def arc_km(
+    latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike
+) -> Floats:
+    """On the sphere, for what needs no `Frame`."""
+    return geodesy.RADIUS_KM * np.radians(
+        geodesy.distance_deg(latitude, longitude, to_latitude, to_longitude)
+    )
+
+
+def unit_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+    """Rows of x, y and z on the sphere."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def on_ellipsoid_km(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+    """Rows of x, y and z from the Earth's centre."""
+    up = unit_vectors(latitude, longitude)
+    return _EQUATOR_KM / np.sqrt(1 - (_ECCENTRICITY * up[:, 2:]) ** 2) * up * [1, 1, 1 - _ECCENTRICITY**2]
+
+
+def azimuthal_gap_deg(azimuths_deg: ArrayLike) -> float:
+    ordered = np.sort(np.mod(azimuths_deg, 360))
+    return float(np.diff(ordered, append=ordered[0] + 360).max())
 
 
 def _isometric(latitude_deg: float | Floats, eccentricity: float) -> Floats:

@@ -11,29 +11,87 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mtzrf.catalog.location.arrivals import Arrivals, Floats, Ints
 from mtzrf.catalog.location.descent import DEPTH, EAST, MISFIT, NORTH
-from mtzrf.catalog.location.fit import Fit, Noise
+from mtzrf.catalog.location.fit import Arrivals, Fit, Ints, Noise
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.location.search import Locator
 from mtzrf.catalog.location.settings import LocateSettings
 from mtzrf.catalog.location.terms import terms_table
-from mtzrf.catalog.location.travel_times import TravelTimes
-from mtzrf.catalog.location.velocities import Velocities
+from mtzrf.catalog.location.travel_times import TravelTimes, solid_layers
+from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError
+from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-_STEPS = 40
-_SEARCH_EVERY = 4
+_COLUMNS = ["vp_km_s", "vp_bottom_km_s", "vs_km_s", "vs_bottom_km_s"]
+_CONSTRAINED = 0.9  # the resolution at which the picks leave a tenth of the prior variance
+
+
+_STEPS = 40  # at most; a warning tells if they do not suffice
+_SEARCH_EVERY = 4  # steps, since a full search costs far more than one from the last places
 _LARGEST_CHANGE = 0.05  # of a velocity, in one step
 _SETTLED = 2e-4  # the fall in misfit per pick; the residuals then shrink by this share
-_LEAST_CONTRAST = 0.01
-_NUDGE = 1e-5
-_FEWEST_PICKS = 6
-_FEWEST_EVENTS = 5
-_WIDEST_GAP_DEG = 180.0
-_PER_STATION = 20
+_LEAST_CONTRAST = 0.01  # a second start that differs by less would find the same minimum
+_NUDGE = 1e-5  # of a velocity, for its derivative: far above the error of the times
+_FEWEST_PICKS = 6  # two more than a hypocentre absorbs
+_FEWEST_EVENTS = 5  # fewer cannot part the model from their own places
+_WIDEST_GAP_DEG = 180.0  # that of an event inside the network
+_PER_STATION = 20  # picks of each phase, whose mean has a fifth of one's error
+
+_SHARE_OF_EVENTS = 0.1  # the deepest, which do not count as reaching their layers
+
+
+class Velocities:
+    """Each unknown is the logarithm of a factor on the starting velocity: those of P, and then those of S.
+
+    A uniform layer between two jumps has one for each wave, and stays uniform. Where the model has gradients
+    each node has one, and the model stays continuous where it was.
+    """
+
+    def __init__(self, model: pd.DataFrame) -> None:
+        self._start = solid_layers(model)
+        self._speeds = self._start[_COLUMNS].to_numpy(float).reshape(-1, 2, 2)  # layer, wave, end
+        top, bottom = self._speeds[..., 0], self._speeds[..., 1]
+        uniform = (top == bottom).all(axis=1)
+        joined = np.append(False, (top[1:] == bottom[:-1]).all(axis=1) & ~uniform.all())
+        whole = uniform & ~joined & ~np.append(joined[1:], False)
+        whole[-1] = True
+        node = np.cumsum(np.column_stack([~joined, ~whole])).reshape(-1, 2) - 1
+        self.per_wave = int(node.max()) + 1
+        self._unknown = np.stack([node, node + self.per_wave], axis=1)
+        self.depths_km = self._start["depth_km"].to_numpy(float)
+        # The top of the shallowest layer that each node touches.
+        self.reach_km = self.depths_km[np.searchsorted(node[:, 1], np.arange(self.per_wave))]
+
+    def model(self, logs: Floats) -> pd.DataFrame:
+        model = self._start.copy()
+        model[_COLUMNS] = (self._speeds * np.exp(logs[self._unknown])).reshape(-1, 4)
+        return model
+
+    def is_rock(self, logs: Floats) -> bool:
+        """Whether P is still faster than S everywhere."""
+        speeds = self._speeds * np.exp(logs[self._unknown])
+        return bool((speeds[:, 0] > speeds[:, 1]).all())
+
+    def towards_uniform(self, logs: Floats, chosen: np.ndarray) -> Floats:
+        """The change that brings the chosen unknowns of each wave to their mean velocity."""
+        speeds: Floats = np.empty(len(logs))
+        speeds[self._unknown] = np.log(self._speeds) + logs[self._unknown]
+        speeds, chosen = speeds.reshape(2, -1), chosen.reshape(2, -1)
+        mean = (speeds * chosen).sum(axis=1) / np.maximum(chosen.sum(axis=1), 1)
+        return ((mean[:, None] - speeds) * chosen).ravel()
+
+    def table(self, logs: Floats, errors: Floats, resolution: Floats) -> pd.DataFrame:
+        """The model, with the error and resolution of the velocities at each layer's top."""
+        model = self.model(logs).dropna(axis=1, how="all")
+        for wave, name in enumerate(("vp", "vs")):
+            top = self._unknown[:, wave, 0]
+            model[f"{name}_error_km_s"] = model[f"{name}_km_s"] * errors[top]
+            model[f"{name}_resolution"] = resolution[top].round(3)
+        well = resolution[self._unknown[..., 0]] >= _CONSTRAINED
+        model["constrained"] = np.array(["neither", "P", "S", "P and S"])[well @ [1, 2]]
+        return model
 
 
 class Joint(NamedTuple):
@@ -238,3 +296,35 @@ def _without_hypocentres(
     follow = inverse @ coupling
     downhill = weighted.T @ fit.residual_s - follow.T @ (own.T @ (fit.precision * fit.residual_s))
     return (slopes.T @ weighted - coupling.T @ follow).toarray(), downhill, follow
+
+
+def warn_of_doubts(joint: Joint, events: pd.DataFrame, picks: pd.DataFrame) -> None:
+    """What a joint inversion leaves open, although its residuals and its events' errors look small."""
+    placed = events.dropna(subset="depth_km")
+    if placed.empty:
+        return
+    _warn_of_loose_layers(joint.model, placed["depth_km"], set(picks["phase"][picks["weight"] > 0]))
+    stated_km = placed[["horizontal_error_km", "depth_error_km"]].median().to_numpy()
+    if (joint.slack_km > stated_km).any():
+        logger.warning(
+            "The events trade off with the new velocities and station terms, which adds standard errors of about "
+            "%.2g km horizontally and %.2g km in depth. Neighbours share these, and the errors in the table of "
+            "events leave them out",
+            *joint.slack_km,
+        )
+
+
+def _warn_of_loose_layers(model: pd.DataFrame, depth_km: pd.Series, phases: set[str]) -> None:
+    """Layers below the events are seldom constrained, and hardly matter."""
+    tops_km = model["depth_km"].to_numpy()
+    loose = ~model["constrained"].isin(["P and S", " and ".join(sorted(phases))]).to_numpy()
+    crossed = np.arange(len(model)) <= max(
+        np.searchsorted(tops_km, depth_km.quantile(1 - _SHARE_OF_EVENTS)) - 1, 0
+    )
+    if tops := [f"{top_km:g}" for top_km in tops_km[loose & crossed]]:
+        logger.warning(
+            "The picks do not constrain every velocity at or above the events (in the layers with tops at %s km). "
+            "Interpret only those that the new model marks as constrained; add events over a wider area, or merge "
+            "layers",
+            some(tops),
+        )

@@ -1,4 +1,4 @@
-"""From associated picks to hypocentres."""
+"""From associated picks to hypocentres, with the errors of each and what is wrong with it."""
 
 import logging
 from functools import partial
@@ -7,27 +7,42 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.location.arrivals import Arrivals, Floats, Ints
 from mtzrf.catalog.location.cautions import warn_of_unfit_model, warn_of_unfit_stations
-from mtzrf.catalog.location.doubts import warn_of_doubts
-from mtzrf.catalog.location.fit import Fit, Noise
+from mtzrf.catalog.location.descent import CONVERGED, DEPTH, EAST, MISFIT, NORTH, TIME
+from mtzrf.catalog.location.fit import FEWEST_PICKS, Arrivals, Fit, Ints, Noise
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.location.joint import invert, well_recorded
-from mtzrf.catalog.location.quality import LOCATED, MEANINGS, TOO_FEW, coverage_table, hypocentre_table
-from mtzrf.catalog.location.search import Locator
+from mtzrf.catalog.location.joint import invert, warn_of_doubts, well_recorded
+from mtzrf.catalog.location.search import RISE_95, Locator, Solutions
 from mtzrf.catalog.location.settings import LocateSettings
 from mtzrf.catalog.location.terms import read_terms
 from mtzrf.catalog.location.travel_times import TravelTimes, takeoff_deg
-from mtzrf.catalog.tables import EVENTS, NOT_LISTED, at_listed_stations, seconds, timestamps
+from mtzrf.catalog.tables import EVENTS, NOT_LISTED, PLACE, Floats, at_listed_stations, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-_PLACE = ["latitude", "longitude", "depth_km"]
-_PICKS_AT_A_TIME = 50_000
-_PICKS_FOR_NOISE = 10_000
+
+_PICKS_AT_A_TIME = 50_000  # in one unit of work, of about a second
+_PICKS_FOR_NOISE = 10_000  # which give the errors to about 1%
+
+LOCATED = "located"
+TOO_FEW = "too few picks"
+
+MEANINGS = {
+    TOO_FEW: "have no location, for want of 4 picks at 3 stations",
+    "inconsistent picks": "have picks of which too few agree; check their times, phases and stations",
+    "no convergence": "did not converge",
+    "epicentre unconstrained": "have an epicentre that the picks do not constrain",
+    "ambiguous": "fit about as well in a second place, which their errors include",
+    "depth unconstrained": "have a depth that the picks do not constrain",
+    "depth at bound": "lie at the least or greatest depth allowed",
+}
+"""Each status but `LOCATED`, the worst first."""
+
+_SDS_95 = 1.96
+_WILD_SCALE = 5.0  # an event with errors so many times the catalog's has picks that do not belong together
 
 
 class Located(NamedTuple):
@@ -64,7 +79,7 @@ def locate_events(
     if settings.station_terms:
         terms_s = read_terms(settings.station_terms, stations, arrivals.station)
     top_km = _least_depth_km(settings, stations["elevation_m"].to_numpy(float)[station[station >= 0]])
-    latitude, longitude, depth_km = start.reindex(columns=_PLACE).to_numpy(float, na_value=np.nan)[numbers].T
+    latitude, longitude, depth_km = start.reindex(columns=PLACE).to_numpy(float, na_value=np.nan)[numbers].T
     guesses = np.column_stack([*arrivals.frame.to_km(latitude, longitude), depth_km])
 
     def locate(model: pd.DataFrame, terms_s: Floats) -> tuple[Locator, Noise, pd.DataFrame, pd.DataFrame]:
@@ -149,7 +164,7 @@ def _rays(
     """The residual and path of every pick, used or not, given the origin of each."""
     sites = stations[["latitude", "longitude", "elevation_m"]].to_numpy(float)[station]
     sites[station == NOT_LISTED] = np.nan
-    latitude, longitude, depth_km, origin_s = origins[[*_PLACE, "time_s"]].to_numpy(float).T
+    latitude, longitude, depth_km, origin_s = origins[[*PLACE, "time_s"]].to_numpy(float).T
     east_km, north_km = Frame(latitude, longitude).to_km(sites[:, 0], sites[:, 1])
     distance_km, phase = np.hypot(east_km, north_km), (picks["phase"] == "S").to_numpy(np.int64)
     travel_s, by_distance, by_depth = times.rays(phase, distance_km, depth_km, sites[:, 2])
@@ -189,3 +204,100 @@ def _warn(events: pd.DataFrame) -> None:
                 status,
                 some(ids),
             )
+
+
+def hypocentre_table(fit: Fit, found: Solutions, top_km: float, bottom_km: float) -> pd.DataFrame:
+    """A row for each event, with its origin in POSIX seconds as ``time_s``. Errors are standard deviations."""
+    arrivals, best, rival = fit.arrivals, found.best, found.rival
+    latitude, longitude = arrivals.frame.to_degrees(best[:, EAST], best[:, NORTH])
+    covariance = _with_depth_range(fit, found)
+    offset = rival[:, :4] - best[:, :4]
+    rise = rival[:, MISFIT] - best[:, MISFIT]
+    outside = _mahalanobis_squared(offset, covariance) > 3.5**2
+    chance = outside / (1 + np.exp(np.minimum(rise, 50)))
+    covariance += chance[:, None, None] * offset[:, :, None] * offset[:, None, :]
+    contested = outside & (rise < RISE_95)
+    depths = [
+        found.shallowest[:, DEPTH],
+        found.deepest[:, DEPTH],
+        np.where(contested, rival[:, DEPTH], best[:, DEPTH]),
+    ]
+
+    variances, axes = np.linalg.eigh(covariance[:, :2, :2])
+    minor_km, major_km = np.sqrt(np.maximum(variances, 0)).T
+    northward = np.subtract(arrivals.frame.to_km(latitude + 1e-5, longitude), best[:, :2].T)
+    azimuth = np.arctan2(axes[:, EAST, 1], axes[:, NORTH, 1]) - np.arctan2(*northward)
+    depth_error_km = np.sqrt(covariance[:, DEPTH, DEPTH])
+
+    n_used = arrivals.total(fit.used)
+    range_km = arrivals.total(fit.distance_km * fit.used) / np.maximum(n_used, 1)
+    size_km = np.maximum(range_km / 4, (best[:, DEPTH] - top_km) / 2)
+    spread_km = arrivals.total(np.hypot(arrivals.east_km, arrivals.north_km)) / arrivals.count
+    faults = [
+        # Any four picks can be fitted, so four are no reason to reject the others.
+        (n_used <= np.maximum(arrivals.count / 2, FEWEST_PICKS)) & (n_used < arrivals.count)
+        | (fit.scale > _WILD_SCALE),
+        best[:, CONVERGED] == 0,
+        major_km > np.maximum(spread_km, range_km / 4),
+        contested,
+        depth_error_km > np.minimum(size_km, 5 + np.abs(best[:, DEPTH]) / 10),
+        (top_km < bottom_km) & ((best[:, DEPTH] < top_km + 1e-6) | (best[:, DEPTH] > bottom_km - 1e-6)),
+    ]
+    return pd.DataFrame(
+        {
+            "time_s": arrivals.clock_s + best[:, TIME],
+            "latitude": latitude,
+            "longitude": longitude,
+            "depth_km": best[:, DEPTH],
+            "status": np.select(faults, list(MEANINGS)[1:], LOCATED),
+            "horizontal_error_km": major_km,
+            "minor_error_km": minor_km,
+            "error_azimuth_deg": np.degrees(azimuth) % 180,
+            "depth_error_km": depth_error_km,
+            "depth_low_km": np.min(depths, axis=0),
+            "depth_high_km": np.max(depths, axis=0),
+            "time_error_s": np.sqrt(covariance[:, TIME, TIME]),
+        }
+    )
+
+
+def _with_depth_range(fit: Fit, found: Solutions) -> Floats:
+    """The covariance at a fixed depth, plus the spread along the valley of the misfit as depth changes.
+
+    The linear estimate of the latter fails near the surface and at interfaces, where most events are.
+    """
+    free = np.array([EAST, NORTH, TIME])
+    others = np.ix_(np.arange(len(found.best)), free, free)
+    covariance = np.zeros_like(fit.normal)
+    covariance[others] = np.linalg.inv(fit.normal[others])
+    up, down = ((end[:, :4] - found.best[:, :4]) / _SDS_95 for end in (found.shallowest, found.deepest))
+    # The truth is on either side in proportion to the room there.
+    share_up = np.abs(up[:, DEPTH]) / np.maximum(np.abs(up[:, DEPTH]) + np.abs(down[:, DEPTH]), 1e-12)
+    for side, share in ((up, share_up), (down, 1 - share_up)):
+        covariance += share[:, None, None] * side[:, :, None] * side[:, None, :]
+    return covariance
+
+
+def _mahalanobis_squared(offset: Floats, covariance: Floats) -> Floats:
+    return np.einsum("ni,nij,nj->n", offset, np.linalg.pinv(covariance, hermitian=True), offset)
+
+
+def coverage_table(picks: pd.DataFrame, event: np.ndarray, n_events: int) -> pd.DataFrame:
+    """Counts, residuals and geometry for each event, from its picks of non-zero weight."""
+    used = (picks["weight"] > 0).to_numpy()
+    is_s = (picks["phase"] == "S").to_numpy()
+    columns = ["residual_s", "distance_km", "azimuth_deg"]
+    kept = picks.loc[used, columns].assign(event=event[used]).sort_values(["event", "azimuth_deg"])
+    azimuths = kept.groupby("event")["azimuth_deg"]
+    gaps = azimuths.diff().fillna(kept["azimuth_deg"] + 360 - azimuths.transform("last"))
+    table = pd.DataFrame(index=range(n_events))
+    table["rms_s"] = np.sqrt((kept["residual_s"] ** 2).groupby(kept["event"].to_numpy()).mean())
+    for name, counted in (
+        ("n_p", used & ~is_s),
+        ("n_s", used & is_s),
+        ("n_outliers", picks["outlier"].to_numpy()),
+    ):
+        table[name] = np.bincount(event[counted], minlength=n_events)
+    table["gap_deg"] = gaps.groupby(kept["event"].to_numpy()).max()
+    table["nearest_km"] = kept.groupby("event")["distance_km"].min()
+    return table

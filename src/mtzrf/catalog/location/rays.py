@@ -10,25 +10,23 @@ smooth. The time is stationary in v, so it is far more exact than the root.
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
+from mtzrf.catalog.tables import Floats
 from mtzrf.workflow.kernels import kernel
 
-Table = NDArray[np.float64]
+Table = Floats
 
 TOP, BOTTOM, VELOCITY, GRADIENT, FASTEST, FASTEST_ABOVE, VERTICAL_TIME, DELAYS = range(8)
 """From `DELAYS` on, a pair for each layer above: for rays that turn in this layer, the least delay from that
 layer's bottom down to this one, and the least delay per km within it."""
 
-_TOLERANCE = 1e-4
-_GRAZING_KM_S = 1e-7
-_STEPS = 60
+_TOLERANCE = 1e-4  # of the distance; the time's error is about its square
+_GRAZING_KM_S = 1e-7  # the least c, since the advance is infinite at 0
+_STEPS = 60  # of Newton's method, at most
 _CURVATURE_ALONE = 0.003  # a gradient per second that is too weak to fold the travel-time curve
 
 
 @kernel()
-def quickest(
+def first_arrival(
     table: Table, side: int, distance: float, source: float, station: float
 ) -> tuple[float, float, float]:
     """The time, and its derivatives by distance and by the source's depth."""

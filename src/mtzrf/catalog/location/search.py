@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtzrf.catalog.location.arrivals import Arrivals, Floats, Ints
 from mtzrf.catalog.location.descent import DEPTH, DEPTH_SD, MISFIT, SCALE, TIME, descend
-from mtzrf.catalog.location.fit import Noise
+from mtzrf.catalog.location.fit import Arrivals, Ints, Noise
 from mtzrf.catalog.location.travel_times import TravelTimes
+from mtzrf.catalog.tables import Floats
 
 RISE_95 = 2.1
 """The rise in misfit that bounds a 95% interval: half of 1.96², over the efficiency, and a little for the scale."""
 
-_LEVELS = 48
-_DISTANCES = 96
-_DEPTH_GROWTH = 1.13
-_HOPELESS = 25.0
-_RIVAL = 6.0
-_RETRIES = 12
+_LEVELS = 48  # of station height in the grid; more stations share the nearest
+_DISTANCES = 96  # in the grid, which only has to lead to the right minimum
+_DEPTH_GROWTH = 1.13  # from one depth of the grid to the next, as errors grow with depth
+_HOPELESS = 25.0  # a rise in misfit from which no rival minimum is expected
+_RIVAL = 6.0  # a minimum this near the best in misfit is finished on rays too
+_RETRIES = 12  # of a poor fit, each without another pick
 
 
 class Solutions(NamedTuple):

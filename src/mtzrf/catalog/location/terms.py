@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mtzrf.catalog.location.arrivals import Floats
-from mtzrf.catalog.tables import at_listed_stations
+from mtzrf.catalog.tables import Floats, at_listed_stations
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import read_table
@@ -19,7 +18,7 @@ logger = logging.getLogger(__name__)
 TERMS = ("p_term_s", "s_term_s")
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 0.001}
-_LARGEST_S = 30.0
+_LARGEST_S = 30.0  # a larger delay is in another unit, or is no delay
 _COLUMNS = [
     Column("station", ("sta", "code", "station_code"), kind="text"),
     *(

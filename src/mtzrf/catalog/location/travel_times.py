@@ -12,20 +12,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mtzrf.catalog.location import rays
-from mtzrf.catalog.location.rays import Table, quickest
+from mtzrf.catalog.location.rays import Table, first_arrival
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.errors import InputError
 from mtzrf.workflow.kernels import kernel
 
-Floats = NDArray[np.float64]
-
-_HIGHEST_KM = 10.0
-_DEEPEST_KM = 800.0
+_HIGHEST_KM = 10.0  # above any mountain
+_DEEPEST_KM = 800.0  # below any earthquake
 _VELOCITY_ERROR = 5e-6  # relative; from taking the flattened velocity as linear within a layer
-_FAR_KM = 1e5
+_FAR_KM = 1e5  # stands for no limit
 
 
 class TravelTimes:
@@ -90,7 +89,7 @@ def travel_time(
         return math.nan, math.nan, math.nan
     source, station = _flat_km(float(depth_km)), _flat_km(-float(elevation_km))
     side: Any = np.int64(phase)  # one type, so that `quickest` is compiled once
-    time_s, by_distance, by_depth = quickest(table, side, abs(float(distance_km)), source, station)
+    time_s, by_distance, by_depth = first_arrival(table, side, abs(float(distance_km)), source, station)
     return time_s, by_distance, by_depth * RADIUS_KM / (RADIUS_KM - depth_km)
 
 

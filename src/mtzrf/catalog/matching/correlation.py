@@ -1,18 +1,23 @@
-"""The correlation coefficient of short windows with a long record, at every lag.
+"""The correlation of a template with a long record at every lag, and the level that noise does not reach.
 
 The record is transformed once, in overlapping blocks, so that each window costs one product and one inverse
 transform. Rounding stays within a block, and a block whose loud part would drown its quiet part in single
 precision is done in double. Norms are sums without differences, and so forget a large event at once.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
-from mtzrf.catalog.matching.samples import Samples
+from mtzrf.catalog.matching.settings import MatchSettings
+from mtzrf.catalog.matching.templates import Template
+from mtzrf.catalog.tables import Flags, Singles
+from mtzrf.formats.metadata import Channel
 from mtzrf.workflow.kernels import kernel
 
 # Ratios of a block's largest sample to the RMS of its quietest window. Within them, errors are under 1e-5.
@@ -21,9 +26,17 @@ _SINGLE_RANGE, _DOUBLE_RANGE = 300.0, 1e11
 _CACHED_SAMPLES = 2**16
 
 
+_ENOUGH_SAMPLES = 30_000  # for a median deviation to about 1%
+_FEWEST_SAMPLES = 50  # fewer give no usable median deviation
+_LOUD = 2.0  # times the usual amplitude, which marks a window as no noise
+_EVENT_MADS = 9.0  # the network's default threshold
+# Four standard deviations, which an hour of noise reaches and a minute may not.
+_LEAST_REVERSED_MADS = 6.0
+
+
 class _Blocks(NamedTuple):
     size: int
-    inverse_norms: Samples
+    inverse_norms: Singles
     """A row of lags for each block; 0 where the window has a gap or is flat."""
     spectra: NDArray[np.complex64]
     wide: NDArray[np.intp]
@@ -34,11 +47,11 @@ class _Blocks(NamedTuple):
 class Correlator:
     """One channel's record, in which NaN marks a gap."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Singles) -> None:
         self.samples = samples
         self._blocks: dict[int, _Blocks] = {}
 
-    def inverse_norms(self, length: int) -> Samples:
+    def inverse_norms(self, length: int) -> Singles:
         """Of the window that starts at each sample, less its mean; 0 where there is none."""
         return self._prepared(length).inverse_norms.ravel()[: len(self.samples)]
 
@@ -46,13 +59,13 @@ class Correlator:
         """Rows of first and stop, for the samples at which a window has a norm."""
         return self._prepared(length).live
 
-    def correlate(self, window: Samples) -> Samples:
+    def correlate(self, window: Singles) -> Singles:
         """Pearson's coefficient with the stretch that starts at each sample; 0 where that has a gap."""
         values = np.zeros(len(self.samples), np.float32)
         self.add_correlation(window, 0, values)
         return values
 
-    def add_correlation(self, window: Samples, first: int, total: Samples) -> None:
+    def add_correlation(self, window: Singles, first: int, total: Singles) -> None:
         """Add the coefficients from sample ``first`` on to ``total``."""
         blocks = self._prepared(len(window))
         centred = window - window.mean(dtype=float)
@@ -71,7 +84,7 @@ class Correlator:
         return self._blocks[length]
 
 
-def _blocks(samples: Samples, length: int) -> _Blocks:
+def _blocks(samples: Singles, length: int) -> _Blocks:
     size = 1 << (5 * length).bit_length()
     step = size - length + 1
     n_blocks = -(-len(samples) // step)
@@ -88,7 +101,7 @@ def _blocks(samples: Samples, length: int) -> _Blocks:
 
 
 @kernel()
-def _inverse_norms(x: Samples, length: int) -> Samples:
+def _inverse_norms(x: Singles, length: int) -> Singles:
     """Each window is the tail of one stretch of its length and the head of the next (van Herk, 1992)."""
     inverse = np.zeros(len(x) - length + 1, np.float32)
     tails, tail_squares = np.empty(length), np.empty(length)
@@ -120,7 +133,7 @@ def _product(rows: NDArray[np.complex64], factor: NDArray[np.complex64]) -> NDAr
 
 
 @kernel(fastmath={"nnan", "nsz"})
-def _add_normalised(sums: Samples, inverse_norms: Samples, at: int, total: Samples) -> None:
+def _add_normalised(sums: Singles, inverse_norms: Singles, at: int, total: Singles) -> None:
     """``at`` is where the first block starts in ``total``, and may lie before it."""
     one, step = np.float32(1), inverse_norms.shape[1]
     for block in range(len(sums)):
@@ -129,3 +142,87 @@ def _add_normalised(sums: Samples, inverse_norms: Samples, at: int, total: Sampl
         row, scale, out = sums[block, first:], inverse_norms[block, first:], total[start + first :]
         for k in range(stop - first):
             out[k] += min(max(row[k] * scale[k], -one), one)
+
+
+Correlators = Mapping[Channel, Correlator]
+
+
+class Trace(NamedTuple):
+    """By the sample at which the template starts. Where too few channels are live, the threshold is infinite."""
+
+    correlation: Singles
+    threshold: Singles
+
+
+def scan_template(
+    template: Template, records: Correlators, count: int, settings: MatchSettings
+) -> Trace | None:
+    """The first ``count`` lags, or None if the template's channels have next to no records in them.
+
+    The mean of fewer windows scatters more, so the threshold rises as one over the root of the number live.
+    """
+    n_windows, valid = _live(template, records, count, min(settings.min_channels, template.n_channels))
+    if (n_valid := np.count_nonzero(valid)) < _FEWEST_SAMPLES:
+        return None
+    mean = _summed(template, records, count, settings.shift_samples) / n_windows
+    weight = np.sqrt(n_windows)
+    # An odd stride does not keep step with a hum.
+    some = np.flatnonzero(valid)[:: (n_valid // _ENOUGH_SAMPLES) | 1]
+    median = np.median(mean[some])
+    unit = mad = np.median(np.abs(mean[some] - median) * weight[some])
+    if settings.threshold_unit == "reversed":
+        backward = _summed(template, records, count, settings.shift_samples, step=-1) / n_windows
+        events = ((mean - median) * weight > _EVENT_MADS * mad) | _loud(template, records, count)
+        quiet = valid & ~maximum_filter1d(events, 2 * template.span + 1)
+        unit = np.max((backward - median) * weight, where=quiet, initial=_LEAST_REVERSED_MADS * mad)
+    threshold = np.maximum(median + settings.threshold * unit / weight, settings.min_correlation)
+    return Trace(mean, np.where(valid, threshold, np.inf))
+
+
+def _summed(template: Template, records: Correlators, count: int, shift: int, step: int = 1) -> Singles:
+    total = np.zeros(count, np.float32)
+    for window in template.windows:
+        if record := records.get(window.channel):
+            if shift:
+                values = _best_nearby(record.correlate(window.samples[::step]), shift)
+                values *= record.inverse_norms(len(window.samples)) > 0
+                total += values[window.offset : window.offset + count]
+            else:
+                record.add_correlation(window.samples[::step], window.offset, total)
+    return total
+
+
+def _best_nearby(values: Singles, shift: int) -> Singles:
+    best = values.copy()
+    for lag in range(1, shift + 1):
+        np.maximum(best[lag:], values[:-lag], out=best[lag:])
+        np.maximum(best[:-lag], values[lag:], out=best[:-lag])
+    return best
+
+
+def _live(template: Template, records: Correlators, count: int, fewest: int) -> tuple[Singles, Flags]:
+    """How many windows have records at each lag, at least 1; and whether the ``fewest`` channels do."""
+    live = [
+        (w.channel, (records[w.channel].live(len(w.samples)) - w.offset).clip(0, count).ravel())
+        for w in template.windows
+        if w.channel in records
+    ]
+    edges = np.unique(np.concatenate([[0, count], *(bounds for _, bounds in live)]))
+    windows = {channel: np.zeros(len(edges) - 1, int) for channel, _ in live}
+    for channel, bounds in live:
+        windows[channel] += np.searchsorted(bounds, edges[:-1], "right") % 2
+    table = np.reshape(list(windows.values()), (-1, len(edges) - 1))
+    n_windows, enough = table.sum(axis=0), np.count_nonzero(table, axis=0) >= fewest
+    return np.repeat(np.maximum(n_windows, 1).astype(np.float32), np.diff(edges)), np.repeat(
+        enough, np.diff(edges)
+    )
+
+
+def _loud(template: Template, records: Correlators, count: int) -> Flags:
+    loud = np.zeros(count, bool)
+    for window in template.windows:
+        if record := records.get(window.channel):
+            inverse = record.inverse_norms(len(window.samples))[window.offset : window.offset + count]
+            if (live := inverse > 0).any():
+                loud |= live & (_LOUD * inverse < np.median(inverse[live][::7]))
+    return loud

@@ -1,4 +1,4 @@
-"""From known events and records to a catalog of detections."""
+"""From known events and records to templates, and from those to a catalog of detections."""
 
 import logging
 from collections import Counter
@@ -8,25 +8,49 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.matching import flags, stacking
-from mtzrf.catalog.matching.choosing import choose_templates
-from mtzrf.catalog.matching.discriminant import discriminate
+from mtzrf.catalog.matching.flags import discriminate
 from mtzrf.catalog.matching.scanning import scan
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.matching.templates import Template, both_arrivals
-from mtzrf.catalog.tables import NOT_LISTED, PICKS, at_listed_stations, find_stations, seconds, timestamps
+from mtzrf.catalog.matching.stacking import stack_templates
+from mtzrf.catalog.matching.templates import (
+    Template,
+    both_arrivals,
+    cut_templates,
+    picked_events,
+    without_redundant,
+)
+from mtzrf.catalog.tables import (
+    NOT_LISTED,
+    PICKS,
+    PLACE,
+    at_listed_stations,
+    find_stations,
+    nearest_in_time,
+    seconds,
+    timestamps,
+)
 from mtzrf.catalog.work import Work
-from mtzrf.earth.geodesy import RADIUS_KM, distance_deg
 from mtzrf.errors import InputError
-from mtzrf.records.continuous import Waveforms
+from mtzrf.formats.metadata import Channel
+from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-_PLACE = ["latitude", "longitude", "depth_km"]
-_SAME_EVENT_S = 1.0
+
+_SAME_EVENT_S = 1.0  # a detection this near a listed origin time is that event
 # A distant earthquake's waves match weakly. A match is not doubted once it is this many times its threshold.
 _BEYOND_DOUBT = 2.0
+
+_REMEDIES = {
+    "no picks": "give the picks the event_id of their events",
+    "no records": "give records of the events themselves, with --templates if they are not among those scanned",
+    "gap": "shorten s_window_s under [match]",
+    "low signal-to-noise": "check the picks, or change band_hz, min_snr or min_channels under [match]",
+    "too few channels": "give picks at more stations, or lower min_channels under [match]",
+}
 
 
 class Matches(NamedTuple):
@@ -78,13 +102,13 @@ def detect(
         places = known.loc[names[matches["template"]]]
         ratio = matches["amplitude_ratio"].to_numpy()
         sizes = {"magnitude": places["magnitude"].to_numpy() + np.log10(ratio), "amplitude_ratio": ratio}
-    listed = flags.nearest(matches["time_s"].to_numpy(), seconds(events["time"]), _SAME_EVENT_S)
+    listed = nearest_in_time(matches["time_s"].to_numpy(), seconds(events["time"]), _SAME_EVENT_S)
     repeats = [[int(number) for number in text.split()] for text in matches["repeats"]]
     found = pd.DataFrame(
         {
             "event_id": pd.Series([f"m{n + 1:06}" for n in range(len(matches))], dtype=str),
             "time": timestamps(matches["time_s"]),
-            **{name: places[name].to_numpy() for name in _PLACE},
+            **{name: places[name].to_numpy() for name in PLACE},
             "magnitude": sizes.pop("magnitude"),
             **_quality(matches, names),
             **sizes,
@@ -96,11 +120,7 @@ def detect(
     found = found.assign(**_distant_flags(found, matches, templates, records, stations, distant, settings))
     if reviewed is not None and (rule := discriminate(matches, reviewed)):
         found = found.assign(discriminant=rule.score, reliable=rule.score >= 0)
-        found.attrs["discriminant"] = {
-            "n_trained": rule.n_trained,
-            "spurious": rule.spurious,
-            "missed": rule.missed,
-        }
+        found.attrs["discriminant"] = {name: getattr(rule, name) for name in rule._fields[1:]}
     scans = pd.DataFrame({"start": timestamps(chunks.pop("time_s")), "end": timestamps(chunks.pop("end_s"))})
     return Matches(
         found,
@@ -148,7 +168,7 @@ def _central_place(places: pd.DataFrame) -> pd.DataFrame:
     longitude = places["longitude"].dropna()
     first = longitude.iloc[0] if len(longitude) else 0.0
     middle = (first + ((longitude - first + 180) % 360 - 180).median() + 180) % 360 - 180
-    return places.reindex(columns=_PLACE).median().to_frame().T.assign(longitude=middle)
+    return places.reindex(columns=PLACE).median().to_frame().T.assign(longitude=middle)
 
 
 def _stacked_sizes(
@@ -168,8 +188,7 @@ def _stacked_sizes(
     speed_km_s = settings.s_minus_p_km_s
     if stations is not None and (row := find_stations([station], list(stations["station"]))[0]) != NOT_LISTED:
         site = stations.iloc[row]
-        across_deg = distance_deg(known["latitude"], known["longitude"], site.latitude, site.longitude)
-        across_km = RADIUS_KM * np.radians(across_deg)
+        across_km = arc_km(known["latitude"], known["longitude"], site.latitude, site.longitude)
         direct_km = np.asarray(
             np.hypot(across_km, known["depth_km"] + np.nan_to_num(site.elevation_m) / 1000)
         )
@@ -198,7 +217,7 @@ def _distant_flags(
     weak = (found["correlation"] < _BEYOND_DOUBT * found["threshold"]).to_numpy()
     if distant is None:
         return {"distant": weak & matches["long_lasting"]}
-    places = found[_PLACE]
+    places = found[PLACE]
     if stations is not None:
         rows = find_stations(records.stations, list(stations["station"]))
         places = places.fillna(_central_place(stations.iloc[rows[rows != NOT_LISTED]]).iloc[0])
@@ -243,6 +262,100 @@ def _templates(candidates: Sequence[Template], detections: Counter[str]) -> pd.D
             "snr": [event.snr for event in candidates],
             "n_detections": [detections[event.name] for event in candidates],
             "used": [not event.reason for event in candidates],
-            "reason": [event.reason for event in candidates],
+            "reason": [event.reason + f" with {event.like}" * bool(event.like) for event in candidates],
         }
     )
+
+
+class Choice(NamedTuple):
+    """The ``records`` to scan, the ``sources`` of the templates, every event as a candidate, and the templates."""
+
+    records: Waveforms
+    sources: Waveforms
+    candidates: list[Template]
+    templates: list[Template]
+
+
+def choose_templates(
+    records: Waveforms,
+    sources: Waveforms,
+    events: pd.DataFrame,
+    picks: pd.DataFrame,
+    settings: MatchSettings,
+    work: Work,
+) -> Choice:
+    channels = _shared_channels(records, sources, settings)
+    picks = _picks_to_use(picks, events, sorted({station_of(channel) for channel in channels}), settings)
+    picked = set(picks["station"])
+    channels = {channel for channel in channels if station_of(channel) in picked}
+    records, sources = (w.without(set(w.channels()) - channels) for w in (records, sources))
+    candidates = cut_templates(sources, picked_events(events, picks), settings, work)
+    if settings.preset == "stacked":
+        stack, candidates = stack_templates(sources, candidates, settings)
+        templates = [stack] if stack else []
+    else:
+        candidates = without_redundant(candidates, settings.redundant_correlation)
+        templates = [candidate for candidate in candidates if not candidate.reason]
+    reasons = Counter(candidate.reason for candidate in candidates if candidate.reason)
+    counts = ", ".join(f"{reason}: {count:,}" for reason, count in reasons.most_common())
+    if not templates:
+        raise InputError(f"No event makes a template ({counts}); {_REMEDIES[reasons.most_common(1)[0][0]]}")
+    if reasons:
+        logger.warning(
+            "%s of %s events make no template (%s)", f"{reasons.total():,}", f"{len(events):,}", counts
+        )
+    return Choice(records, sources, candidates, templates)
+
+
+def _shared_channels(records: Waveforms, sources: Waveforms, settings: MatchSettings) -> set[Channel]:
+    """A template serves only on the channel that recorded it: another has another gain and orientation."""
+    shared = set(records.channels()) & set(sources.channels())
+    if not shared:
+        ours, theirs = (
+            some([f"{station_of(c)}.{c.location}.{c.code}" for c in w.channels()]) for w in (sources, records)
+        )
+        raise InputError(
+            f"The templates' records have {ours}, and those to scan {theirs}; name the channels alike"
+        )
+    usable = {
+        channel
+        for channel in shared
+        if channel.records_ground_motion
+        and min(records.rate_hz(channel), sources.rate_hz(channel)) > 2.5 * settings.band_hz[0]
+    }
+    if not usable:
+        raise InputError(
+            f"No seismometer's channel is sampled fast enough for {settings.band_hz[0]:g} Hz; "
+            "lower band_hz under [match]"
+        )
+    return usable
+
+
+def _picks_to_use(
+    picks: pd.DataFrame, events: pd.DataFrame, recorded: list[str], settings: MatchSettings
+) -> pd.DataFrame:
+    """With their stations named as in the records."""
+    listed = picks["event_id"].isin(events["event_id"])
+    if not listed.any():
+        raise InputError(
+            f"No pick belongs to a listed event: the picks have {some(sorted(set(picks['event_id'])))}, and the "
+            f"events {some(list(events['event_id']))}; give both the same event_id"
+        )
+    picks, position = at_listed_stations(picks[listed], recorded)
+    picks = picks.assign(station=np.array(recorded, object)[position])
+    if settings.only_stations:
+        picked = sorted(set(picks["station"]))
+        wanted = find_stations(settings.only_stations, picked)
+        if (wanted == NOT_LISTED).any():
+            name = settings.only_stations[int(np.argmax(wanted == NOT_LISTED))]
+            raise InputError(f"The station {name} has no picks with records; choose from {some(picked)}")
+        picks = picks[picks["station"].isin([picked[n] for n in wanted])]
+    if settings.one_station and picks["station"].nunique() > 1:
+        # Of stations with as many picks, the one that the waves reach first.
+        merit = picks.groupby("station")["time"].agg(["size", "mean"])
+        station = merit.sort_values(["size", "mean"], ascending=[False, True]).index[0]
+        logger.warning(
+            "The preset %s uses one station, and takes %s; --station names another", settings.preset, station
+        )
+        picks = picks[picks["station"] == station]
+    return picks

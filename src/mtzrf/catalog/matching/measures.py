@@ -3,24 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from mtzrf.catalog.matching.correlation import Correlators
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.templates import Template, Window
-from mtzrf.catalog.matching.thresholds import Records
+from mtzrf.catalog.relocation.correlation import cosine_peak
+from mtzrf.catalog.tables import Floats, Singles
 from mtzrf.records.continuous import station_of
 from mtzrf.workflow.kernels import kernel
-
-Floats = NDArray[np.float64]
 
 # Envelopes and spectra are smoothed over this many of their independent values.
 _SMOOTHING = 6
 # A peak is trusted where it is this many times the largest in the noise before.
 _CLEAR = 2.0
-_SURE = 0.99
-_ALLOWANCE = 1.0
+_SURE = 0.99  # the greatest correlation that counts, since Fisher's transform of 1 is infinite
+_ALLOWANCE = 1.0  # standard deviations, for each factor of e in the number of stations
 
 
 class Alignment(NamedTuple):
@@ -34,7 +33,7 @@ class Alignment(NamedTuple):
     """Each window's at the crest."""
 
 
-def align(template: Template, records: Records, at: int, shift: int) -> Alignment:
+def align(template: Template, records: Correlators, at: int, shift: int) -> Alignment:
     windows = [
         w
         for w in template.windows
@@ -49,21 +48,14 @@ def _at_crest(rows: Floats) -> tuple[float, Floats]:
     """The lag of the crest of their mean, and each row there, if it rises between samples as the mean does."""
     mean = rows.mean(axis=0)
     best = 1 + int(mean[1:-1].argmax())
-    lag, height = crest(*mean[best - 1 : best + 2])
+    lag, height = cosine_peak(*mean[best - 1 : best + 2])
     gain = height / mean[best] if mean[best] > 0 else 1.0
     return best - len(mean) // 2 + lag, (gain * rows[:, best]).clip(-1, 1)
 
 
-def crest(before: float, middle: float, after: float) -> tuple[float, float]:
-    """The place, in samples from the middle, and the height of the cosine through three samples of a peak."""
-    if middle < max(before, after) or not abs(before + after) < 2 * middle:
-        return 0.0, middle
-    frequency = np.arccos((before + after) / (2 * middle))
-    phase = np.arctan((after - before) / (2 * middle * np.sin(frequency)))
-    return float(phase / frequency), float(middle / np.cos(phase))
-
-
-def significance(found: Alignment, records: Records, at: int, settings: MatchSettings) -> tuple[float, int]:
+def significance(
+    found: Alignment, records: Correlators, at: int, settings: MatchSettings
+) -> tuple[float, int]:
     """Standard deviations by which the windows match better than unrelated signals would, and how many channels
     do so by two on their own.
 
@@ -104,7 +96,7 @@ def significance(found: Alignment, records: Records, at: int, settings: MatchSet
     )
 
 
-def amplitude_ratio(found: Alignment, records: Records, at: int, settings: MatchSettings) -> float:
+def amplitude_ratio(found: Alignment, records: Correlators, at: int, settings: MatchSettings) -> float:
     """The median over the windows of the event's amplitude over the template's; NaN if that is not positive.
 
     Where the event stands clear of the noise, that is the ratio of their peaks. Elsewhere a peak is the noise's,
@@ -125,7 +117,7 @@ def amplitude_ratio(found: Alignment, records: Records, at: int, settings: Match
     return ratio if ratio > 0 else np.nan
 
 
-def is_long_lasting(found: Alignment, records: Records, at: int, usual: dict[object, float]) -> bool:
+def is_long_lasting(found: Alignment, records: Correlators, at: int, usual: dict[object, float]) -> bool:
     """Whether most windows are loud, and what follows them is as loud, as in the waves of a distant earthquake.
 
     ``usual`` keeps each channel's median inverse norm from one call to the next.
@@ -150,12 +142,12 @@ def _overlap(a: Floats, b: Floats, smoothing: int) -> Floats:
 def _peak(samples: Floats) -> float:
     at = int(np.abs(samples).argmax())
     if 0 < at < len(samples) - 1:
-        return crest(*(np.sign(samples[at]) * samples[at - 1 : at + 2]))[1]
+        return cosine_peak(*(np.sign(samples[at]) * samples[at - 1 : at + 2]))[1]
     return abs(samples[at])
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _nearby(record: NDArray[np.float32], window: NDArray[np.float32], at: int, reach: int) -> Floats:
+def _nearby(record: Singles, window: Singles, at: int, reach: int) -> Floats:
     """Pearson's coefficient at the lags within reach of one; 0 where there are no records."""
     out, n = np.zeros(2 * reach + 1), len(window)
     for first in range(max(at - reach, 0), min(at + reach, len(record) - n) + 1):

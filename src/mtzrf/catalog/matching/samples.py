@@ -4,19 +4,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import sosfilt
 
 from mtzrf.catalog.matching.settings import MatchSettings
+from mtzrf.catalog.tables import Floats, Singles
 from mtzrf.formats.metadata import Channel
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.stretches import butterworth, margin_s, on_grid
 from mtzrf.workflow.kernels import kernel
 
-Samples = NDArray[np.float32]
-
-_CALM_SAMPLES = 30
+_CALM_SAMPLES = 30  # before a jump, whose largest step is the measure of it
 # A glitch is this many times the largest step before it, in so many jumps at most: the more, the clearer it must be.
 _CONTRAST, _MOST_JUMPS = 5.0, 2
 _HIGH_CONTRAST, _MOST_HIGH_JUMPS = 50.0, 6
@@ -43,10 +41,10 @@ class Excerpt:
     def index(self, time_s: float) -> int:
         return self._settings.count(time_s - self.start_s)
 
-    def read(self, channel: Channel) -> Samples:
+    def read(self, channel: Channel) -> Singles:
         return self._filtered(self._runs(channel))
 
-    def read_brief(self, channels: Sequence[Channel]) -> list[Samples]:
+    def read_brief(self, channels: Sequence[Channel]) -> list[Singles]:
         """As `read`. Channels without gaps are filtered together, which for a few seconds is several times faster."""
         rate_hz, margin = self._settings.rate_hz, self._settings.count(reach_s(self._settings)) - 1
         runs = [self._runs(channel) for channel in channels]
@@ -67,7 +65,7 @@ class Excerpt:
         self.n_glitches += sum(remove_glitches(run.samples) for run in runs)
         return runs
 
-    def _filtered(self, runs: list[Run]) -> Samples:
+    def _filtered(self, runs: list[Run]) -> Singles:
         settings = self._settings
         return on_grid(runs, self.start_s, self.count, settings.rate_hz, settings.band_hz).astype(np.float32)
 
@@ -86,7 +84,7 @@ def _axis_start_s(
 
 
 @kernel()
-def remove_glitches(x: NDArray[np.float64]) -> int:
+def remove_glitches(x: Floats) -> int:
     """Take out spikes, steps and brief dropouts, in place, and count them.
 
     Each is a few jumps between calm stretches, which no wave with a coda is. Filtered, it would look like one.

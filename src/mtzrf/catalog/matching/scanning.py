@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 from mtzrf.catalog.matching import measures
-from mtzrf.catalog.matching.correlation import Correlator
+from mtzrf.catalog.matching.correlation import Correlator, Correlators, Trace, scan_template
 from mtzrf.catalog.matching.samples import Excerpt, reach_s
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.stacking import ONSETS, measure_onsets
 from mtzrf.catalog.matching.templates import Template
-from mtzrf.catalog.matching.thresholds import Records, Trace, scan_template
+from mtzrf.catalog.records import joined_spans
 from mtzrf.catalog.tables import timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.records.continuous import Waveforms
 from mtzrf.workflow.fingerprint import fingerprint
 
 ALGORITHM = "0.1.0"
+"""The version in which the results of a chunk last changed. Its checkpoints serve until they change again."""
 
 CHANCE, TOO_CLOSE = "chance", "too close"
 # A chunk's table has a row for each peak, of those kinds or a "match", and then a "scan" that sums it up.
@@ -34,11 +34,11 @@ _ROW = {
     **dict.fromkeys(("end_s", "scanned_s", *ONSETS), np.nan),
 }
 _SCAN = ["time_s", "end_s", "scanned_s", "n_templates", "threshold", "n_glitches"]
-_MARGIN_S = 60.0
+_MARGIN_S = 60.0  # by which chunks overlap, so that a match at an edge meets its rivals
 # Two templates whose matches are this close in origin time have matched the same event.
 _SAME_EVENT_S = 2.0
-_SECOND_EVENT_SIGNIFICANCE = 5.0
-_PLATEAU = 0.8
+_SECOND_EVENT_SIGNIFICANCE = 5.0  # the default of min_significance, which a preset may turn off
+_PLATEAU = 0.8  # a peak must fall below this share of its height
 
 
 class Chunk(NamedTuple):
@@ -73,7 +73,7 @@ class _Peak(NamedTuple):
 def scan(records: Waveforms, templates: Sequence[Template], settings: MatchSettings, work: Work) -> Scan:
     """Neighbouring chunks overlap, and both report what lies at their edge; the best of each time is kept."""
     span_s = max(template.span for template in templates) / settings.rate_hz
-    plan = list(_plan(records.spans(), span_s, settings))
+    plan = list(_plan(records, span_s, settings))
     reach = reach_s(settings) + 1
     chunks = (Chunk(*times, records.between(times[2] - reach, times[3] + span_s + reach)) for times in plan)
     shared = fingerprint(ALGORITHM, settings, [_identity(template) for template in templates])
@@ -101,17 +101,11 @@ def scan(records: Waveforms, templates: Sequence[Template], settings: MatchSetti
 
 
 def _plan(
-    spans: NDArray[np.float64], span_s: float, settings: MatchSettings
+    records: Waveforms, span_s: float, settings: MatchSettings
 ) -> Iterator[tuple[float, float, float, float]]:
     """Chunks lie on a grid of absolute time, so that more records leave the checkpoints of the others valid."""
     margin_s, length_s = max(_MARGIN_S, 2 * settings.separation_s), settings.chunk_s
-    joined: list[list[float]] = []
-    for begin_s, end_s in spans.tolist():
-        if joined and begin_s - joined[-1][1] < margin_s + span_s:
-            joined[-1][1] = end_s
-        else:
-            joined.append([begin_s, end_s])
-    for begin_s, end_s in joined:
+    for begin_s, end_s in joined_spans(records, margin_s + span_s):
         for n in range(math.floor(begin_s / length_s), math.ceil(end_s / length_s - 1e-6)):
             # A template may start before the records do, at a station that has none.
             start_s = n * length_s if n * length_s > begin_s else begin_s - span_s
@@ -178,7 +172,7 @@ def _summits(trace: Trace, reach: int) -> Iterator[int]:
 
 
 def _judged(
-    peaks: list[_Peak], templates: Sequence[Template], records: Records, settings: MatchSettings
+    peaks: list[_Peak], templates: Sequence[Template], records: Correlators, settings: MatchSettings
 ) -> list[tuple[_Peak, dict[str, Any]]]:
     """From the best down. A match hides those near it, and one that is rejected hides none.
 

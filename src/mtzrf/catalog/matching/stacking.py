@@ -7,26 +7,24 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.signal import butter, sosfilt
 
 from mtzrf.catalog.matching.correlation import Correlator
 from mtzrf.catalog.matching.samples import Excerpt, remove_glitches
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.templates import Template, Window, both_arrivals
-from mtzrf.catalog.picking.aic import aic_onset
+from mtzrf.catalog.picking.sta_lta import aic_onset
+from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.stretches import on_grid
 
-Floats = NDArray[np.float64]
-
 NAME = "stack"
 ONSETS = ("p_s", "s_s", "p_gain", "s_gain", "s_shift_s", "amplitude")
 
-_ALIGNED_S, _LARGEST_SHIFT_S = 1.0, 0.5
-_AMPLITUDE_S = 4.0
-_SETTLING_S = 2.0
+_ALIGNED_S, _LARGEST_SHIFT_S = 1.0, 0.5  # either side of S; and the error allowed in its pick
+_AMPLITUDE_S = 4.0  # after S, in which the peak is sought
+_SETTLING_S = 2.0  # for the high-pass, before the window
 # Distances must span this ratio, among this many events, to tell how amplitude falls with them.
 _WIDE_RANGE, _ENOUGH_EVENTS = 1.5, 5
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from mtzrf.catalog.matching.samples import Excerpt, Samples, reach_s
+from mtzrf.catalog.matching.samples import Excerpt, reach_s
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.tables import seconds
+from mtzrf.catalog.tables import Singles, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
@@ -19,11 +19,11 @@ from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-NOISE_S = 6.0
-LONGEST_TRAVEL_S = 300.0
+NOISE_S = 6.0  # before P: as long as a default window
+LONGEST_TRAVEL_S = 300.0  # a later pick belongs to another event
 
-_VP_VS = 1.73
-_BATCH = 32
+_VP_VS = 1.73  # of a Poisson solid
+_BATCH = 32  # events that a worker cuts at a time, since one takes only milliseconds
 
 Arrivals = dict[str, dict[str, float]]
 """The time of each station's P and S."""
@@ -36,7 +36,7 @@ class Window(NamedTuple):
     phase: str
     offset: int
     quiet: int
-    samples: Samples
+    samples: Singles
     snr: float
 
 
@@ -49,6 +49,8 @@ class Template(NamedTuple):
     start_s: float = np.nan
     windows: tuple[Window, ...] = ()
     reason: str = ""
+    like: str = ""
+    """The clearer template that makes it redundant."""
 
     @property
     def n_channels(self) -> int:
@@ -132,7 +134,7 @@ def without_redundant(templates: Sequence[Template], limit: float) -> list[Templ
         if kept:
             likeness = fft.irfft(cross, size).max(axis=1) / len(own)
             if likeness.max() >= limit:
-                chosen[n] = templates[n]._replace(reason=f"redundant with {kept[likeness.argmax()].name}")
+                chosen[n] = templates[n]._replace(reason="redundant", like=kept[likeness.argmax()].name)
                 continue
         for key, spectrum in own.items():
             spectra.setdefault(key, {})[len(kept)] = spectrum
@@ -191,7 +193,7 @@ def _cut(event: Template, records: Waveforms, settings: MatchSettings, fewest: i
 
 
 def _windows(
-    event: Template, channel: Channel, usual: str, samples: Samples, excerpt: Excerpt, settings: MatchSettings
+    event: Template, channel: Channel, usual: str, samples: Singles, excerpt: Excerpt, settings: MatchSettings
 ) -> list[Window]:
     """Those of one channel that have no gap: of its ``usual`` phase, or for a single station of both."""
     picked = event.arrivals[station_of(channel)]

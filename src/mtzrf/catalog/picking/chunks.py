@@ -8,20 +8,38 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.catalog.picking.stretch import RATE_HZ, Stretch
-from mtzrf.catalog.tables import timestamps
+from mtzrf.catalog.records import joined_spans
+from mtzrf.catalog.tables import Floats, timestamps
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 
-CHUNK_S = 3 * 3600
-MIN_RATE_HZ = 10.0
-SHORTEST_S = 4
+RATE_HZ = 100  # that on which PhaseNet was trained
+EAST, NORTH, VERTICAL = range(3)
+
+CHUNK_S = 3 * 3600  # long beside its margins, and small in memory
+MIN_RATE_HZ = 10.0  # slower records lack the first octave, from 2 to 4 Hz
+SHORTEST_S = 4  # a shorter scrap has no room for both noise and an onset
 
 # No pick depends on records farther away than this.
 _MARGIN = 120 * RATE_HZ
 _READ_MARGIN_S = _MARGIN / RATE_HZ + 5
 # An onset this near the edge of a record cannot be told from the edge.
 _GUARD = RATE_HZ // 2
+
+
+class Stretch(NamedTuple):
+    """Unbroken records at 100 Hz. Pickers align their windows to absolute time, and not to its start."""
+
+    samples: Floats  # a row for each live component
+    components: tuple[int, ...]  # of each row
+    first: int  # samples since 1970
+    recorded_hz: float = RATE_HZ
+
+
+class Pick(NamedTuple):
+    sample: int  # since 1970
+    phase: str
+    probability: float
 
 
 class Chunk(NamedTuple):
@@ -76,21 +94,11 @@ def cut_chunk(waveforms: Waveforms, start_s: int, station: str, length_s: int = 
 
 def parts_of(chunk: Chunk) -> Iterator[Part]:
     """Parts that do not overlap. Where the best instrument is dead or missing, the next best stands in."""
-    for start_s, end_s in _joined(chunk.waveforms.spans()):
+    # Spans whose margins would overlap are read as one.
+    for start_s, end_s in joined_spans(chunk.waveforms, _READ_MARGIN_S):
         first, stop = math.floor(max(start_s, chunk.start_s) * RATE_HZ), min(end_s, chunk.end_s) * RATE_HZ
         if stop > first:
             yield from _parts(chunk.waveforms, chunk.station, first, math.ceil(stop))
-
-
-def _joined(spans: NDArray[np.float64]) -> list[list[float]]:
-    """Spans whose margins would overlap are read as one."""
-    joined: list[list[float]] = []
-    for start_s, end_s in spans.tolist():
-        if joined and start_s - joined[-1][1] < _READ_MARGIN_S:
-            joined[-1][1] = end_s
-        else:
-            joined.append([start_s, end_s])
-    return joined
 
 
 def _parts(waveforms: Waveforms, station: str, first: int, stop: int) -> Iterator[Part]:
@@ -127,7 +135,7 @@ def _parts(waveforms: Waveforms, station: str, first: int, stop: int) -> Iterato
             yield Part(stretch, used, origin + begin, origin + end)
 
 
-def _live_runs(samples: NDArray[np.float64]) -> NDArray[np.intp]:
+def _live_runs(samples: Floats) -> NDArray[np.intp]:
     """Rows of first and stop. Scraps between gaps are left out, so that they do not cut up the other channels."""
     runs = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False)).reshape(-1, 2)
     return runs[runs[:, 1] - runs[:, 0] >= SHORTEST_S * RATE_HZ]

@@ -13,18 +13,20 @@ import pandas as pd
 from mtzrf.catalog.picking.chunks import (
     CHUNK_S,
     MIN_RATE_HZ,
+    RATE_HZ,
     SHORTEST_S,
+    VERTICAL,
     Chunk,
     Part,
+    Pick,
+    Stretch,
     cut_chunk,
     parts_of,
     plan_chunks,
 )
-from mtzrf.catalog.picking.classical import pick_classical
-from mtzrf.catalog.picking.network import Network
-from mtzrf.catalog.picking.phasenet import pick_phasenet
+from mtzrf.catalog.picking.phasenet import Network, pick_phasenet
 from mtzrf.catalog.picking.settings import PickSettings
-from mtzrf.catalog.picking.stretch import RATE_HZ, VERTICAL, Pick, Stretch
+from mtzrf.catalog.picking.sta_lta import pick_sta_lta
 from mtzrf.catalog.picking.weights import cached_weights, read_weights
 from mtzrf.catalog.tables import timestamps
 from mtzrf.catalog.work import Work
@@ -40,7 +42,7 @@ ALGORITHM = 2
 _GET_WEIGHTS = "run `mtzrf catalog weights` once, or give --weights"
 # A chunk's table has one row of this phase if any of its records could be used, even if they gave no pick.
 _USABLE = ""
-_SAME_ONSET = RATE_HZ // 4
+_SAME_ONSET = RATE_HZ // 4  # closer than either picker puts two arrivals
 
 
 class Picker(NamedTuple):
@@ -63,7 +65,7 @@ def choose_picker(weights: str | os.PathLike[str] | None, settings: PickSettings
     else:
         logger.warning("Picking by STA/LTA and AIC, as there are no weights. For PhaseNet, %s", _GET_WEIGHTS)
     return Picker(
-        "STA/LTA and AIC", partial(pick_classical, settings=settings), fingerprint(ALGORITHM, settings)
+        "STA/LTA and AIC", partial(pick_sta_lta, settings=settings), fingerprint(ALGORITHM, settings)
     )
 
 

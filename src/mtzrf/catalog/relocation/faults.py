@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.location.frame import Frame, unit_vectors
 from mtzrf.catalog.relocation.settings import FaultSettings
+from mtzrf.catalog.tables import Floats, linked_groups
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.records.notices import some
 from mtzrf.workflow.fingerprint import generator
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
 _COLUMNS = {
     **{"cluster": object, "n_events": int, "strike_deg": float, "strike_deg_sd": float},
@@ -29,7 +27,7 @@ _COLUMNS = {
 }
 # Coordinates of four decimals make a few points of a tight cluster, and those may lie in a row.
 _LEAST_PLACES = 5
-_CELLS_PER_LINK = 8
+_CELLS_PER_LINK = 8  # so a link's length errs by about an eighth
 # A strand holds this share of a cluster, in a band this many times narrower than any along the cluster's strike.
 _STRAND_SHARE, _STRAND_NARROWING = 2 / 3, 2.0
 
@@ -82,15 +80,11 @@ def with_clusters(events: pd.DataFrame, settings: FaultSettings) -> pd.DataFrame
 
 
 def _linked(events: pd.DataFrame, link_km: float) -> NDArray[np.int64]:
-    lat, lon = np.radians(events[["latitude", "longitude"]].to_numpy(float)).T
-    points_km = RADIUS_KM * np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
+    points_km = RADIUS_KM * unit_vectors(*events[["latitude", "longitude"]].to_numpy(float).T)
     # Linking cells, and not events, bounds the number of links in a dense swarm.
     cells, cell = np.unique(np.round(points_km * _CELLS_PER_LINK / link_km), axis=0, return_inverse=True)
     first, second = KDTree(cells).query_pairs(_CELLS_PER_LINK, output_type="ndarray").T
-    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(cells), len(cells)))
-    group = connected_components(graph, directed=False)[1][cell.ravel()]
+    group = linked_groups(first, second, len(cells))[cell.ravel()]
     return 1 + np.argsort(np.argsort(-np.bincount(group), kind="stable"))[group]
 
 

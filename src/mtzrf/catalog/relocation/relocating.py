@@ -1,6 +1,8 @@
-"""Relocate a catalog from differential times."""
+"""Relocate a catalog from differential times, with relative errors from doing so again on resampled ones."""
 
 import logging
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,21 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.relocation.bootstrap import relative_errors
 from mtzrf.catalog.relocation.growth import graph_of, grow_clusters
-from mtzrf.catalog.relocation.links import Links, linked_pairs, moments
-from mtzrf.catalog.relocation.paths import Paths, tabulate
+from mtzrf.catalog.relocation.links import Links, Paths, linked_pairs, moments, tabulate
 from mtzrf.catalog.relocation.settings import RelocateSettings
+from mtzrf.catalog.tables import PLACE, SD_PER_MAD, Floats
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
-from mtzrf.workflow.fingerprint import fingerprint
+from mtzrf.workflow.fingerprint import fingerprint, generator
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
 ALGORITHM = 1
-PLACE = ["latitude", "longitude", "depth_km"]
 
 _COUNTS = ("cluster", "cluster_size", "n_pairs", "n_differential_times")
 _MEASURES = (
@@ -33,6 +32,18 @@ _MEASURES = (
 )
 # A sign is contradicted by a mean correlation below this, which is also this many standard errors from zero.
 _CONTRARY, _SURE = -0.05, 3.0
+
+Grow = Callable[[NDArray[np.uint8]], tuple[NDArray[np.int32], Floats]]
+
+_AXES = ["east", "north", "depth", "time"]
+# Among fewer events one is often the median itself, and would seem to have no error.
+_LEAST_FOR_MEDIAN = 10
+# A unit of work takes about a second at least, and carries all the times, so it holds several resamples.
+_TIMES_PER_UNIT, _LEAST_PER_UNIT = 20_000_000, 5
+
+# In a resample each time is drawn a Poisson number of times, with a mean of 1. Here a random byte chooses it.
+_POISSON = np.cumsum([math.exp(-1) / math.factorial(k) for k in range(8)])
+_DRAWS = np.searchsorted(_POISSON, (np.arange(256) + 0.5) / 256).astype(np.uint8).tobytes()
 
 
 def relocate_events(
@@ -212,3 +223,46 @@ def _check_sign(links: Links, paths: Paths, events_km: Floats, source: str, sign
     if score < _SURE and votes.mean() < 0.5:
         verdict = "may well be wrong" if votes.mean() < _CONTRARY else "cannot be confirmed"
         logger.warning("%s: the sign %s of the times %s (%s); see --sign", source, sign, verdict, evidence)
+
+
+def relative_errors(
+    grow: Grow, times: int, cluster: NDArray[np.int32], places: Floats, resamples: int, key: str, work: Work
+) -> Floats:
+    """Robust standard deviations of east, north, depth and time, each against the rest of the event's cluster.
+
+    They are taken about the middle of those resamples that relocate the event. So one that most resamples leave
+    where the catalog has it gets that distance for its error, and not zero.
+    """
+    size = max(_TIMES_PER_UNIT // times, _LEAST_PER_UNIT)
+    units = [(first, min(first + size, resamples)) for first in range(0, resamples, size)]
+    tables = work.tables(
+        "Bootstrap",
+        partial(_departures, grow, times, cluster, places, work.seed),
+        units,
+        key=partial(fingerprint, key, work.seed),
+        total=len(units),
+        name=lambda unit: f"resamples {unit[0] + 1} to {unit[1]}",
+    )
+    errors = np.full(places.shape, np.nan)
+    if parts := list(tables):
+        table = pd.concat(parts)
+        joined = table["joined"].to_numpy(bool).reshape(-1, len(places))
+        for axis, name in enumerate(_AXES):
+            moved = table[name].to_numpy().reshape(joined.shape)
+            middle = np.ma.median(np.ma.masked_array(moved, ~joined), axis=0).filled(0)
+            errors[:, axis] = SD_PER_MAD * np.median(np.abs(moved - middle), axis=0)
+    return errors
+
+
+def _departures(
+    grow: Grow, times: int, cluster: NDArray[np.int32], places: Floats, seed: int, unit: tuple[int, int]
+) -> pd.DataFrame:
+    tables, few = [], np.bincount(cluster)[cluster] < _LEAST_FOR_MEDIAN
+    for resample in range(*unit):
+        counts = bytearray(generator(seed, "relocate", resample).bytes(times)).translate(_DRAWS)
+        regrown, replaced = grow(np.frombuffer(counts, np.uint8))
+        moved = pd.DataFrame(replaced - places, columns=_AXES)
+        clusters = moved.groupby(cluster)
+        moved -= np.where(few[:, None], clusters.transform("mean"), clusters.transform("median"))
+        tables.append(moved.astype(np.float32).assign(joined=np.bincount(regrown)[regrown] > 1))
+    return pd.concat(tables)

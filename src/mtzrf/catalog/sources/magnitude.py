@@ -1,4 +1,4 @@
-"""Local magnitudes of a catalog's events."""
+"""Local magnitudes: the scales from amplitude and distance to ML, and the ML of a catalog's events."""
 
 import logging
 from functools import partial
@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
 
-from mtzrf.catalog.sources.scales import RATON, STANDARD, Scale, fit_scale
+from mtzrf.catalog.records import seed_id
+from mtzrf.catalog.sources.amplitudes import MARGIN_S, Reading, amplitude_windows, read_amplitudes
 from mtzrf.catalog.sources.settings import MagnitudeSettings
-from mtzrf.catalog.sources.windows import amplitude_windows
-from mtzrf.catalog.sources.wood_anderson import MARGIN_S, Reading, read_amplitudes
-from mtzrf.catalog.tables import seconds, timestamps
+from mtzrf.catalog.tables import SD_PER_MAD, Floats, nearest_in_time, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
@@ -20,11 +21,51 @@ from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
+_READING_SD = 0.25  # of one station's magnitude about its event's
+_PRIOR_SD = np.array([1.0, 0.002, 10.0])  # of n, k and c: n and k may double, and c is free
+
+
 ALGORITHM = 1
 
-_UNIT_S = 6 * 3600.0
-_REFERENCE_WITHIN_S = 2.0
-_FEWEST_REFERENCE_EVENTS = 3
+_UNIT_S = 6 * 3600.0  # of one station's records in a checkpoint
+_REFERENCE_WITHIN_S = 2.0  # two catalogs' origin times seldom differ by more
+_FEWEST_REFERENCE_EVENTS = 3  # one for each coefficient
+
+
+class Scale(NamedTuple):
+    """ML = log10(A) + n log10(r / 100) + k (r - 100) + c, with A in mm and the hypocentral distance r in km."""
+
+    n: float
+    k: float
+    c: float
+
+    def magnitude(self, amplitude_mm: ArrayLike, distance_km: ArrayLike) -> Floats:
+        return np.log10(amplitude_mm) + _terms(distance_km) @ np.array(self)
+
+
+STANDARD = Scale(1.11, 0.00189, 3.0)
+"""Hutton and Boore (1987), which IASPEI has adopted."""
+RATON = Scale(2.56, 0.0, 3 + 2 * 2.56 - 4.69)
+"""Glasgow (2022): log10(A) + 2.56 log10(r) - 4.69, with A in micrometres."""
+
+
+def fit_scale(amplitude_mm: ArrayLike, distance_km: ArrayLike, magnitude: ArrayLike) -> Scale:
+    """The scale that best gives these readings their events' magnitudes.
+
+    A wild reading counts little. Over a narrow range of distance n and k cannot be told apart, so they are held
+    loosely to the standard scale's.
+    """
+    terms, wanted = _terms(distance_km), np.subtract(magnitude, np.log10(amplitude_mm))
+
+    def residuals(coefficients: Floats) -> Floats:
+        return np.append((terms @ coefficients - wanted) / _READING_SD, (coefficients - STANDARD) / _PRIOR_SD)
+
+    return Scale(*least_squares(residuals, STANDARD, loss="soft_l1", x_scale=_PRIOR_SD).x.tolist())
+
+
+def _terms(distance_km: ArrayLike) -> Floats:
+    r = np.asarray(distance_km, float)
+    return np.stack([np.log10(r / 100), r - 100, np.ones_like(r)], axis=-1)
 
 
 class Magnitudes(NamedTuple):
@@ -83,7 +124,7 @@ def _measure(
     )
     readings = pd.concat([*found] or [_read_unit(responses, settings, _Unit(windows[:0], waveforms))])
     table = windows.merge(readings, on=["station", "start_s", "end_s"]).sort_values(["event", "distance_km"])
-    channels = {".".join([*channel[:3], channel.code]): channel for channel in waveforms.channels()}
+    channels = {seed_id(channel): channel for channel in waveforms.channels()}
     days = table.assign(day=table["start_s"] // 86400).drop_duplicates(["channel", "day"])
     responses.warn_of_doubts(
         (channel, start_s)
@@ -94,18 +135,8 @@ def _measure(
     )
     table["time"] = timestamps(table["time_s"])
     table["reason"] = table["reason"].where(table["reason"] != "", table["overlap"])
-    names = [
-        "event",
-        "station",
-        "channel",
-        "component",
-        "distance_km",
-        "time",
-        "amplitude_mm",
-        "noise_mm",
-        "reason",
-    ]
-    return table[names].reset_index(drop=True)
+    columns = ["event", "station", "channel", "component", "distance_km", "time"]
+    return table[[*columns, "amplitude_mm", "noise_mm", "reason"]].reset_index(drop=True)
 
 
 def _span_s(windows: pd.DataFrame) -> tuple[float, float]:
@@ -156,19 +187,10 @@ def _reference_magnitudes(events: pd.DataFrame, reference: pd.DataFrame | None) 
     """For each event, the magnitude that a fitted scale should give it, or NaN."""
     known = events["magnitude"].to_numpy(float)
     if reference is not None:
-        ours = pd.DataFrame({"time_s": seconds(events["time"]), "row": events.index}).sort_values("time_s")
-        theirs = pd.DataFrame(
-            {"time_s": seconds(reference["time"]), "magnitude": reference["magnitude"].to_numpy()}
-        )
-        pairs = pd.merge_asof(
-            theirs.sort_values("time_s"),
-            ours,
-            on="time_s",
-            direction="nearest",
-            tolerance=_REFERENCE_WITHIN_S,
-        ).dropna()
+        reference = reference.dropna(subset="magnitude")
+        row = nearest_in_time(seconds(reference["time"]), seconds(events["time"]), _REFERENCE_WITHIN_S)
         known = np.full(len(events), np.nan)
-        known[pairs["row"].astype(int)] = pairs["magnitude"]
+        known[row[row >= 0]] = reference["magnitude"][row >= 0]
     _require_enough(int(np.isfinite(known).sum()), "a reference magnitude")
     return known
 
@@ -195,7 +217,7 @@ def _with_magnitudes(events: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
     return events.assign(
         magnitude=sizes.median(),
         magnitude_type=np.where(count > 0, "ML", ""),
-        magnitude_spread=(1.4826 * spread).where(count > 1),
+        magnitude_spread=(SD_PER_MAD * spread).where(count > 1),
         n_amplitudes=count,
     )
 

@@ -1,18 +1,27 @@
-"""Each event's nearest earlier neighbour in η = t r^d 10^(-b m) (Baiesi and Paczuski, 2004).
+"""Nearest earlier neighbours in η = t r^d 10^(-b m) (Baiesi and Paczuski, 2004), and which events are clustered.
 
 t is in years, r is in km between epicentres on a sphere, and m is the magnitude of the earlier event.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
-from mtzrf.catalog.statistics.b_value import Floats, Integers
+from mtzrf.catalog.location.frame import unit_vectors
+from mtzrf.catalog.statistics.magnitudes import Integers, Warn
+from mtzrf.catalog.statistics.selection import Period
+from mtzrf.catalog.statistics.settings import StatsSettings
+from mtzrf.catalog.tables import Floats
+from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.workflow.kernels import kernel
 
 NO_PARENT = -1
-_RADIUS_KM = 6371.0
+
+_YEAR_DAYS = 365.25
+_FEWEST_EVENTS = 50  # to fit the five parameters of two Gaussians
+_BINS = 200  # of the histogram that they are fitted to
 
 
 class Neighbours(NamedTuple):
@@ -32,12 +41,11 @@ def nearest_neighbours(
     years: Floats, latitude: Floats, longitude: Floats, magnitude: Floats, b: float, d: float, least_km: float
 ) -> Neighbours:
     """For events sorted by time. The search is exact, and no distance counts as less than ``least_km``."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    points = unit_vectors(latitude, longitude)
     place = np.argsort(KDTree(points, leafsize=2).indices)
     parent = _parents(np.array(years), points, 10 ** (-b * magnitude), place, float(d), float(least_km))
     chord = np.where(parent == NO_PARENT, np.nan, np.linalg.norm(points - points[parent], axis=1))
-    distance_km = 2 * _RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+    distance_km = 2 * RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
     delay, half = np.where(parent == NO_PARENT, np.nan, years - years[parent]), b * magnitude[parent] / 2
     return Neighbours(
         parent, distance_km, np.log10(delay) - half, d * np.log10(np.maximum(distance_km, least_km)) - half
@@ -78,7 +86,7 @@ def _parents(
                 squared += max(least[node, k] - points[n, k], least[node, k + 3] + points[n, k], 0.0) ** 2
             # The chord is a bound on the arc, and cheaper.
             angle = np.sqrt(squared) if node < leaves else 2 * np.arcsin(min(np.sqrt(squared) / 2, 1.0))
-            eta = (years[n] + least[node, 6]) * least[node, 7] * max(_RADIUS_KM * angle, least_km) ** d
+            eta = (years[n] + least[node, 6]) * least[node, 7] * max(RADIUS_KM * angle, least_km) ** d
             if eta >= best:
                 continue
             if node >= leaves:
@@ -88,3 +96,104 @@ def _parents(
                 stack[depth], stack[depth + 1] = recent ^ 1, recent
                 depth += 2
     return parent
+
+
+def clustering(
+    events: pd.DataFrame, period: Period, settings: StatsSettings, rng: np.random.Generator, warn: Warn
+) -> tuple[dict[str, Any] | None, pd.DataFrame | None]:
+    """The summary, and a row for each located event of the period. Parents may be earlier than the period."""
+    located = events.dropna(subset=["latitude", "longitude"])
+    if 0 < len(located) < len(events):
+        warn(
+            f"events with no epicentre are left out of the nearest neighbours: {len(events) - len(located):,}"
+        )
+    years = period.days(located["time"]) / _YEAR_DAYS
+    if np.sum(years >= 0) < 2 or years[0] == years[-1]:
+        return None, None
+    marks = located[["latitude", "longitude", "magnitude"]].to_numpy(float).T
+    constants = settings.neighbour_b, settings.neighbour_d, settings.min_distance_km
+    found = nearest_neighbours(years, marks[0], marks[1], marks[2], *constants)
+    linked = (years >= 0) & (found.parent != NO_PARENT)
+    apart = linked & (found.distance_km >= settings.min_distance_km)
+    if (together := linked.sum() - apart.sum()) > 0.01 * linked.sum():
+        warn(
+            f"events at their parent's very epicentre count as {settings.min_distance_km:g} km from it: "
+            f"{together:,}; set min_distance_km under [stats] to the error of the locations"
+        )
+    threshold, method, modes = settings.log10_eta_threshold, "given", None
+    if threshold is None and linked.sum() < _FEWEST_EVENTS:
+        threshold, method = np.nan, "none"
+        warn(f"the split into background and clustered needs {_FEWEST_EVENTS} events, or log10_eta_threshold")
+    elif threshold is None:
+        steady = np.sort(rng.uniform(years[0], years[-1], len(years)))
+        latitude, longitude = rng.permutation(marks[:2], axis=1)
+        shuffled = nearest_neighbours(steady, latitude, longitude, rng.permutation(marks[2]), *constants)
+        threshold, modes = _threshold(found.log10_eta[linked], shuffled.log10_eta[1:])
+        method = "mixture" if modes else "shuffled"
+        if not modes:
+            warn(
+                "nearest neighbours show no distinct modes, so the split is at 1% of a shuffled catalog's distances"
+            )
+    clustered, ids = found.log10_eta < threshold, located["event_id"].to_numpy()
+    root = np.where(clustered, found.parent, np.arange(len(ids)))
+    while (root != root[root]).any():
+        root = root[root]
+    table = located[["event_id", "time", "latitude", "longitude", "magnitude"]].assign(
+        parent_id=np.where(found.parent == NO_PARENT, "", ids[found.parent]),
+        distance_km=found.distance_km,
+        log10_t=found.log10_t,
+        log10_r=found.log10_r,
+        log10_eta=found.log10_eta,
+    )[years >= 0]
+    summary = {
+        "n": len(table),
+        "median_log10_eta": float(np.median(found.log10_eta[linked])),
+        "log10_eta_threshold": threshold,
+        "threshold_method": method,
+        "modes": modes,
+    }
+    if method != "none":
+        table = table.assign(clustered=clustered[years >= 0], family_id=ids[root][years >= 0])
+        summary |= {
+            "n_clustered": int(table["clustered"].sum()),
+            "n_background": int((~table["clustered"]).sum()),
+        }
+    return summary, table.reset_index(drop=True)
+
+
+def gaussian_mixture(values: Floats) -> Floats:
+    """The weights, means and standard deviations of two Gaussians, by expectation and maximisation."""
+    counts, edges = np.histogram(values, _BINS)
+    centres, floor = (edges[1:] + edges[:-1]) / 2, max(values.std() / 5, edges[1] - edges[0])
+    modes = np.array([[0.5, 0.5], np.quantile(values, [0.2, 0.8]), [max(values.std() / 2, floor)] * 2])
+    for _ in range(2000):
+        log_density = _log_densities(centres, modes)
+        share = counts[:, None] * np.exp(log_density - np.logaddexp(*log_density.T)[:, None]) + 1e-300
+        mean = centres @ share / share.sum(0)
+        sd = np.sqrt(np.sum(share * (centres[:, None] - mean) ** 2, 0) / share.sum(0))
+        before, modes = modes, np.array([share.sum(0) / len(values), mean, np.maximum(sd, floor)])
+        if np.abs(modes - before).max() < 1e-6:
+            break
+    return modes[:, np.argsort(modes[1])]
+
+
+def _log_densities(values: Floats, modes: Floats) -> Floats:
+    weight, mean, sd = modes
+    return np.log(weight / sd) - ((values[:, None] - mean) / sd) ** 2 / 2
+
+
+def _threshold(log10_eta: Floats, shuffled: Floats) -> tuple[float, dict[str, Any] | None]:
+    """Where the two modes are equally likely (Zaliapin and Ben-Zion, 2016), if the lower one is real.
+
+    Distances without any clustering are skewed, and two Gaussians would split them too. So clearly more events
+    must lie below the threshold than in a catalog with the same places and magnitudes at random times.
+    """
+    modes = gaussian_mixture(log10_eta)
+    grid = np.linspace(modes[1, 0] - 3 * modes[2, 0], modes[1, 1], 4001)
+    lower_wins = np.subtract(*_log_densities(grid, modes).T) > 0
+    if lower_wins.any() and not lower_wins[-1]:
+        threshold = float(grid[lower_wins][-1])
+        seen, by_chance = np.sum(log10_eta < threshold), np.mean(shuffled < threshold) * len(log10_eta)
+        if seen - by_chance > max(by_chance / 2, 3 * np.sqrt(seen + by_chance)):
+            return threshold, dict(zip(("weight", "mean", "sd"), modes.tolist(), strict=True))
+    return float(np.quantile(shuffled, 0.01)), None

@@ -6,23 +6,29 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kstest, mannwhitneyu
 
-from mtzrf.catalog.statistics.b_value import Floats
-from mtzrf.catalog.statistics.etas import Sequence, branching_ratio, fit_etas, residuals, simulate
 from mtzrf.catalog.statistics.likelihood import NAMES, Fit, with_errors
 from mtzrf.catalog.statistics.magnitudes import Warn
-from mtzrf.catalog.statistics.omori import fit_omori
-from mtzrf.catalog.statistics.period import DAY, Period, spelled
+from mtzrf.catalog.statistics.rate_models import (
+    Sequence,
+    branching_ratio,
+    fit_etas,
+    fit_omori,
+    residuals,
+    simulate,
+)
+from mtzrf.catalog.statistics.selection import DAY, Period, spelled
 from mtzrf.catalog.statistics.settings import StatsSettings
+from mtzrf.catalog.tables import Floats
 
-FEWEST_EVENTS = 20
+FEWEST_EVENTS = 20  # four for each of ETAS's parameters
 # The gain in log-likelihood over a steady rate that shows triggering: about 1 in 100 for four parameters.
 _CLEAR_GAIN = 6.6
 # The same for one parameter that cannot be negative.
 _BACKGROUND_GAIN = 2.7
-_UNLIKELY, _RARE = 1e-2, 1e-3
+_UNLIKELY, _RARE = 1e-2, 1e-3  # chances below which a check warns
 
 
-def variation(days: Floats) -> float:
+def coefficient_of_variation(days: Floats) -> float:
     """The standard deviation of the times between events, over their mean."""
     gaps = np.diff(days)
     return float(gaps.std() / gaps.mean()) if len(gaps) > 1 and gaps.any() else np.nan

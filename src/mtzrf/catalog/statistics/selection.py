@@ -1,50 +1,29 @@
-"""Times, boxes and cutoffs as a user gives them, and the events that they choose."""
+"""Which events count: the period, the box and the cutoff that a user gives, and when the network was recording."""
 
 import logging
 import re
-from numbers import Real
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from pydantic import AfterValidator, BeforeValidator
+from numpy.typing import ArrayLike
 
+from mtzrf.catalog.statistics.settings import Box, StatsSettings
+from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.errors import InputError
 from mtzrf.formats.table_cells import parse_times
 
 logger = logging.getLogger(__name__)
 
+
 MAGNITUDE_SLACK = 1e-6
 """A magnitude of 2.3 is at a cutoff of 2.3, however either was rounded."""
 
 _NUMBER = re.compile(r"[-+]?(\d{1,7}([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_MOST_DAYS = 700_000
-Box = tuple[float, float, float, float]
+_MOST_DAYS = 700_000  # about 1,900 years, which keeps the time in range
 
-
-def _four_numbers(value: Any) -> Any:
-    parts = value.replace(",", "/").split("/") if isinstance(value, str) else value
-    if isinstance(parts, list | tuple) and len(parts) != 4:
-        raise ValueError("should be west/east/south/north, in degrees")
-    return parts
-
-
-def _box(value: Box) -> Box:
-    west, east, south, north = value
-    if not -90 <= south < north <= 90 or west == east or max(abs(west), abs(east)) > 360:
-        raise ValueError("should be west/east/south/north, in degrees")
-    return value
-
-
-def _as_text(value: Any) -> Any:
-    """Numbers of days and the time types of TOML, pandas and ObsPy all print as what they mean."""
-    is_time = isinstance(value, Real) or hasattr(value, "isoformat") or hasattr(value, "dtype")
-    return str(value) if is_time else value
-
-
-Region = Annotated[Box, BeforeValidator(_four_numbers), AfterValidator(_box)]
-Time = Annotated[str, BeforeValidator(_as_text)]
+DAY = pd.Timedelta(days=1).as_unit("us")
 
 
 def instant(name: str, text: str, events: pd.DataFrame) -> pd.Timestamp:
@@ -67,7 +46,7 @@ def instant(name: str, text: str, events: pd.DataFrame) -> pd.Timestamp:
     return pd.Timestamp(time, tz="UTC")
 
 
-def inside(region: Box, table: pd.DataFrame) -> NDArray[np.bool_]:
+def inside(region: Box, table: pd.DataFrame) -> Flags:
     """Edges count. The box crosses the dateline if its east is less than its west."""
     west, east, south, north = region
     width = (east - west) % 360 or 360
@@ -96,3 +75,84 @@ def _require(lacking: pd.Series, what: str, setting: str) -> None:
         raise InputError(f"No event has a {what}, which {setting} needs; leave out {setting}")
     if lacking.any():
         logger.warning("Events with no %s are left out: %s", what, f"{lacking.sum():,}")
+
+
+class Period(NamedTuple):
+    """Both ends belong to it."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    main_shock: pd.Timestamp | None
+
+    @property
+    def duration(self) -> float:
+        return float((self.end - self.start) / DAY)
+
+    def days(self, times: pd.Series) -> Floats:
+        return days_from(self.start, times)
+
+    def times(self, days: Floats) -> pd.DatetimeIndex:
+        return self.start + pd.TimedeltaIndex(np.round(days * 86_400e6).astype("timedelta64[us]"))
+
+
+def period_of(events: pd.DataFrame, settings: StatsSettings) -> Period:
+    """By default, from the first event of any size to the last."""
+    first, last = events["time"].min(), events["time"].max()
+    start, end, main_shock = (
+        None if (text := getattr(settings, name)) is None else instant(name, text, events)
+        for name in ("start", "end", "main_shock")
+    )
+    if start is not None and end is not None and end <= start:
+        raise InputError(f"end = {settings.end} is not after start = {settings.start}; swap or correct them")
+    period = Period((start or first).as_unit("us"), (end or last).as_unit("us"), main_shock)
+    if not events["time"].between(period.start, period.end).any():
+        raise InputError(
+            f"no event is in the period; choose --start and --end between {spelled(first)} and {spelled(last)}"
+        )
+    if main_shock is not None and (events["time"] - main_shock).abs().min() > pd.Timedelta(minutes=1):
+        raise InputError(
+            f"no event is within a minute of main_shock = {settings.main_shock}; give its origin time"
+        )
+    return period
+
+
+def spelled(time: pd.Timestamp) -> str:
+    return str(time.isoformat()[:19])
+
+
+def days_from(origin: pd.Timestamp, times: pd.Series | pd.DatetimeIndex) -> Floats:
+    return np.asarray((times - origin) / DAY, float)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """All of time but the outages, which are in order and apart, in days from some origin."""
+
+    starts: Floats
+    ends: Floats
+
+    @classmethod
+    def of(cls, outages: pd.DataFrame | None, origin: pd.Timestamp) -> Self:
+        """From a table of ``start`` and ``end``, whose rows may overlap."""
+        if outages is None or outages.empty:
+            return cls(np.empty(0), np.empty(0))
+        outages = outages.sort_values("start")
+        starts = days_from(origin, outages["start"])
+        ends = np.maximum.accumulate(days_from(origin, outages["end"]))
+        apart = starts[1:] > ends[:-1]
+        return cls(starts[np.append(True, apart)], ends[np.append(apart, True)])
+
+    def is_down(self, days: Floats) -> Flags:
+        return np.searchsorted(self.starts, days, "right") > np.searchsorted(self.ends, days, "right")
+
+    def recorded(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The days of recording between two times."""
+        days = np.subtract(end, start, dtype=float)
+        if not len(self.starts):
+            return days
+        total = np.cumsum(self.ends - self.starts)
+        edges = np.column_stack([self.starts, self.ends]).ravel()
+        lost = np.column_stack([np.append(0, total[:-1]), total]).ravel()
+        days = days - (np.interp(np.asarray(end), edges, lost) - np.interp(np.asarray(start), edges, lost))
+        # What rounding leaves of a window within an outage is no time at all.
+        return np.where(days > 1e-9, days, 0.0)

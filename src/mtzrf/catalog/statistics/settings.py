@@ -1,11 +1,37 @@
 """The settings of a catalog's statistics."""
 
-from typing import Literal
+from numbers import Real
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from mtzrf.catalog.statistics.selection import Region, Time
 from mtzrf.workflow.settings import Settings
+
+Box = tuple[float, float, float, float]
+
+
+def _four_numbers(value: Any) -> Any:
+    parts = value.replace(",", "/").split("/") if isinstance(value, str) else value
+    if isinstance(parts, list | tuple) and len(parts) != 4:
+        raise ValueError("should be west/east/south/north, in degrees")
+    return parts
+
+
+def _box(value: Box) -> Box:
+    west, east, south, north = value
+    if not -90 <= south < north <= 90 or west == east or max(abs(west), abs(east)) > 360:
+        raise ValueError("should be west/east/south/north, in degrees")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    """Numbers of days and the time types of TOML, pandas and ObsPy all print as what they mean."""
+    is_time = isinstance(value, Real) or hasattr(value, "isoformat") or hasattr(value, "dtype")
+    return str(value) if is_time else value
+
+
+Region = Annotated[Box, BeforeValidator(_four_numbers), AfterValidator(_box)]
+Time = Annotated[str, BeforeValidator(_as_text)]
 
 
 class StatsSettings(Settings):

@@ -9,19 +9,27 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mtzrf.catalog.statistics.clustering import clustering
-from mtzrf.catalog.statistics.etas import Sequence
+from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.statistics.magnitudes import TooFewEventsError, magnitude_law
-from mtzrf.catalog.statistics.period import Period, period_of
-from mtzrf.catalog.statistics.rates import etas_results, omori_summary, variation
-from mtzrf.catalog.statistics.regions import inside
-from mtzrf.catalog.statistics.selection import in_region
+from mtzrf.catalog.statistics.neighbours import clustering
+from mtzrf.catalog.statistics.rate_models import Sequence
+from mtzrf.catalog.statistics.rates import coefficient_of_variation, etas_results, omori_summary
+from mtzrf.catalog.statistics.selection import Period, in_region, period_of
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column
+from mtzrf.storage import safe_name
 
 logger = logging.getLogger(__name__)
 
-_NEARLY_ALL = 0.9
+
+_NEARLY_ALL = 0.9  # of the events, as aftershocks, leave no background to find
+
+_COLUMNS = (
+    Column("region", ("name", "subregion", "zone", "area", "polygon"), "text", required=False),
+    LATITUDE,
+    LONGITUDE,
+)
 
 
 class Statistics(NamedTuple):
@@ -56,7 +64,7 @@ def catalog_statistics(
     for name, region in regions.items():
         try:
             whole.regions[name] = _statistics(
-                events[inside(events, region)], period, settings, seed, f"{name}: "
+                events[inside_polygon(events, region)], period, settings, seed, f"{name}: "
             )
         except TooFewEventsError as error:
             _warn(whole.summary["warnings"], "", f"{name} is left out: {error}")
@@ -111,7 +119,7 @@ def _statistics(
         "end": period.end,
         "n_events": len(magnitude),
         **law.summary,
-        "cv": variation(days),
+        "cv": coefficient_of_variation(days),
         "etas": etas,
         "omori": omori,
         "neighbours": neighbours,
@@ -121,3 +129,43 @@ def _statistics(
         days=days, **columns
     )
     return Statistics(summary, law.table, residuals.reset_index(drop=True), simulated, links, {})
+
+
+def read_regions(source: Source) -> dict[str, shapely.Polygon]:
+    """From rows of ``region, latitude, longitude``: a polygon's corners in order, or two opposite ones of a box."""
+    reading = Reading(source, "regions")
+    table = reading.table(_COLUMNS)
+    if table is None:
+        raise reading.error("has no header; name the columns region, latitude and longitude")
+    # Names under an unknown heading would leave every region in one outline.
+    if not table.has(_COLUMNS[0]) and len(table.header.headings) > 2:
+        raise table.lacks("region")
+    corners = table.read(_COLUMNS)
+    if corners.empty or reading.skipped or corners[["latitude", "longitude"]].isna().any(axis=None):
+        raise reading.error("a corner is missing or unreadable; give a latitude and a longitude in each row")
+    # A spreadsheet may name a region in its first row alone.
+    names = corners["region"].where(corners["region"] != "").ffill().fillna("region")
+    regions: dict[str, shapely.Polygon] = {}
+    for name, rows in corners.groupby(names, sort=False):
+        points = np.column_stack([np.unwrap(rows["longitude"], period=360), rows["latitude"]])
+        if len(points) == 1:
+            raise reading.error(
+                f"{name!r} has only one corner; give it two or more rows, under the same name"
+            )
+        polygon = shapely.box(*points.min(0), *points.max(0)) if len(points) == 2 else shapely.Polygon(points)
+        if not (polygon.is_valid and polygon.area):
+            raise reading.error(
+                f"the outline of {name} crosses itself or has no area; list its corners in order around it"
+            )
+        if safe_name(name).lower() in {safe_name(other).lower() for other in regions}:
+            raise reading.error(
+                f"{name} is named almost as another region is; spell them alike, or more apart"
+            )
+        regions[name] = polygon
+    return regions
+
+
+def inside_polygon(events: pd.DataFrame, region: shapely.Polygon) -> np.ndarray:
+    """An epicentre on the outline is inside."""
+    longitude, latitude = events["longitude"].to_numpy(float), events["latitude"].to_numpy(float)
+    return np.any([shapely.intersects_xy(region, longitude + turn, latitude) for turn in (-360, 0, 360)], 0)

@@ -7,8 +7,7 @@ from typing import Any
 from mtzrf.catalog.formats.slip import read_slip
 from mtzrf.catalog.formats.slip_tables import read_points, read_rates
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
-from mtzrf.catalog.stress.static.agreement import KINDS
-from mtzrf.catalog.stress.static.changes import StaticStress, static_stress
+from mtzrf.catalog.stress.static.changes import KINDS, StaticStress, static_stress
 
 
 def coulomb(

@@ -17,7 +17,7 @@ def _prepare(call: Call, weights: Path | None = None) -> Result[None]:
     build.check(call, swarm.stations, weights)
     made = (
         f"Made {swarm.duration_s / 60:.0f} minutes of records at {len(swarm.stations)} stations, with "
-        f"{len(swarm.events)} earthquakes on {len(swarm.faults)} faults, in the folder {FOLDER}"
+        f"{len(swarm.events)} earthquakes on {len(swarm.faults)} faults, in the subfolder {FOLDER}"
     )
     return Result(None, example_files(swarm), lines=[made])
 

@@ -8,14 +8,13 @@ from typing import Any
 import pandas as pd
 
 from mtzrf.catalog.records import open_records
+from mtzrf.catalog.sources.tensors.greens import LayeredGreens, SuppliedGreens
 from mtzrf.catalog.sources.tensors.inverting import MomentTensors, moment_tensors
-from mtzrf.catalog.sources.tensors.layered import LayeredGreens
-from mtzrf.catalog.sources.tensors.supplied import SuppliedGreens
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 from mtzrf.errors import InputError
 
-_MOST_LINES = 10
+_MOST_LINES = 10  # of events on the screen; mechanisms.csv has all
 
 
 def moment_tensor(

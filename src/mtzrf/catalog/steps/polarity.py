@@ -7,8 +7,13 @@ from typing import Any
 import pandas as pd
 
 from mtzrf.catalog.formats.polarities import read_polarities
-from mtzrf.catalog.sources.motions.mechanisms import GRADES, Mechanisms, find_mechanisms
-from mtzrf.catalog.sources.motions.rays import warn_if_measured_from_up, with_traced_rays
+from mtzrf.catalog.sources.motions.mechanisms import (
+    GRADES,
+    Mechanisms,
+    find_mechanisms,
+    warn_if_measured_from_up,
+    with_traced_rays,
+)
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 from mtzrf.errors import InputError
@@ -76,8 +81,7 @@ def _traced(call: Call, table: pd.DataFrame, events: Any, stations: Any, model: 
 def _from_records(call: Call, table: pd.DataFrame, waveforms: Any, stations: Any) -> pd.DataFrame:
     # These load SciPy's filters and ObsPy, which a table of polarities does without.
     from mtzrf.catalog.records import open_records
-    from mtzrf.catalog.sources.motions.onsets import with_read_polarities
-    from mtzrf.catalog.sources.motions.sensors import Orientations
+    from mtzrf.catalog.sources.motions.onsets import Orientations, with_read_polarities
 
     records = open_records(call.work, waveforms, stations)
     orientations = Orientations(records)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.differential import read_times, write_times
 from mtzrf.catalog.records import open_records
-from mtzrf.catalog.relocation.correlation import differential_times
+from mtzrf.catalog.relocation.differential import differential_times
 from mtzrf.catalog.relocation.relocating import relocate_events
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Checked, Figures, Result, count, is_path, step

@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mtzrf.catalog.statistics.regions import read_regions
-from mtzrf.catalog.statistics.summary import Statistics, catalog_statistics, region_table
+from mtzrf.catalog.statistics.summary import Statistics, catalog_statistics, read_regions, region_table
 from mtzrf.catalog.steps.step import Call, Figures, Result, is_path, step, tables_of
 from mtzrf.errors import InputError
 from mtzrf.storage import safe_name

@@ -10,7 +10,7 @@ from mtzrf.catalog.planes import parse_plane
 from mtzrf.catalog.records import open_records
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
-from mtzrf.catalog.stress.waves.medium import default_model
+from mtzrf.catalog.stress.waves.modes import default_model
 from mtzrf.catalog.stress.waves.response import read_envelope
 from mtzrf.catalog.stress.waves.stressgrams import Receiver, Stressgrams, stressgrams
 

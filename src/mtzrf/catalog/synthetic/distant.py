@@ -12,9 +12,9 @@ import pandas as pd
 from obspy import Inventory, Stream, Trace, UTCDateTime
 from scipy import fft
 
-from mtzrf.catalog.synthetic.instruments import INSTRUMENTS, as_inventory
-from mtzrf.catalog.synthetic.rays import Floats
+from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_inventory
 from mtzrf.catalog.synthetic.swarm import Swarm
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, destination, distance_deg
 
 ORIGIN = pd.Timestamp("2024-05-02T06:00:00Z")
@@ -24,8 +24,8 @@ MODEL = pd.DataFrame(
     {"depth_km": [0.0, 35.0], "vp_km_s": [6.1, 8.0], "vs_km_s": [3.5, 4.5], "density_g_cm3": [2.7, 3.3]}
 )
 
-_PATH_KM = 3000.0
-_START_S, _LENGTH_S = 450, 1000
+_PATH_KM = 3000.0  # far enough for the Love and Rayleigh waves to part
+_START_S, _LENGTH_S = 450, 1000  # of the records, after the origin
 _INSTRUMENT = INSTRUMENTS["broadband"]
 # Azimuth (°) and distance (km) from the tremor.
 _SITES = ((200, 9), (20, 24), (85, 38), (140, 27), (215, 42), (275, 25), (325, 40))

@@ -9,8 +9,7 @@ import pandas as pd
 from obspy import Inventory, Stream
 
 from mtzrf.catalog.synthetic import distant, injection, polarities, regional, sequence, slip
-from mtzrf.catalog.synthetic.instruments import as_inventory
-from mtzrf.catalog.synthetic.records import swarm_records
+from mtzrf.catalog.synthetic.records import as_inventory, swarm_records
 from mtzrf.catalog.synthetic.swarm import Swarm
 from mtzrf.catalog.tables import EVENTS
 from mtzrf.storage import atomic_write

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.synthetic.rays import double_couple, radiation, ray_axes
-from mtzrf.catalog.synthetic.swarm import Swarm
+from mtzrf.catalog.synthetic.swarm import Swarm, double_couple, radiation, ray_axes
 
 
 def largest_events(swarm: Swarm) -> pd.DataFrame:

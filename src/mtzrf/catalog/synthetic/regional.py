@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from obspy import Stream, Trace, UTCDateTime
 from scipy import fft, special
 
-from mtzrf.catalog.planes import Floats, double_couple, fault_vectors
-from mtzrf.catalog.synthetic.instruments import INSTRUMENTS, as_inventory
+from mtzrf.catalog.planes import double_couple, fault_vectors
+from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_inventory
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, destination
 
 Complexes = NDArray[np.complex128]
@@ -26,9 +27,9 @@ DISTANCES_KM = np.array([62.0, 75.0, 88.0, 104.0, 121.0, 140.0])
 AZIMUTHS_DEG = np.array([15.0, 200.0, 95.0, 310.0, 150.0, 255.0])
 LEAD_S, LENGTH_S = 80.0, 320.0
 
-_FADE_HZ = 0.11
-_DAMPING_PER_S = 4 / LENGTH_S
-_IMAGE_SPACING_KM = 2200.0
+_FADE_HZ = 0.11  # above the band that is inverted
+_DAMPING_PER_S = 4 / LENGTH_S  # of complex frequency, so that little wraps round in time
+_IMAGE_SPACING_KM = 2200.0  # P from the nearest image source comes after the record's end
 _ANGLES = 7  # enough for harmonics of azimuth up to the third
 _NOISE_COUNTS = 60.0
 _OMEGA = 2 * np.pi * np.arange(round(1.4 * _FADE_HZ * LENGTH_S)) / LENGTH_S - 1j * _DAMPING_PER_S

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.synthetic.rays import Floats
 from mtzrf.catalog.synthetic.swarm import START, WELL_RECORDED, Swarm
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth.geodesy import RADIUS_KM
 
-_SAME_EVENT_S = 1.0
+_SAME_EVENT_S = 1.0  # a quarter of the least time between two true events
 
 
 def matched(swarm: Swarm, events: pd.DataFrame) -> pd.DataFrame:

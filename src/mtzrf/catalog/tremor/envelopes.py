@@ -3,17 +3,16 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
+from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.stretches import margin_s
 
-Floats = NDArray[np.float64]
 Band = tuple[float, float]
 
-RATE_HZ = 5.0
+RATE_HZ = 5.0  # ten samples in a cycle of the fastest default smoothing
 
 
 def holds_band(rate_hz: float, band_hz: Band) -> bool:

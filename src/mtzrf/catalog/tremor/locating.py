@@ -13,9 +13,9 @@ import pandas as pd
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.location.terms import read_terms
 from mtzrf.catalog.location.travel_times import TravelTimes
-from mtzrf.catalog.tables import EVENTS, STATIONS, listed_records, timestamps
+from mtzrf.catalog.tables import EVENTS, STATIONS, Floats, listed_records, timestamps
 from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band, reach_s, ready_made
-from mtzrf.catalog.tremor.search import Floats, Times
+from mtzrf.catalog.tremor.search import Times
 from mtzrf.catalog.tremor.settings import SHORTEST_S, TremorSettings
 from mtzrf.catalog.tremor.window import LOCATED, locate_window
 from mtzrf.catalog.work import Work
@@ -27,7 +27,7 @@ from mtzrf.workflow.fingerprint import fingerprint
 logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
-CHUNK_S = 3600
+CHUNK_S = 3600  # of windows in a checkpoint
 
 _ERRORS = ["horizontal_error_km", "east_error_km", "north_error_km", "depth_error_km"]
 

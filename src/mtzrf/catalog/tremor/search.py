@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.catalog.location.travel_times import TravelTimes
+from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.workflow.kernels import kernel
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-_DISTANCES, _DEPTHS = 160, 64
+_DISTANCES, _DEPTHS = 160, 64  # of the table of times
+# Of the first grid, which only has to fall on the right peak.
 _NODES_ACROSS, _MOST_ACROSS, _WIDEST_STEP_KM, _NODES_DOWN = 21, 121, 8.0, 8
-_HALVINGS = 9
+_HALVINGS = 9  # of its step, to a 500th
 
 
 class Times(NamedTuple):
@@ -62,7 +63,7 @@ class Pairs(NamedTuple):
     correlations: Floats
     weights: Floats
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Pairs":
+    def where(self, chosen: Flags) -> "Pairs":
         return Pairs(*(values[chosen] for values in self))  # type: ignore[arg-type]
 
     def at(self, times: Floats) -> Floats:

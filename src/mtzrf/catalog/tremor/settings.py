@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from mtzrf.workflow.settings import File, Settings
 
-SHORTEST_S = 10.0
+SHORTEST_S = 10.0  # a shorter window holds too few changes of an envelope
 
 
 class TremorSettings(Settings):

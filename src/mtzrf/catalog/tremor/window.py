@@ -1,24 +1,24 @@
-"""Locate the source of one window of envelopes, or say why there is none."""
+"""Locate the source of one window from how alike its envelopes are at each lag, or say why there is none."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import fft, special
 from scipy.sparse.csgraph import connected_components
 
-from mtzrf.catalog.tremor.coherence import correlations, log_chance, moveout_gain, standardised
+from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.catalog.tremor.envelopes import RATE_HZ
-from mtzrf.catalog.tremor.search import Floats, Grid, Indices, Pairs, Times
+from mtzrf.catalog.tremor.search import Grid, Indices, Pairs, Times
 from mtzrf.catalog.tremor.settings import TremorSettings
 
 LOCATED, FEW, UNLIKE = "located", "too few records", "no correlation"
 CHANCE, AT_ONCE, OUTSIDE = "chance", "no moveout", "outside"
 
-_GREATEST_LOG_CHANCE = -6.0
+_GREATEST_LOG_CHANCE = -6.0  # a year has some 200,000 default windows
 _LEAST_GAIN = 20.0  # chance gives more about once in 6,000
 _SLACK_S = 3.0  # for faults of the model, in the lags at which a pair may peak
-_ROUNDS, _BATCH = 4, 2000
+_ROUNDS, _BATCH = 4, 2000  # of leaving out stations, at most; and pairs correlated at a time
 
 
 class Source(NamedTuple):
@@ -67,6 +67,7 @@ def locate_window(envelopes: Floats, times: Times, settings: TremorSettings) -> 
         return Source(AT_ONCE, used, correlation)
     if np.any((point_km == low_km)[:2] | (point_km == high_km)[:2]):
         return Source(OUTSIDE, used, correlation)
+    # The errors are the jackknife's, over the stations.
     others_km = np.array([grid.best_without(station, point_km) for station in searched])
     covariance = (len(searched) - 1) * np.cov(others_km.T, bias=True)
     errors_km = np.sqrt([abs(np.linalg.eigvalsh(covariance[:2, :2])[-1]), *covariance.diagonal()])
@@ -100,7 +101,7 @@ def _among(pairs: Pairs, stations: Indices) -> Pairs:
 
 def _agreeing(pairs: Indices, count: int) -> Indices:
     """The largest group of stations that these pairs join, each to at least two others."""
-    joined: NDArray[np.bool_] = np.zeros((count, count), bool)
+    joined: Flags = np.zeros((count, count), bool)
     joined[pairs[0], pairs[1]] = joined[pairs[1], pairs[0]] = True
     while (lone := joined.sum(axis=1) == 1).any():
         joined[lone] = joined[:, lone] = False
@@ -116,3 +117,64 @@ def _box(times: Times, used: Indices, settings: TremorSettings) -> tuple[Floats,
     )
     low_km, high_km = places_km.min(axis=0) - margin_km, places_km.max(axis=0) + margin_km
     return np.append(low_km, top_km), np.append(high_km, bottom_km)
+
+
+def standardised(envelopes: Floats) -> Floats:
+    """Each row less its straight line, with a variance of 1. Gaps, and rows that are only a line, are 0."""
+    along, result = np.linspace(-1, 1, envelopes.shape[1]), np.zeros_like(envelopes)
+    for row, values in zip(result, envelopes, strict=True):
+        known = np.isfinite(values)
+        x, y = along[known] - along[known].mean(), values[known] - values[known].mean()
+        y -= x * (x @ y) / (x @ x)
+        if y.std() > 1e-6 * np.abs(values[known]).max():
+            row[known] = y * math.sqrt(len(row) / (y @ y))
+    return result
+
+
+def correlations(envelopes: Floats, first: Indices, second: Indices, most: int) -> Floats:
+    """Pearson's coefficient of each pair, where the second is later by ``-most`` to ``most`` samples.
+
+    Each lag is scaled by the samples that overlap at it. One scale for all would draw the peak towards no lag,
+    and so the source down and to the middle of the network.
+    """
+    count = envelopes.shape[1]
+    lags, size = np.arange(-most, most + 1), fft.next_fast_len(count + most, real=True)
+    spectra = fft.rfft(envelopes, size)
+    products = fft.irfft(spectra[first].conj() * spectra[second], size)[:, lags]
+    sums = np.pad(np.cumsum([envelopes, envelopes**2], axis=-1), ((0, 0), (0, 0), (1, 0)))
+    overlap = count - np.abs(lags)
+    total, squares = sums[..., count - np.maximum(lags, 0)] - sums[..., np.maximum(-lags, 0)]
+    # Where a burst has slid out of the overlap, what is left must not be magnified to match anything.
+    spread = np.sqrt(np.maximum(squares - total**2 / overlap, 0.01 * overlap))
+    return (products - total[first] * total[second, ::-1] / overlap) / (spread[first] * spread[second, ::-1])
+
+
+def log_chance(envelopes: Floats, mean_correlation: float, n_offered: int, lag_range: float) -> float:
+    """Roughly, log10 of the chance that unrelated envelopes like these would line up as well.
+
+    Their semblance follows a beta distribution (Douze and Laster, 1979), with Bartlett's count of independent
+    samples. That count is cut by the kurtosis, since a lone spike is one sample however long the window. The
+    chance is multiplied by the ways to choose these stations from ``n_offered``, and by the number of distinct
+    sources within ``lag_range`` samples.
+    """
+    n, count = envelopes.shape
+    memory = _memory(envelopes)
+    freedom = count / memory * min(1.0, 3 / float(np.mean(envelopes**4)))
+    semblance = np.clip((1 + (n - 1) * mean_correlation) / n, 0, 1)
+    single = special.betainc(freedom * (n - 1) / 2, freedom / 2, 1 - semblance)
+    trials = math.log10(math.comb(n_offered, n)) + 3 * math.log10(1 + 2 * lag_range / memory)
+    return min(math.log10(max(single, 1e-300)) + trials, 0.0)
+
+
+def moveout_gain(envelopes: Floats, at_source: float, at_no_lag: float) -> float:
+    """How much better a source's lags fit than none, as a χ² with three degrees of freedom if none are true."""
+    n, count = envelopes.shape
+    freedom = (n - 1) * count / _memory(envelopes - envelopes.mean(axis=0))
+    return freedom * (at_source - at_no_lag) / max(1 - at_source, 1e-9)
+
+
+def _memory(rows: Floats) -> float:
+    """The samples that count as one: the sum of the squared autocorrelation."""
+    count = rows.shape[1]
+    own = fft.irfft(np.mean(np.abs(fft.rfft(rows, 2 * count)) ** 2, axis=0))[:count]
+    return float(2 * (own @ own) / own[0] ** 2 - 1) if own[0] else count

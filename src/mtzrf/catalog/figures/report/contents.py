@@ -24,7 +24,7 @@ from mtzrf.records.continuous import Waveforms
 from mtzrf.storage import FORMAT_VERSION
 from mtzrf.workflow.settings import inline
 
-_MOST_WARNINGS = 50
+_MOST_WARNINGS = 50  # more would bury the results
 # A report is passed on, and need not tell where its maker keeps files.
 _FOLDERS = re.compile(r"(?<![^\s(])(?:[A-Za-z]:)?[/\\](?:[^\s/\\]+[/\\])+")
 _CAPTIONS = {

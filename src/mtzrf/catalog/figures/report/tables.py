@@ -7,7 +7,7 @@ import pandas as pd
 from mtzrf.catalog.tables import find_stations
 from mtzrf.drawing.page import Cell, Table, number_cell
 
-MOST_ROWS = 500
+MOST_ROWS = 500  # that keep the page small and quick to sort; the CSV file has all
 
 Layout = Mapping[str, tuple[str, str, str]]
 """Each column's heading, unit and format; no format for text."""

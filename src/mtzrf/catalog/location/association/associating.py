@@ -9,20 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.catalog.location.association.greedy import has_enough
-from mtzrf.catalog.location.association.likelihood import RATE_WINDOW_S
-from mtzrf.catalog.location.association.rounds import SOURCE, find_events
+from mtzrf.catalog.location.association.rounds import SOURCE, find_events, has_enough
+from mtzrf.catalog.location.association.scanning import RATE_WINDOW_S
 from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.association.volume import Volume, make_grid
 from mtzrf.catalog.location.cautions import warn_of_missed_events, warn_of_unfit_model
-from mtzrf.catalog.tables import EVENTS, PICKS, at_listed_stations, seconds, timestamps
+from mtzrf.catalog.tables import EVENTS, PICKS, Floats, at_listed_stations, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
 ALGORITHM = 2
-CHUNK_S = 4 * 3600
+CHUNK_S = 4 * 3600  # enough events to learn the stations' delays from, in seconds of work
 EDGE_S = 30.0
 """Both chunks report an event this near their edge, since they may not agree on which side it lies."""
 COLUMNS = (*EVENTS, "n_p", "n_s", "n_picks", "rms_s", "score")
@@ -31,7 +30,7 @@ COLUMNS = (*EVENTS, "n_p", "n_s", "n_picks", "rms_s", "score")
 @dataclass(frozen=True)
 class _Chunk:
     start_s: float
-    time_s: NDArray[np.float64]
+    time_s: Floats
     channel: NDArray[np.int64]
 
     def __str__(self) -> str:
@@ -85,7 +84,7 @@ def associate_picks(
 
 def _usable(
     picks: pd.DataFrame, stations: pd.DataFrame, settings: AssociateSettings
-) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.int64], pd.DataFrame]:
+) -> tuple[NDArray[np.int64], Floats, NDArray[np.int64], pd.DataFrame]:
     """The rows, times and channels of the picks to use, by time; and the stations that have any, by name."""
     if "probability" in picks:
         picks = picks[~(picks["probability"] < settings.min_probability)]
@@ -112,7 +111,7 @@ def _obstacle(channel: NDArray[np.int64], settings: AssociateSettings) -> str | 
     )
 
 
-def _spans(time_s: NDArray[np.float64], margin_s: float) -> Iterator[tuple[float, slice]]:
+def _spans(time_s: Floats, margin_s: float) -> Iterator[tuple[float, slice]]:
     """The start of each chunk that has picks, and those picks with a margin either side."""
     for start_s in (np.unique(time_s // CHUNK_S) * CHUNK_S).tolist():
         yield start_s, slice(*np.searchsorted(time_s, [start_s - margin_s, start_s + CHUNK_S + margin_s]))

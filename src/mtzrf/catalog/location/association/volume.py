@@ -1,6 +1,7 @@
 """The volume that is searched, and its trial sources: close together near stations, and sparse far from them."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,20 +11,34 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from mtzrf.catalog.location.association.likelihood import WIDTHS_PER_SD
-from mtzrf.catalog.location.association.lookup import Axes, look_up_all, tabulate
-from mtzrf.catalog.location.association.scanning import FIRST_STATIONS, Expectations, expect
+from mtzrf.catalog.location.association.scanning import FIRST_STATIONS, WIDTHS_PER_SD, Expectations, expect
 from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.location.travel_times import TravelTimes
+from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError
+from mtzrf.workflow.kernels import kernel
 
-MAX_WIDTH_KM = 3000
-SCANNED_STATIONS = 14
-NODES_PER_STATION = 100
-MIN_NODES = 2000
+MAX_WIDTH_KM = 3000  # beyond it a flat map and first arrivals alone no longer serve
+SCANNED_STATIONS = 14  # the nearest to a node, which tell whether it is worth refining
+NODES_PER_STATION = 100  # so that cells shrink with the stations' spacing
+MIN_NODES = 2000  # for a small network
 CELL_SD = 0.35
 """The scatter of a source about its node along a ray, relative to another ray, in cell widths."""
+
+N_DISTANCES, N_DEPTHS = 128, 48  # of the table of times; `Axes` spaces them
+LEVEL_STEP_KM, MAX_LEVELS = 0.4, 12  # of the stations' heights, in which times are nearly linear
+
+
+class Axes(NamedTuple):
+    """Distance and depth go as the square of their index, so that the grid is finest where times curve most."""
+
+    distance_km: float
+    top_km: float
+    depth_km: float
+    highest_km: float
+    """The depth of the highest station."""
+    level_km: float
 
 
 def local_width_km(stations: pd.DataFrame) -> float:
@@ -44,10 +59,10 @@ class Volume:
     """A box round the stations. Positions are east, north and depth, in km."""
 
     frame: Frame
-    stations_km: NDArray[np.float64]
-    box_km: NDArray[np.float64]
+    stations_km: Floats
+    box_km: Floats
     """The lowest corner, then the highest."""
-    times_s: NDArray[np.float64]
+    times_s: Floats
     axes: Axes
     pick_error_s: float
     model_error: float
@@ -76,13 +91,13 @@ class Volume:
 class Grid(NamedTuple):
     """The nodes of an octree, as the kernels take them. A channel is twice the station's number, plus 1 for S."""
 
-    stations_km: NDArray[np.float64]
-    box_km: NDArray[np.float64]
-    times_s: NDArray[np.float64]
+    stations_km: Floats
+    box_km: Floats
+    times_s: Floats
     axes: Axes
     pick_width_s: float
     width_per_s: float
-    nodes_km: NDArray[np.float64]
+    nodes_km: Floats
     """East, north, depth and the width of the cell."""
     nearest: NDArray[np.int32]
     """For each node, the stations from the nearest to the farthest."""
@@ -116,7 +131,7 @@ def make_grid(volume: Volume, active: NDArray[np.int64]) -> tuple[Grid, Expectat
     return grid, expect(scanned, time_s, sd_s * WIDTHS_PER_SD, len(active))
 
 
-def _octree(box_km: NDArray[np.float64], stations_km: NDArray[np.float64]) -> NDArray[np.float64]:
+def _octree(box_km: Floats, stations_km: Floats) -> Floats:
     """Split the cells that look largest from the nearby stations, until there are enough."""
     wanted = max(MIN_NODES, NODES_PER_STATION * len(stations_km))
     tree, rank = KDTree(stations_km), [min(FIRST_STATIONS - 1, len(stations_km))]
@@ -126,7 +141,7 @@ def _octree(box_km: NDArray[np.float64], stations_km: NDArray[np.float64]) -> ND
     centres_km = box_km[0] + (np.indices(counts).reshape(3, -1).T + 0.5) * sides_km
     corners_km = np.array(list(itertools.product((-0.25, 0.25), repeat=3))) * sides_km
 
-    def angle(centres_km: NDArray[np.float64], shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    def angle(centres_km: Floats, shares: Floats) -> Floats:
         # The floor keeps sensors that share a site from drawing all the nodes to it.
         return shares / np.maximum(tree.query(centres_km, rank)[0][:, 0], 0.5)
 
@@ -141,3 +156,63 @@ def _octree(box_km: NDArray[np.float64], stations_km: NDArray[np.float64]) -> ND
         angles = np.concatenate([angles[kept], angle(children_km, halves)])
         shares = np.concatenate([shares[kept], halves])
     return np.column_stack([centres_km, shares * sides_km.mean()])
+
+
+def tabulate(
+    travel_times: TravelTimes, farthest_km: float, top_km: float, bottom_km: float, station_depth_km: Floats
+) -> tuple[Floats, Axes]:
+    """Times by phase, depth of the source, distance and depth of the station.
+
+    The search asks for far more of them than could be traced.
+    """
+    relief_km = max(float(np.ptp(station_depth_km)), 0.01)
+    n_levels = min(1 + math.ceil(relief_km / LEVEL_STEP_KM), MAX_LEVELS)
+    axes = Axes(
+        farthest_km / (N_DISTANCES - 1) ** 2,
+        top_km,
+        (bottom_km - top_km) / (N_DEPTHS - 1) ** 2,
+        float(station_depth_km.min()),
+        relief_km / (n_levels - 1),
+    )
+    phase, j, i, level = np.indices((2, N_DEPTHS, N_DISTANCES, n_levels), sparse=True)
+    elevation_m = -1000 * (axes.highest_km + axes.level_km * level)
+    times_s = travel_times.times_s(
+        phase, axes.distance_km * i**2 + 1e-4, top_km + axes.depth_km * j**2, elevation_m
+    )
+    return np.ascontiguousarray(times_s), axes
+
+
+@kernel()
+def look_up(
+    times_s: Floats, axes: Axes, phase: int, distance_km: float, depth_km: float, station_depth_km: float
+) -> tuple[float, float, float]:
+    """The time, and its slopes by distance and depth."""
+    x, z = distance_km / axes.distance_km, max(depth_km - axes.top_km, 0.0) / axes.depth_km
+    level = (station_depth_km - axes.highest_km) / axes.level_km
+    i, j = min(int(math.sqrt(x)), N_DISTANCES - 2), min(int(math.sqrt(z)), N_DEPTHS - 2)
+    k = min(int(level), times_s.shape[3] - 2)
+    lower = level - k
+    near = (1 - lower) * times_s[phase, j, i, k] + lower * times_s[phase, j, i, k + 1]
+    far = (1 - lower) * times_s[phase, j, i + 1, k] + lower * times_s[phase, j, i + 1, k + 1]
+    near_deep = (1 - lower) * times_s[phase, j + 1, i, k] + lower * times_s[phase, j + 1, i, k + 1]
+    far_deep = (1 - lower) * times_s[phase, j + 1, i + 1, k] + lower * times_s[phase, j + 1, i + 1, k + 1]
+    out, down = (x - i * i) / (2 * i + 1), (z - j * j) / (2 * j + 1)
+    shallow, deep = near + out * (far - near), near_deep + out * (far_deep - near_deep)
+    return (
+        shallow + down * (deep - shallow),
+        ((1 - down) * (far - near) + down * (far_deep - near_deep)) / ((2 * i + 1) * axes.distance_km),
+        (deep - shallow) / ((2 * j + 1) * axes.depth_km),
+    )
+
+
+@kernel()
+def look_up_all(
+    times_s: Floats, axes: Axes, distance_km: Floats, depth_km: Floats, station_depth_km: Floats, out: Floats
+) -> None:
+    """Fill ``out`` with the time by source, station and phase."""
+    for n in range(out.shape[0]):
+        for k in range(out.shape[1]):
+            for phase in range(2):
+                out[n, k, phase] = look_up(
+                    times_s, axes, phase, distance_km[n, k], depth_km[n], station_depth_km[n, k]
+                )[0]

@@ -1,4 +1,4 @@
-"""The mechanisms of a table of polarities, with their families and grades."""
+"""The mechanisms of a table of polarities, with their families and grades, and the rays that they rest on."""
 
 import logging
 from functools import partial
@@ -7,21 +7,37 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.planes import Floats, Plane, fault_angles
-from mtzrf.catalog.sources.motions.rays import TAKEOFFS
-from mtzrf.catalog.sources.motions.search import Motions, Solution, radiation, ray_directions, solve
+from mtzrf.catalog.location.frame import Frame, azimuthal_gap_deg
+from mtzrf.catalog.location.travel_times import TravelTimes
+from mtzrf.catalog.planes import Plane, nodal_planes
+from mtzrf.catalog.sources.motions.search import (
+    DEPTH_NODES,
+    Polarities,
+    Solution,
+    radiation,
+    ray_directions,
+    solve,
+)
 from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
+
 GRADES = {"A": (25.0, 0.15), "B": (35.0, 0.2), "C": (50.0, 0.3), "D": (np.inf, 1.0)}
 """The most uncertainty, in degrees, and the greatest share of misfits."""
 
-_FEWEST_TO_SUSPECT = 8
-_CLEAR_AMPLITUDE = 0.3
+_FEWEST_TO_SUSPECT = 8  # polarities of a station, of which two thirds seldom misfit by chance
+_CLEAR_AMPLITUDE = 0.3  # of the greatest: far enough from a nodal plane for the sign to be sure
+
+TAKEOFFS = ["takeoff_deg", "takeoff_shallow_deg", "takeoff_deep_deg"]
+"""At each of the `DEPTH_NODES`."""
+
+_FEWEST_FOR_A_TREND = 8  # fewer correlate with distance by chance
+_OTHER_AZIMUTH_DEG, _CLEAR_OF_EPICENTRE_KM = 20.0, 10.0  # a mislocation of 3 km turns a ray by less
 
 
 class Mechanisms(NamedTuple):
@@ -92,21 +108,20 @@ def _left_out(table: pd.DataFrame, lead: str) -> str:
     return lead + ", ".join(f"{count:,} {reason}" for reason, count in counts.items()) if len(counts) else ""
 
 
-def _motions(part: pd.DataFrame) -> Motions:
+def _motions(part: pd.DataFrame) -> Polarities:
     takeoffs_deg = part[[name for name in TAKEOFFS if name in part]].to_numpy(float).T
     names = "polarity", "polarity_weight", "azimuth_deg", "azimuth_sigma_deg", "takeoff_sigma_deg"
     polarity, weight, azimuth_deg, *sigmas_deg = (part[name].to_numpy(float) for name in names)
-    return Motions(polarity, weight, azimuth_deg, takeoffs_deg, *sigmas_deg)
+    return Polarities(polarity, weight, azimuth_deg, takeoffs_deg, *sigmas_deg)
 
 
-def _described(solution: Solution, motions: Motions, amplitude: Floats) -> dict[str, Any]:
+def _described(solution: Solution, motions: Polarities, amplitude: Floats) -> dict[str, Any]:
     normal, slip = solution.normal, solution.slip
-    steep, gentle = sorted([fault_angles(normal, slip), fault_angles(slip, normal)], key=lambda one: -one[1])
+    planes = {name: float(angle) for name, angle in nodal_planes(normal, slip).items()}
     wrong = amplitude * motions.polarity <= 0
     misfit = np.average(wrong, weights=motions.weight)
-    azimuths_deg = np.sort(motions.azimuth_deg % 360)
     return {
-        **{name: float(angle) for name, angle in zip(Plane._fields, steep, strict=True)},
+        **{name: planes.pop(name) for name in Plane._fields},
         "uncertainty_deg": solution.uncertainty_deg,
         "quality": next(
             grade
@@ -115,8 +130,8 @@ def _described(solution: Solution, motions: Motions, amplitude: Floats) -> dict[
         ),
         "n_polarities": len(wrong),
         "n_misfits": wrong.sum(),
-        "gap_deg": np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max(),
-        **{f"auxiliary_{name}": float(angle) for name, angle in zip(Plane._fields, gentle, strict=True)},
+        "gap_deg": azimuthal_gap_deg(motions.azimuth_deg),
+        **planes,
         **_axis("p", normal - slip),
         **_axis("t", normal + slip),
     }
@@ -131,10 +146,8 @@ def _axis(name: str, vector: Floats) -> dict[str, float]:
 
 
 def _family(event_id: object, solution: Solution) -> pd.DataFrame:
-    normals, slips = solution.normals, solution.slips
-    is_steeper = np.abs(normals[:, 2:]) <= np.abs(slips[:, 2:])
-    angles = fault_angles(np.where(is_steeper, normals, slips), np.where(is_steeper, slips, normals))
-    planes = dict(zip(Plane._fields, angles, strict=True))
+    both = nodal_planes(solution.normals, solution.slips)
+    planes = {name: both[name] for name in Plane._fields}
     return pd.DataFrame(
         {"event_id": event_id, **planes, "n_misfits": solution.n_misfits, "share": solution.shares}
     )
@@ -155,3 +168,77 @@ def _warn_of_errors(family: pd.DataFrame, allowed: int | None) -> None:
             allowed,
             some(names),
         )
+
+
+def with_traced_rays(
+    polarities: pd.DataFrame,
+    events: pd.DataFrame,
+    stations: pd.DataFrame,
+    model: pd.DataFrame,
+    settings: PolaritySettings,
+) -> pd.DataFrame:
+    """With the distance and angles of the first P, in place of any given, and a ``reason`` where there is none."""
+    event_row = pd.Index(events["event_id"]).get_indexer(polarities["event_id"])
+    station_row = find_stations(polarities["station"], stations["station"].tolist())
+    for rows, column, listed in ((event_row, "event_id", events), (station_row, "station", stations)):
+        if (rows == NOT_LISTED).all():
+            raise InputError(
+                f"No {column} of the polarities is listed: they have {some([*polarities[column].unique()])}, "
+                f"and the list has {some(listed[column].tolist())}; name them alike"
+            )
+    source, site = events.iloc[event_row], stations.iloc[station_row]
+    frame = Frame(source["latitude"].to_numpy(float), source["longitude"].to_numpy(float))
+    east_km, north_km = frame.to_km(site["latitude"], site["longitude"])
+    distance_km, depth_km = np.hypot(east_km, north_km), source["depth_km"].to_numpy(float)
+    elevation_m = site["elevation_m"].to_numpy(float)
+    depth_error_km, epicentre_error_km = (
+        _error_km(source, name) for name in ("depth_error_km", "horizontal_error_km")
+    )
+    ceiling_km = np.minimum(depth_km, -stations["elevation_m"].median() / 1000)
+    depths_km = np.maximum(depth_km + np.outer([*DEPTH_NODES], depth_error_km), ceiling_km)
+    times = TravelTimes(model, distance_km.max(), depth_km.max(), elevation_m)
+    angles = dict(zip(TAKEOFFS, times.takeoff_deg(0, distance_km, depths_km, elevation_m), strict=True))
+    swing_deg = np.degrees(np.arctan2(epicentre_error_km, distance_km))
+    traced = {
+        **(angles if depth_error_km.any() else {"takeoff_deg": angles["takeoff_deg"]}),
+        "distance_km": distance_km,
+        "azimuth_deg": np.degrees(np.arctan2(east_km, north_km)) % 360,
+        "azimuth_sigma_deg": polarities["azimuth_sigma_deg"].fillna(
+            pd.Series(np.hypot(settings.azimuth_sigma_deg, swing_deg), polarities.index)
+        ),
+    }
+    reason = np.select(
+        [event_row == NOT_LISTED, station_row == NOT_LISTED], ["event not listed", "station not listed"], ""
+    )
+    if "azimuth_deg" in polarities:
+        turn_deg = np.abs((polarities["azimuth_deg"] - traced["azimuth_deg"] + 180) % 360 - 180)
+        moved = (turn_deg > _OTHER_AZIMUTH_DEG) & (distance_km > _CLEAR_OF_EPICENTRE_KM) & (reason == "")
+        if moved.any():
+            logger.warning(
+                "Traced azimuths are over %.0f° from the table's at %s; check their places, and that no other "
+                "network's station has the same name",
+                _OTHER_AZIMUTH_DEG,
+                some([*polarities["station"][moved].unique()]),
+            )
+    return polarities.assign(
+        **{name: np.where(reason == "", values, np.nan) for name, values in traced.items()},
+        reason=polarities["reason"].where(reason == "", reason),
+    )
+
+
+def warn_if_measured_from_up(polarities: pd.DataFrame) -> None:
+    """Such angles give a mechanism that fits as well as the true one, and is turned half round."""
+    known = polarities.dropna(subset=["distance_km", "takeoff_deg"])
+    ranks = known.groupby("event_id")[["distance_km", "takeoff_deg"]].rank(pct=True)
+    if len(ranks) >= _FEWEST_FOR_A_TREND and ranks.corr().iloc[0, 1] > 0.5:
+        logger.warning(
+            "The take-off angles grow with distance, as if measured from straight up. If so, the mechanisms "
+            "are wrong: give 180 less each angle"
+        )
+
+
+def _error_km(events: pd.DataFrame, name: str) -> np.ndarray:
+    if name not in events:
+        return np.zeros(len(events))
+    values = pd.to_numeric(events[name], errors="coerce").to_numpy(float)
+    return np.where(np.isfinite(values) & (values > 0), values, 0.0)

@@ -6,26 +6,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mtzrf.catalog.planes import Floats, double_couple, rotation_deg
+from mtzrf.catalog.planes import double_couple, rotation_deg
 from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.tables import Floats, Singles
 
-STEP_DEG = 5.0
-CONFIDENCE = 0.9
-MOST_SOLUTIONS = 200
+STEP_DEG = 5.0  # of the grid, finer than first motions resolve
+CONFIDENCE = 0.9  # the share of the posterior that a family and its uncertainty hold
+MOST_SOLUTIONS = 200  # listed for one event
 
-_CLUSTER_DEG = 45.0
+_CLUSTER_DEG = 45.0  # mechanisms this near their mean are one solution
 # Of the greatest amplitude. Scattered waves hide a direct one that is weaker, even along an exact ray.
 _AMPLITUDE_SIGMA = 0.05
 # (1 + tanh(0.851 x)) / 2 is within 0.01 of the normal distribution, and many times faster.
 _PROBIT = 0.851
-_BLOCK = 4
-_NEGLIGIBLE = 1e-4
+_BLOCK = 4  # rays whose chances are multiplied in single precision before a logarithm is taken
+_NEGLIGIBLE = 1e-4  # the share of the posterior that the preferred mechanism leaves out
 
 DEPTH_NODES = {0.0: 2 / 3, -np.sqrt(3): 1 / 6, np.sqrt(3): 1 / 6}
 """Gauss and Hermite's three points, in standard errors, and their weights."""
 
 
-class Motions(NamedTuple):
+class Polarities(NamedTuple):
     """``takeoff_deg`` has one row, or one for each of the `DEPTH_NODES`. A weight runs from 0 to 1."""
 
     polarity: Floats
@@ -59,7 +60,7 @@ def radiation(normal: Floats, slip: Floats, rays: Floats) -> Floats:
     return 2 * (normal @ rays.T) * (slip @ rays.T)
 
 
-def solve(motions: Motions, settings: PolaritySettings) -> Solution:
+def solve(motions: Polarities, settings: PolaritySettings) -> Solution:
     normals, slips, _ = _grid()
     if settings.allowed_errors is None:
         chance = _posterior(motions, settings.error_rate)
@@ -83,7 +84,7 @@ def solve(motions: Motions, settings: PolaritySettings) -> Solution:
 
 
 @cache
-def _grid() -> tuple[Floats, Floats, NDArray[np.float32]]:
+def _grid() -> tuple[Floats, Floats, Singles]:
     """Each double couple once, evenly: null axes on a Fibonacci spiral, and half a turn about each.
 
     A grid in strike, dip and rake would crowd around level planes, and so favour them.
@@ -98,14 +99,14 @@ def _grid() -> tuple[Floats, Floats, NDArray[np.float32]]:
     return normals, slips, np.ascontiguousarray(double_couple(normals, slips).reshape(-1, 9).T, np.float32)
 
 
-def _posterior(motions: Motions, error_rate: float) -> Floats:
+def _posterior(motions: Polarities, error_rate: float) -> Floats:
     """An error of depth moves every ray at once, so it is summed over outside the product of the stations."""
     logs = np.array([_log_likelihood(motions, angles, error_rate) for angles in motions.takeoff_deg])
     chance = np.array([*DEPTH_NODES.values()])[: len(logs)] @ np.exp(logs - logs.max())
     return chance / chance.sum()
 
 
-def _log_likelihood(motions: Motions, takeoff_deg: Floats, error_rate: float) -> Floats:
+def _log_likelihood(motions: Polarities, takeoff_deg: Floats, error_rate: float) -> Floats:
     """A polarity has the chance e + (1 - 2e) Φ(polarity A / σ), where e is the error rate.
 
     Here σ is what the errors of the ray's two angles make of the amplitude A, to first order.
@@ -130,7 +131,7 @@ def _log_likelihood(motions: Motions, takeoff_deg: Floats, error_rate: float) ->
     return total
 
 
-def _misfits(normals: Floats, slips: Floats, motions: Motions) -> NDArray[np.int64]:
+def _misfits(normals: Floats, slips: Floats, motions: Polarities) -> NDArray[np.int64]:
     rays = ray_directions(motions.azimuth_deg, motions.takeoff_deg[0])
     count = np.zeros(len(normals), np.int64)
     for first in range(0, len(rays), 16 * _BLOCK):

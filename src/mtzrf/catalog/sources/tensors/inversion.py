@@ -8,27 +8,33 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.catalog.planes import Floats
+from mtzrf.catalog.sources.tensors.plan import Reason
+from mtzrf.catalog.tables import Flags, Floats
 
-Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 # Five tensors with no trace, in rows of ELEMENTS.
 DEVIATORIC = np.array([[1.0, 0, -1, 0, 0, 0], [0, 1, -1, 0, 0, 0], *np.eye(6)[3:]])
 
-_ROUNDS, _MOST_STARTS = 30, 61
-_SINGULAR = 1e-10
+_ROUNDS, _MOST_STARTS = 30, 61  # of alignment, and of common shifts to start from, at most
+_SINGULAR = 1e-10  # the ratio of eigenvalues below which an element is not resolved
 # Independent values in a trace's misfit: twice the bandwidth, times the length of a regional wave train.
 _FREEDOM_PER_TRACE = 3.0
 
+FEWEST_STATIONS = 3  # with fewer, none can be checked against the others
 
-class Equations(NamedTuple):
+_WILD, _WRONG_GAIN = 10.0, 3.0  # ratios of amplitude: to the median station's, and to what the others predict
+# A station fails under the first reduction of variance, and keeps its Z if that alone has the second.
+_LEAST_REDUCTION, _GOOD_REDUCTION = 0.25, 0.5
+
+
+class NormalEquations(NamedTuple):
     """Weighted products of the kernels G and the data d, by depth z, station s, component c and shift k."""
 
     gg: Floats  # z, s, c, unknown, unknown
     gd: Floats  # z, s, c, k, unknown
     dd: Floats  # s, c, k
-    surprise: (
+    shift_penalty: (
         Floats  # s, k: the square of a shift in its standard deviations; infinite where it is not allowed
     )
 
@@ -66,7 +72,7 @@ def kernels(functions: Floats, azimuth_deg: float) -> Floats:
 
 
 def products(kernel: Floats, windows: Floats, weight: float) -> tuple[Floats, Floats, Floats]:
-    """One station's part of `Equations`, from kernels (z, c, unknown, sample) and data (c, k, sample)."""
+    """One station's part of `NormalEquations`, from kernels (z, c, unknown, sample) and data (c, k, sample)."""
     across = np.swapaxes(kernel, -1, -2)
     return weight * kernel @ across, weight * windows @ across, weight * np.vecdot(windows, windows)
 
@@ -80,7 +86,7 @@ def is_resolved(gg: Floats) -> bool:
     return bool(values[0] > _SINGULAR * values[-1])
 
 
-def at_shifts(equations: Equations, shifts: Indices, used: Flags) -> tuple[Floats, Floats, Floats]:
+def at_shifts(equations: NormalEquations, shifts: Indices, used: Flags) -> tuple[Floats, Floats, Floats]:
     """Each station's gg, gd and dd at each depth, summed over the components that are used."""
     gd = np.take_along_axis(equations.gd, shifts[:, :, None, None, None], 3)[:, :, :, 0]
     dd = np.take_along_axis(equations.dd[None], shifts[:, :, None, None], 3)[..., 0]
@@ -91,19 +97,19 @@ def at_shifts(equations: Equations, shifts: Indices, used: Flags) -> tuple[Float
     )
 
 
-def search(equations: Equations, used: Flags) -> Fit:
+def search(equations: NormalEquations, used: Flags) -> Fit:
     """The best fit that is reached from any shift common to all stations."""
     n_depths, n_stations, _, n_shifts, _ = equations.gd.shape
     common = np.linspace(0, n_shifts - 1, min(n_shifts, _MOST_STARTS)).round()
     apart = np.abs(np.arange(n_shifts) - common[:, None, None])
-    starts = np.where(np.isfinite(equations.surprise), apart, np.inf).argmin(-1)
+    starts = np.where(np.isfinite(equations.shift_penalty), apart, np.inf).argmin(-1)
     fits = _align(equations, used, np.ones((1, n_stations)), np.repeat(starts[:, None], n_depths, 1))
     best = fits.cost.argmin(0), np.arange(n_depths)
     return Fit(*(part[best] for part in fits))
 
 
 def bootstrap(
-    equations: Equations, fit: Fit, used: Flags, random: np.random.Generator, count: int
+    equations: NormalEquations, fit: Fit, used: Flags, random: np.random.Generator, count: int
 ) -> tuple[Floats, Indices]:
     """The unknowns and the best depth, with new shifts, for stations that are drawn with replacement."""
     present = used.any(1)
@@ -113,7 +119,7 @@ def bootstrap(
     return fits.unknowns[np.arange(count), depths], depths
 
 
-def _align(equations: Equations, used: Flags, times: Floats, shifts: Indices) -> Fit:
+def _align(equations: NormalEquations, used: Flags, times: Floats, shifts: Indices) -> Fit:
     """Alternate between the tensor and the shifts that correlate best with it, for a batch b of trials.
 
     ``times`` (b, s) is how often each station counts, and ``shifts`` (b, z, s) where it starts.
@@ -138,13 +144,62 @@ def _align(equations: Equations, used: Flags, times: Floats, shifts: Indices) ->
             left = np.maximum(1 - np.vecdot(found, summed) / energy, _SINGULAR)
             reduction[moving, depth] = 1 - left
             cost[moving, depth] = free[moving] * np.log(left) + np.vecdot(
-                counts, equations.surprise[station, now]
+                counts, equations.shift_penalty[station, now]
             )
             scaled = found * (2 * free[moving] / (left * energy))[:, None]
-            better = (np.tensordot(scaled, own, (1, 2)) - equations.surprise).argmax(-1)
+            better = (np.tensordot(scaled, own, (1, 2)) - equations.shift_penalty).argmax(-1)
             moved = np.any(better != now, 1)
             if last or not moved.any():
                 break
             moving = moving[moved]
             shifts[moving, depth] = better[moved]
     return Fit(unknowns, shifts, reduction, cost)
+
+
+def screen(equations: NormalEquations, used: Flags) -> tuple[Flags, dict[int, Reason]]:
+    """The traces that are kept, and why each station lost any: a wrong gain, a reversed sensor, or only noise."""
+    used, reasons = used.copy(), {}
+    if used.any(1).sum() >= FEWEST_STATIONS:
+        # One such station would draw the whole fit to itself. The weights have taken out distance.
+        size = np.sqrt(np.sum(equations.dd.mean(-1) * used, 1) / np.maximum(used.sum(1), 1))
+        ratio = size / np.median(size[used.any(1)])
+        for station in np.flatnonzero(used.any(1) & ((ratio > _WILD) | (ratio < _WILD**-2))).tolist():
+            vertical = np.sqrt(equations.dd[station, 0].mean()) * ratio[station] / size[station]
+            used[station, int(ratio[station] > _WILD > vertical) :] = False
+            reasons[station] = Reason("amplitude", f"{ratio[station]:.2g} times the median station's")
+    while used.any(1).sum() > FEWEST_STATIONS:
+        station, why, keep_vertical = _worst(equations, search(equations, used), used)
+        if not why:
+            break
+        used[station, int(keep_vertical) :] = False
+        reasons[station] = why
+    return used, reasons
+
+
+def _worst(equations: NormalEquations, fit: Fit, used: Flags) -> tuple[int, Reason | None, bool]:
+    """Of the stations that fail against the tensor of the others, that with the largest misfit."""
+    depth = fit.reduction.argmax()
+    gg, gd, _ = (part[depth] for part in at_shifts(equations, fit.shifts, used))
+    others = solve(gg.sum(0) - gg, gd.sum(0) - gd)
+
+    def judged(traces: Flags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        gg, gd, dd = (part[depth] for part in at_shifts(equations, fit.shifts, traces))
+        predicted = np.einsum("su,suv,sv->s", others, gg, others)
+        misfit = dd - 2 * np.vecdot(others, gd) + predicted
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return misfit, 1 - misfit / dd, np.sqrt(dd / predicted)
+
+    misfit, reduction, ratio = judged(used)
+    fails = used.any(1) & ((reduction < _LEAST_REDUCTION) | (ratio > _WRONG_GAIN))
+    # One near a node fits poorly too, but does no harm, and tells where the node is.
+    fails &= misfit >= np.median(misfit[used.any(1)])
+    if not fails.any():
+        return 0, None, False
+    station = int(np.where(fails, misfit, -np.inf).argmax())
+    # Tilt makes horizontals noisy at long periods, and spares the vertical.
+    vertical = judged(used & [True, False, False])[1][station]
+    keep_vertical = bool(used[station, 1:].any() and vertical > _GOOD_REDUCTION)
+    if not 1 / _WRONG_GAIN < ratio[station] < _WRONG_GAIN:
+        why = Reason("amplitude", f"{ratio[station]:.2g} times what the others predict")
+        return station, why, keep_vertical
+    return station, Reason("poor fit"), keep_vertical

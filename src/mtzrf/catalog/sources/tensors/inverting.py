@@ -7,19 +7,18 @@ from functools import partial
 from statistics import mode
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS
-from mtzrf.catalog.sources.tensors.plan import Reason, make_plan
-from mtzrf.catalog.sources.tensors.records import MARGIN_PERIODS, Path
-from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS
+from mtzrf.catalog.location.frame import arc_km
+from mtzrf.catalog.planes import ELEMENTS, Plane
+from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS
+from mtzrf.catalog.sources.tensors.plan import Path, Reason, make_plan
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.solving import Event, Solution, solve_event
-from mtzrf.catalog.sources.tensors.stations import Greens, excluded
+from mtzrf.catalog.sources.tensors.stations import MARGIN_PERIODS, Greens, excluded
 from mtzrf.catalog.tables import NOT_LISTED, find_stations, listed_records, seconds
 from mtzrf.catalog.work import Work
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, distance_deg
+from mtzrf.earth.geodesy import azimuth_deg
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.notices import some
@@ -27,7 +26,7 @@ from mtzrf.records.responses import Responses
 
 logger = logging.getLogger(__name__)
 
-_PLANE = ("strike_deg", "dip_deg", "rake_deg")
+_PLANE = Plane._fields
 _FIT = ("mw", "depth_km", "variance_reduction_percent", "dc_percent", "clvd_percent", "iso_percent")
 _TENSOR = ("moment_nm", *(f"{name}_nm" for name in ELEMENTS))
 _MECHANISMS = (
@@ -39,7 +38,8 @@ _FITS = (
     *("event_id", "station", "distance_km", "azimuth_deg", "shift_s"),
     *("variance_reduction_percent", "used", "reason"),
 )
-_POOR_PERCENT, _OTHER_MAGNITUDE = 50.0, 0.5
+_POOR_PERCENT = 50.0  # a tensor that explains less leaves most of the records unexplained
+_OTHER_MAGNITUDE = 0.5  # more than magnitude scales usually differ
 
 
 class MomentTensors(NamedTuple):
@@ -104,7 +104,7 @@ def _events(
     names, sites = recorded["station"].tolist(), recorded[["latitude", "longitude"]].to_numpy().T
     for event, origin_s in zip(events.itertuples(), seconds(events["time"]), strict=True):
         place = event.latitude, event.longitude
-        distances_km = np.radians(distance_deg(*place, *sites)) * RADIUS_KM
+        distances_km = arc_km(*place, *sites)
         ways = distances_km, azimuth_deg(*place, *sites), azimuth_deg(sites[0], sites[1], *place)
         longest = make_plan(9.0, distances_km, settings)
         margin_s, window_s = MARGIN_PERIODS / longest.band_hz[0], longest.window_s(distances_km.max())

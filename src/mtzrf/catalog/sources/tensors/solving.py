@@ -7,15 +7,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.planes import Floats, fault_angles, rotation_deg
+from mtzrf.catalog.location.frame import azimuthal_gap_deg
+from mtzrf.catalog.planes import ELEMENTS, decompose, nodal_planes, rotation_deg
 from mtzrf.catalog.sources.tensors import inversion
-from mtzrf.catalog.sources.tensors.decomposition import ELEMENTS, decompose
-from mtzrf.catalog.sources.tensors.filtering import matched_band
-from mtzrf.catalog.sources.tensors.plan import NO_RECORD, Plan, Reason, Reasons, Unusable, make_plan
-from mtzrf.catalog.sources.tensors.records import COMPONENTS, Path, prepared_runs
-from mtzrf.catalog.sources.tensors.screening import FEWEST_STATIONS, screen
+from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS, screen
+from mtzrf.catalog.sources.tensors.plan import (
+    NO_RECORD,
+    Path,
+    Plan,
+    Reason,
+    Reasons,
+    Unusable,
+    make_plan,
+    matched_band,
+)
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
-from mtzrf.catalog.sources.tensors.stations import Greens, Station, equations_of, gather
+from mtzrf.catalog.sources.tensors.stations import (
+    COMPONENTS,
+    Greens,
+    Station,
+    equations_of,
+    gather,
+    prepared_runs,
+)
+from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
@@ -87,10 +102,10 @@ def solve_event(
 
     elements = fit.unknowns @ basis
     depths = _described(elements).assign(depth_km=depths_km, variance_reduction_percent=100 * fit.reduction)
-    azimuths_deg = np.sort([one.path.azimuth_deg for one, ok in zip(stations, used, strict=True) if ok.any()])
+    azimuths_deg = [one.path.azimuth_deg for one, ok in zip(stations, used, strict=True) if ok.any()]
     mechanism = depths.iloc[best].to_dict() | {
         "n_stations": len(azimuths_deg),
-        "gap_deg": np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max(),
+        "gap_deg": azimuthal_gap_deg(azimuths_deg),
         "low_hz": plan.band_hz[0],
         "high_hz": plan.band_hz[1],
         "reason": "",
@@ -109,13 +124,9 @@ def solve_event(
 
 
 def _described(elements: Floats) -> pd.DataFrame:
-    """The steeper nodal plane comes first."""
     parts = decompose(elements)
-    planes = np.array([fault_angles(parts.normal, parts.slip), fault_angles(parts.slip, parts.normal)])
-    planes = np.where(planes[0, 1] >= planes[1, 1], planes, planes[::-1])
-    angles = ("strike_deg", "dip_deg", "rake_deg")
     return pd.DataFrame(
-        dict(zip([*angles, *(f"auxiliary_{name}" for name in angles)], planes.reshape(6, -1), strict=True))
+        nodal_planes(parts.normal, parts.slip)
         | {f"{name}_nm": column for name, column in zip(ELEMENTS, elements.T, strict=True)}
         | {"moment_nm": parts.moment_nm, "mw": parts.mw}
         | {
@@ -146,7 +157,7 @@ class _Traces(NamedTuple):
 
     @classmethod
     def of(cls, station: Station, shift: int, depth: int, elements: Floats, plan: Plan) -> "_Traces":
-        shift_s = (shift - len(station.surprise) // 2) * plan.shift_step_s
+        shift_s = (shift - len(station.shift_penalty) // 2) * plan.shift_step_s
         time_s = shift_s + plan.interval_s * np.arange(station.windows.shape[-1])
         return cls(shift_s, time_s, station.windows[:, shift], elements @ station.kernel[depth])
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from mtzrf.catalog.statistics.selection import Region, Time
+from mtzrf.catalog.statistics.settings import Region, Time
 from mtzrf.workflow.settings import Settings
 
 

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
-from mtzrf.catalog.statistics.triggering.coverage import Coverage, days_from
+from mtzrf.catalog.statistics.selection import Coverage, days_from
+from mtzrf.catalog.tables import Flags, Floats
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
-_FEWEST_PAIRS = 6
-_LEAST_RECORDED = 0.5
-_ODD_SILENCE_EVENTS = 10
+_FEWEST_PAIRS = 6  # of months, for a correlation
+_LEAST_RECORDED = 0.5  # of a month, for its count to be scaled up to the whole
+_ODD_SILENCE_EVENTS = 10  # so many are absent by chance once in 20,000 times
 
 
 def month_of(times: pd.Series) -> pd.DatetimeIndex:
@@ -108,7 +107,7 @@ def best_lag(lags: pd.DataFrame) -> dict[str, Any]:
     return {**best, "p_best_lag": 1 - (1 - best["p"]) ** tries}
 
 
-def _standard(values: Floats, known: NDArray[np.bool_]) -> Floats:
+def _standard(values: Floats, known: Flags) -> Floats:
     """Of mean 0 and norm 1, with 0 where not known."""
     centred = np.where(known, values - values[known].mean(), 0)
     return centred / np.linalg.norm(centred)

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.statistics.selection import above_cutoff, in_region, inside, instant
-from mtzrf.catalog.statistics.triggering.coverage import Coverage, days_from
+from mtzrf.catalog.statistics.selection import Coverage, above_cutoff, days_from, in_region, inside, instant
 from mtzrf.catalog.statistics.wells import history, sites
 from mtzrf.catalog.statistics.wells.settings import WellsSettings
 from mtzrf.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_FAR_KM = 500.0
+_FAR_KM = 500.0  # far beyond any effect of injection
 
 
 @dataclass(frozen=True)

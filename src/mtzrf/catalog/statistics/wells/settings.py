@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mtzrf.catalog.statistics.selection import Region, Time
+from mtzrf.catalog.statistics.settings import Region, Time
 from mtzrf.workflow.settings import Settings
 
 

@@ -5,21 +5,19 @@ import logging
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from mtzrf.catalog.location.frame import on_ellipsoid_km
 from mtzrf.catalog.statistics.wells.settings import WellsSettings
+from mtzrf.catalog.tables import Floats, linked_groups
 from mtzrf.earth.geodesy import RADIUS_KM
 
 logger = logging.getLogger(__name__)
 
-Floats = NDArray[np.float64]
 
 CLASSES = ("none", "low", "moderate", "high")
 _PLACE = ["latitude", "longitude"]
-_EQUATOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014
-_LONG_CHAIN = 4
+_LONG_CHAIN = 4  # a site's radius in merging distances, beyond which it is no single pad
 
 
 def merge_wells(reports: pd.DataFrame, merge_km: float) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -31,10 +29,9 @@ def merge_wells(reports: pd.DataFrame, merge_km: float) -> tuple[pd.DataFrame, p
     bores = reports.iloc[np.unique(bore, return_index=True)[1]][["well", *_PLACE]].reset_index(drop=True)
     placed = bores["latitude"].notna().to_numpy()
     points, point = np.unique(_points(bores[placed]), axis=0, return_inverse=True)
-    pairs = KDTree(points).query_pairs(merge_km, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(points),) * 2)
+    first, second = KDTree(points).query_pairs(merge_km, output_type="ndarray").T
     site = len(points) + np.arange(len(bores))
-    site[placed] = connected_components(links, directed=False)[1][point.ravel()]
+    site[placed] = linked_groups(first, second, len(points))[point.ravel()]
     bores = bores.assign(well=bores["well"].astype(str), site=pd.factorize(site)[0])
     if n_moved := np.sum(bores[placed].groupby("well")["site"].nunique() > 1):
         logger.warning("Wells listed at more than one site count at each, as listed: %s", f"{n_moved:,}")
@@ -121,11 +118,7 @@ def _classed(monthly_bbl: pd.Series, settings: WellsSettings) -> pd.Series:
 
 
 def _points(table: pd.DataFrame) -> Floats:
-    """Cartesian km on the WGS 84 ellipsoid."""
-    latitude, longitude = np.radians(table[_PLACE].to_numpy(float)).T
-    normal = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    across, up = normal * np.cos(latitude), normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    return np.column_stack([across * np.cos(longitude), across * np.sin(longitude), up])
+    return on_ellipsoid_km(*table[_PLACE].to_numpy(float).T)
 
 
 def _nearest(targets: Floats, points: Floats) -> tuple[Floats, NDArray[np.intp]]:

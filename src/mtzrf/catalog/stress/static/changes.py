@@ -1,30 +1,39 @@
-"""Stress on receiver faults, and displacement, from a slip model."""
+"""Stress on receiver faults from a slip model, at points or on a grid, and how well it foretells changes of rate."""
 
 import logging
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import spearmanr
 
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.planes import Floats, fault_vectors, resolve
-from mtzrf.catalog.stress.static.agreement import agreement
+from mtzrf.catalog.planes import coulomb, fault_vectors, moment_magnitude, resolve, stress_columns
 from mtzrf.catalog.stress.static.halfspace import Deformation, deform
-from mtzrf.catalog.stress.static.layout import nodes
-from mtzrf.catalog.stress.static.model import ANGLES, PLACE, FlatMap, SlipModel, north_deg, swap_axes
+from mtzrf.catalog.stress.static.model import (
+    ANGLES,
+    PLACE,
+    FlatMap,
+    SlipModel,
+    corners_km,
+    north_deg,
+    swap_axes,
+)
 from mtzrf.catalog.stress.static.settings import USUAL, CoulombSettings
+from mtzrf.catalog.tables import Floats
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+
 _KPA_PER_GPA = 1e6
-_CHUNK = 500
-_SAME_MODULUS = 1.3
-_FAR_KM, _DISTORTION = 1000.0, 0.03
-_COMPONENTS = {"nn": (0, 0), "ee": (1, 1), "dd": (2, 2), "ne": (0, 1), "nd": (0, 2), "ed": (1, 2)}
+_CHUNK = 500  # points in one unit of work
+_SAME_MODULUS = 1.3  # a ratio within which two moments differ by under 0.1 in Mw
+_FAR_KM, _DISTORTION = 1000.0, 0.03  # beyond any static triggering; and a tenth of the stress, at 1/r³
 _DOUBTS = {
     "no_place": "have no place, depth or receiver, and so no result",
     "on_edge": "lie on the edge of a patch, where the stress is infinite, and so have no result",
@@ -32,6 +41,15 @@ _DOUBTS = {
     "near_edge": "lie near the edge of a patch, where the stress hangs on how the model was cut",
     "above_surface": "lie above depth 0, and have the result there",
 }
+
+MAX_NODES = 4_000_000  # about a gigabyte of table
+
+_USUAL_NODES = 3000  # enough for a smooth map
+
+KINDS = ("shear", "normal", "coulomb")
+
+_FEWEST_CELLS = 5  # for a rank correlation
+_FRICTIONS = np.arange(11) / 10
 
 
 @dataclass(frozen=True)
@@ -74,7 +92,7 @@ def static_stress(
     summary = {
         "n_patches": len(model.patches),
         "moment_nm": moment_nm,
-        "mw": (np.log10(moment_nm) - 9.1) / 1.5 if moment_nm else None,
+        "mw": moment_magnitude(moment_nm) if moment_nm else None,
         "file_moment_nm": model.file_moment_nm,
         "receiver": settings.receiver,
         **constants,
@@ -154,18 +172,19 @@ def _resolved(
     poisson, dilatation = constants["poisson"], np.linalg.trace(strain)[:, None, None]
     rigidity_kpa = _KPA_PER_GPA * constants["shear_modulus_gpa"]
     stress = 2 * rigidity_kpa * (strain + poisson / (1 - 2 * poisson) * dilatation * np.eye(3))
-    shear, normal = resolve(stress, *fault_vectors(*angles.T))
+    fault = fault_vectors(*angles.T)
+    shear, normal = resolve(stress, *fault)
     pressure = -constants["skempton"] * np.linalg.trace(stress) / 3
     moved = swap_axes(np.vecdot(axes, found.displacement_m[:, None]))
     return pd.DataFrame(
         {
             "shear_kpa": shear,
             "normal_kpa": normal,
-            "coulomb_kpa": shear + constants["friction"] * (normal + pressure),
+            "coulomb_kpa": coulomb(stress, *fault, constants["friction"], constants["skempton"]),
         }
         | dict(zip(("east_m", "north_m", "up_m"), moved.T, strict=True))
         | ({"pore_pressure_kpa": pressure} if constants["skempton"] else {})
-        | {f"stress_{name}_kpa": stress[:, i, j] for name, (i, j) in _COMPONENTS.items()}
+        | stress_columns(stress)
     )
 
 
@@ -189,3 +208,96 @@ def _warn_of_distance(model: SlipModel, points: pd.DataFrame, distance_km: Float
                 "give the model as a table of rectangles",
                 *(f"{np.sum(error > _DISTORTION):,}", what, 100 * _DISTORTION, 100 * error.max()),
             )
+
+
+def nodes(model: SlipModel, settings: CoulombSettings) -> tuple[pd.DataFrame, tuple[int, int]]:
+    """The nodes, row by row from the south or from the top, and the numbers of rows and columns."""
+    slipping = model.patches[model.patches[["slip_m", "opening_m"]].any(axis=1)]
+    corners = corners_km(slipping).reshape(-1, 3)
+    if settings.section:
+        return _section(settings.section, settings.depth_km or -2 * corners[:, 2].min(), settings.spacing_km)
+    depth_km = settings.depth_km
+    if depth_km is None:
+        weights = (
+            np.hypot(slipping["slip_m"], slipping["opening_m"]) * slipping["length_km"] * slipping["width_km"]
+        )
+        depth_km = float(f"{np.average(slipping['depth_km'], weights=weights):.3g}")
+    if settings.region:
+        west, east, south, north = settings.region
+        span_deg = (east - west) % 360 or 360
+        box = FlatMap((south + north) / 2, west + span_deg / 2)
+        half_km = np.array(box.to_km(north, west)) * [-1, 1]
+        x, y = _grid(-np.abs(half_km), np.abs(half_km), settings.spacing_km)
+        place = dict(zip(("latitude", "longitude"), box.to_degrees(x.ravel(), y.ravel()), strict=True))
+    else:
+        low, high = corners[:, :2].min(axis=0), corners[:, :2].max(axis=0)
+        size_km = np.ptp(corners, axis=0).max()
+        margin_km = max(size_km, 1.5 * np.abs(slipping["depth_km"] - depth_km).min())
+        x, y = _grid(low - margin_km, high + margin_km, settings.spacing_km)
+        place = {"east_km": x.ravel(), "north_km": y.ravel()}
+    return pd.DataFrame(place).assign(depth_km=depth_km), (len(x), x.shape[1])
+
+
+def _section(
+    ends: tuple[float, float, float, float], bottom_km: float, spacing_km: float | None
+) -> tuple[pd.DataFrame, tuple[int, int]]:
+    start = Frame(*ends[:2])
+    end_km = np.array(start.to_km(*ends[2:]))
+    length_km = max(np.hypot(*end_km), 1e-6)
+    along, depth = _grid(np.zeros(2), np.array([length_km, bottom_km]), spacing_km)
+    latitude, longitude = start.to_degrees(*np.outer(end_km / length_km, along.ravel()))
+    place = {
+        "latitude": latitude,
+        "longitude": longitude,
+        "depth_km": depth.ravel(),
+        "along_km": along.ravel(),
+    }
+    return pd.DataFrame(place), (len(along), along.shape[1])
+
+
+def _grid(low: Floats, high: Floats, spacing_km: float | None) -> tuple[Floats, ...]:
+    """From end to end of both axes, no farther apart than the spacing."""
+    span = high - low
+    spacing_km = spacing_km or max(np.sqrt(span.prod() / _USUAL_NODES), span.max() / _USUAL_NODES)
+    counts = np.maximum(np.ceil(span / spacing_km - 1e-6), 1) + 1
+    if counts.prod() > MAX_NODES:
+        raise InputError(
+            f"A spacing of {spacing_km:g} km gives over {MAX_NODES:,} nodes; give a larger --spacing"
+        )
+    return tuple(np.meshgrid(*map(np.linspace, low, high, counts.astype(int))))
+
+
+def usable(cells: pd.DataFrame) -> pd.DataFrame:
+    """Those with a Z, and a stress that does not hang on how the model was cut into patches."""
+    return cells[cells["status"].isin(["ok", "above_surface"]) & cells["z"].notna()]
+
+
+def agreement(cells: pd.DataFrame) -> dict[str, Any]:
+    """For each stress, its rank correlation with Z, and the share of cells in which the two have one sign.
+
+    There is no p, because neither the stresses nor the counts of neighbouring cells are independent.
+    """
+    used = usable(cells)
+    if len(used) < _FEWEST_CELLS:
+        logger.warning(
+            "Only %d of the %d cells have a Z and lie clear of the slip, too few to compare; "
+            "set a smaller cell_km under [trigger]",
+            *map(len, (used, cells)),
+        )
+    found: dict[str, Any] = {"n_cells": len(used), "n_left_out": len(cells) - len(used)}
+    for kind in KINDS:
+        signs = np.sign(used[f"{kind}_kpa"] * used["z"])
+        same = float(np.mean(signs[signs != 0] > 0)) if signs.any() else math.nan
+        found[kind] = {"spearman": _spearman(used[f"{kind}_kpa"], used["z"]), "same_sign": same}
+    effective = used["normal_kpa"] + used.get("pore_pressure_kpa", 0.0)
+    found["by_friction"] = [
+        {"friction": friction, "spearman": _spearman(used["shear_kpa"] + friction * effective, used["z"])}
+        for friction in _FRICTIONS.tolist()
+    ]
+    return found
+
+
+def _spearman(stress: pd.Series, z: pd.Series) -> float:
+    if len(z) < _FEWEST_CELLS or min(stress.nunique(), z.nunique()) < 2:
+        return math.nan
+    return float(spearmanr(stress, z).statistic)

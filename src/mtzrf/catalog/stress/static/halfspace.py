@@ -12,8 +12,8 @@ from cutde import geometry, halfspace
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from mtzrf.catalog.planes import Floats
 from mtzrf.catalog.stress.static.model import centres_km, patch_axes
+from mtzrf.catalog.tables import Flags, Floats
 
 # cutde's surface term loses its digits as the fourth power of a side's angle from the vertical, unless that is 0.
 _STEEPEST_DEG = 89.9
@@ -21,8 +21,9 @@ _STEEPEST_DEG = 89.9
 _CLEAR_OF_CUT, _ON_EDGE, _NEAR_EDGE, _ON_PLANE = 1e-2, 1e-3, 0.25, 1e-6
 # Along strike and down dip from the centre, in lengths and widths: the corners, then the middle of the top.
 _NODES = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [0.0, -0.5]])
+# Triangles of those nodes: along either diagonal, or clear of the centre.
 _CUTS = ([[0, 2, 1], [0, 3, 2]], [[0, 3, 1], [1, 3, 2]], [[0, 3, 4], [4, 3, 2], [4, 2, 1]])
-_TENSOR = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
+_TENSOR = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]  # the places of cutde's six components
 
 
 class Deformation(NamedTuple):
@@ -31,9 +32,9 @@ class Deformation(NamedTuple):
     displacement_m: Floats
     strain: Floats
     distance_km: Floats
-    on_edge: NDArray[np.bool_]
-    near_edge: NDArray[np.bool_]
-    on_fault: NDArray[np.bool_]
+    on_edge: Flags
+    near_edge: Flags
+    on_fault: Flags
 
 
 def deform(patches: pd.DataFrame, poisson: float, points_km: Floats) -> Deformation:

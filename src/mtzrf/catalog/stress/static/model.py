@@ -7,12 +7,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.planes import Floats, fault_vectors
+from mtzrf.catalog.planes import fault_vectors, seismic_moment_nm
+from mtzrf.catalog.tables import Floats
 
-KM_PER_DEG = 111.19
+KM_PER_DEG = 111.19  # of a `FlatMap`, unless its format has another
 PLACE = ["east_km", "north_km", "depth_km"]
 ANGLES = ["strike_deg", "dip_deg", "rake_deg"]
 PATCH = [*PLACE, *ANGLES, "length_km", "width_km", "slip_m", "opening_m"]
+
+# Wells and Coppersmith (1994), table 2A: log10 km = a + b Mw, for the length at depth and the width.
+_STRIKE_SLIP = (-2.57, 0.62), (-0.76, 0.27)
+_REVERSE = (-2.42, 0.58), (-1.61, 0.41)
+_NORMAL = (-1.88, 0.50), (-1.14, 0.35)
+FITTED_MW = 4.8, 8.1  # the range of those regressions
 
 
 @dataclass(frozen=True)
@@ -110,3 +117,21 @@ def on_map(rows: pd.DataFrame, frame: Map) -> pd.DataFrame:
     return rows.assign(
         east_km=east, north_km=north, strike_deg=rows["strike_deg"] + north_deg(frame, east, north)
     )
+
+
+def sized(rectangles: pd.DataFrame, shear_modulus_gpa: float) -> pd.DataFrame:
+    """With each missing length and width from the magnitude, and each missing slip from the moment."""
+    magnitude = rectangles["magnitude"].to_numpy()
+    upward = np.sin(np.radians(rectangles["rake_deg"].to_numpy())).round(9)
+    style = np.select([upward > np.sqrt(0.5), upward < -np.sqrt(0.5)], [1, 2], 0)
+    a, b = np.array([_STRIKE_SLIP, _REVERSE, _NORMAL])[style].T
+    # Beyond the fitted range the stress drop is held, since the regressions would let it run away.
+    fitted = np.clip(magnitude, *FITTED_MW)
+    usual = 10 ** (a + b * fitted + (magnitude - fitted) / 2)
+    length, width = (
+        np.where(rectangles[name].isna(), size, rectangles[name])
+        for name, size in zip(("length_km", "width_km"), usual, strict=True)
+    )
+    slip = seismic_moment_nm(magnitude) / (1e15 * shear_modulus_gpa * length * width)
+    given = rectangles["slip_m"]
+    return rectangles.assign(length_km=length, width_km=width, slip_m=np.where(given.isna(), slip, given))

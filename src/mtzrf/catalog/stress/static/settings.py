@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from mtzrf.catalog.planes import parse_plane
-from mtzrf.catalog.statistics.selection import Region
+from mtzrf.catalog.statistics.settings import Region
 from mtzrf.errors import InputError
 from mtzrf.workflow.settings import Settings
 
+# Usual for the crust. They serve where neither the settings nor the slip file give others.
 USUAL = {"friction": 0.4, "shear_modulus_gpa": 32.0, "poisson": 0.25}
 
 

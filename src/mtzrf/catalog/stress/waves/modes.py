@@ -1,5 +1,6 @@
-"""The fundamental Love and Rayleigh modes of a layered half-space, by spectral elements.
+"""The fundamental Love and Rayleigh modes of a layered half-space, and the strain at depth from the surface's motion.
 
+The modes come from spectral elements.
 At one wavenumber the fundamental mode is the least eigenvalue of a banded matrix, so no root is sought and none
 can be skipped. Gradients need no staircase. The wave goes as exp i(ωt - kx), with x along its path, y to its
 right and z down. A Love wave moves by (0, V, 0), and a Rayleigh wave by (iU, 0, W).
@@ -10,25 +11,73 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
+from scipy import fft
 from scipy.interpolate import CubicSpline
 from scipy.linalg import lapack
 
-from mtzrf.catalog.stress.waves.medium import Floats, Medium
+from mtzrf.catalog.formats.models import read_model
+from mtzrf.catalog.location.travel_times import solid_layers
+from mtzrf.catalog.tables import Floats
+from mtzrf.earth.density import usual_density_g_cm3
+from mtzrf.earth.reference import reference_profile
 from mtzrf.errors import InputError
 
-_ORDER = 8
+_ORDER = 8  # of an element's polynomial, which then spans half a wavelength closely
 _GROWTH = 0.6  # an element's size over its depth
-_DEEPEST_WAVELENGTHS = 300
-_PER_OCTAVE = 12
-_HALVINGS, _ITERATIONS = 26, 3
-_GREATEST_GAIN = 20.0
+_DEEPEST_WAVELENGTHS = 300  # a Love wave near its cut-off fades very slowly with depth
+_PER_OCTAVE = 12  # modes, between which a spline is taken
+_HALVINGS, _ITERATIONS = 26, 3  # of the bisection, and of the inverse iteration that ends it
+_GREATEST_GAIN = 20.0  # from the surface to a mode's peak, which would magnify the noise as much
 
+# Gauss, Lobatto and Legendre's points, and their weights.
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(_ORDER).deriv().roots().real, [1]])
 _WEIGHTS = 2 / (_ORDER * (_ORDER + 1) * legendre.Legendre.basis(_ORDER)(_NODES) ** 2)
 _BASIS = np.linalg.inv(legendre.legvander(_NODES, _ORDER))
 _SLOPES = legendre.legval(_NODES, legendre.legder(_BASIS)).T
+
+WAVES = ("Love", "Rayleigh")
+
+
+def default_model() -> pd.DataFrame:
+    """The crust and mantle of ak135."""
+    profile = reference_profile("ak135")
+    columns = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3")
+    return read_model(pd.DataFrame({name: getattr(profile, name) for name in columns}))
+
+
+class Medium(NamedTuple):
+    """Layers by their depth below the top of the model. ``speeds_km_s`` is by layer, wave (P, S), and end."""
+
+    tops_km: Floats
+    speeds_km_s: Floats
+    density_g_cm3: Floats
+
+    @classmethod
+    def of(cls, model: pd.DataFrame) -> "Medium":
+        model = solid_layers(model)
+        speeds = (
+            model[["vp_km_s", "vp_bottom_km_s", "vs_km_s", "vs_bottom_km_s"]]
+            .to_numpy(float)
+            .reshape(-1, 2, 2)
+        )
+        if (3 * speeds[:, 0] ** 2 <= 4 * speeds[:, 1] ** 2).any():
+            raise InputError("The model has a Vp/Vs under 1.155, and so a negative bulk modulus; correct it")
+        given = model["density_g_cm3"].to_numpy(float)
+        usual = usual_density_g_cm3(speeds[:, 0].mean(axis=1))
+        tops_km = model["depth_km"].to_numpy(float)
+        return cls(tops_km - tops_km[0], speeds, np.where(np.isnan(given), usual, given))
+
+    def at(self, depth_km: Floats | float, within_km: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """Lamé's λ and μ in GPa, and the density, of the layer that holds ``within_km``: at a jump, the lower."""
+        layer = np.searchsorted(self.tops_km, depth_km if within_km is None else within_km, "right") - 1
+        share = (depth_km - self.tops_km[layer]) / np.diff(self.tops_km, append=np.inf)[layer]
+        vp, vs = (
+            top[layer] + share * (bottom - top)[layer] for top, bottom in self.speeds_km_s.transpose(1, 2, 0)
+        )
+        density = self.density_g_cm3[layer] + 0 * share
+        return density * (vp**2 - 2 * vs**2), density * vs**2, density
 
 
 class Mode(NamedTuple):
@@ -140,7 +189,7 @@ def _count(ratio: float) -> int:
     return math.ceil(_PER_OCTAVE * math.log2(ratio)) + 1
 
 
-def _is_buried(shape: NDArray[np.float64]) -> bool:
+def _is_buried(shape: Floats) -> bool:
     return bool(np.abs(shape).max() > _GREATEST_GAIN * abs(shape[0, 0]))
 
 
@@ -153,3 +202,55 @@ def _mesh(medium: Medium, finest_km: float, deepest_km: float) -> Floats:
         inner = np.geomspace(top_km + offset_km, bottom_km + offset_km, count + 1)[1:-1] - offset_km
         edges.append(np.append(inner, bottom_km))
     return np.concatenate(edges)
+
+
+class Strains(NamedTuple):
+    """Tensors by wave and time, in north, east and down; and the R that the Rayleigh wave has at the surface."""
+
+    tensors: Floats
+    radial_m: Floats
+
+
+class Rock:
+    """The rock at one depth, and how it strains under waves between two periods."""
+
+    def __init__(self, medium: Medium, depth_km: float, periods_s: tuple[float, float]) -> None:
+        self._periods_s = periods_s
+        self._love, self._rayleigh = (Modes(medium, wave, depth_km, periods_s) for wave in WAVES)
+        self._lame_kpa, self._rigidity_kpa = (1e6 * float(modulus) for modulus in medium.at(depth_km)[:2])
+
+    def strains(
+        self, up_m: Floats, transverse_m: Floats, rate_hz: float, heading_deg: float, beyond_km: float = 0.0
+    ) -> Strains:
+        """Under a point ``beyond_km`` farther along the path than the record, where the waves have that heading.
+
+        The Rayleigh wave is sized from Z alone, which no Love wave reaches, even one that is off its great circle.
+        """
+        count = len(up_m)
+        size = fft.next_fast_len(2 * count + round(abs(beyond_km) * rate_hz), real=True)
+        frequency_hz = fft.rfftfreq(size, 1 / rate_hz)
+        band = (frequency_hz >= 1 / self._periods_s[1]) & (frequency_hz <= 1 / self._periods_s[0])
+        down_km, across_km = fft.rfft([-up_m, transverse_m], size)[:, band] / 1000
+        spectra = np.zeros((2, 3, 3, len(band)), complex)
+        love, rayleigh = spectra
+
+        k, (v,), (dv,), _ = self._love.at(frequency_hz[band])
+        amplitude = across_km * np.exp(-1j * k * beyond_km)
+        love[0, 1, band] = love[1, 0, band] = amplitude * -1j * k * v / 2
+        love[1, 2, band] = love[2, 1, band] = amplitude * dv / 2
+
+        k, (w, u), (dw, du), ellipticity = self._rayleigh.at(frequency_hz[band])
+        amplitude = down_km * np.exp(-1j * k * beyond_km)
+        rayleigh[0, 0, band], rayleigh[2, 2, band] = amplitude * k * u, amplitude * dw
+        rayleigh[0, 2, band] = rayleigh[2, 0, band] = amplitude * 1j * (du - k * w) / 2
+        radial = np.zeros(len(band), complex)
+        radial[band] = 1000j * ellipticity * down_km
+
+        cos, sin = np.cos(np.radians(heading_deg)), np.sin(np.radians(heading_deg))
+        turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        along_path = np.moveaxis(fft.irfft(spectra, size)[..., :count], -1, 1)
+        return Strains(turn @ along_path @ turn.T, fft.irfft(radial, size)[:count])
+
+    def stress_kpa(self, strain: Floats) -> Floats:
+        dilatation = np.linalg.trace(strain)[..., None, None]
+        return self._lame_kpa * dilatation * np.eye(3) + 2 * self._rigidity_kpa * strain

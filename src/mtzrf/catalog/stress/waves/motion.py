@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtzrf.catalog.records import Records
-from mtzrf.catalog.stress.waves.medium import Floats
+from mtzrf.catalog.records import LEAST_VOLUME, SHORT_PERIOD_BANDS, Records, direction
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
-from mtzrf.formats.metadata import Channel, Response, Sensor
+from mtzrf.catalog.tables import Floats
+from mtzrf.formats.metadata import Channel, Response
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests
@@ -18,12 +18,10 @@ from mtzrf.records.stretches import on_grid, without_fill
 
 logger = logging.getLogger(__name__)
 
-_SAMPLES_PER_PERIOD = 10
+_SAMPLES_PER_PERIOD = 10  # of the shortest, which miss a peak by under 5%
 _PER_METRE = {"m": 1.0, "cm": 1e2, "nm": 1e9}
 _DERIVATIVES = {"": 0, "s": 1, "s2": 2}
-_SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
-_LEAST_VOLUME = 0.3
-_LARGEST_M = 10.0
+_LARGEST_M = 10.0  # more than a distant earthquake moves the ground
 _GIVE_UNITS = "give --units, such as m or m/s"
 
 
@@ -54,7 +52,7 @@ def ground_motion(
         return None
     channels = _instrument(waveforms, station, window_s)
     axes = np.array([_axis(channel, records, middle_s, heading_deg) for channel in channels])
-    if abs(np.linalg.det(axes)) < _LEAST_VOLUME:
+    if abs(np.linalg.det(axes)) < LEAST_VOLUME:
         raise NoMotion("its metadata put the components nearly in one plane; correct their directions")
     if (slowest_hz := min(map(waveforms.rate_hz, channels))) * shortest_s < 2.5:
         logger.warning("%s is sampled too slowly for periods under %.3g s", station, 2.5 / slowest_hz)
@@ -91,32 +89,20 @@ def ground_motion(
 
 def _instrument(waveforms: Waveforms, station: str, window_s: tuple[float, float]) -> list[Channel]:
     """Three components, of a short-period sensor only if there is no other."""
-    short = [c for c in waveforms.channels() if len(c.band) == 2 and c.band.startswith(_SHORT_PERIOD_BANDS)]
+    short = [c for c in waveforms.channels() if len(c.band) == 2 and c.band.startswith(SHORT_PERIOD_BANDS)]
     for offered in (waveforms.without(short), waveforms):
         if len(channels := list(filter(None, offered.components(station, *window_s)))) == 3:
             return channels
     raise NoMotion(f"it has only {', '.join(c.code for c in channels)}; give three components")
 
 
-def _described(records: Records, channel: Channel, time_s: float) -> Sensor:
-    return records.waveforms.sensor(channel, time_s) or Sensor()
-
-
-def _axis(
-    channel: Channel, records: Records, time_s: float, heading_deg: float
-) -> tuple[float, float, float]:
-    """The channel's direction in Z, R and T."""
+def _axis(channel: Channel, records: Records, time_s: float, heading_deg: float) -> Floats:
     if channel.component in ("R", "T"):  # ObsPy leaves them the SAC azimuths of N and E
-        return 0.0, float(channel.component == "R"), float(channel.component == "T")
-    sensor = records.responses.sensor(channel, time_s)
-    sensor = sensor if sensor and sensor.azimuth_deg is not None else _described(records, channel, time_s)
-    nominal = {"Z": 0.0, "N": 0.0, "E": 90.0}
-    azimuth_deg = nominal.get(channel.component) if sensor.azimuth_deg is None else sensor.azimuth_deg
-    dip_deg = -90.0 * (channel.component == "Z") if sensor.dip_deg is None else sensor.dip_deg
-    if azimuth_deg is None and abs(dip_deg) != 90:
+        return np.eye(3)["ZRT".index(channel.component)]
+    sensors = records.waveforms.sensor(channel, time_s), records.responses.sensor(channel, time_s)
+    if (axis := direction(channel, sensors, heading_deg)) is None:
         raise NoMotion(f"the direction of {channel.code} is not known; give its StationXML")
-    dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0.0) - heading_deg)
-    return -math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)
+    return axis
 
 
 def _runs(waveforms: Waveforms, channel: Channel, start_s: float, end_s: float) -> list[Run]:
@@ -149,8 +135,8 @@ def _responses(
     if settings.units != "counts":
         length, _, per = settings.units.partition("/")
         return [Response(_PER_METRE[length], 1.0, _DERIVATIVES[per])] * 3
-    is_corrected = any(_described(records, channel, time_s).corrected for channel in channels)
-    if is_corrected or np.ptp(samples, axis=1).max() < 0.5:
+    headers = filter(None, (records.waveforms.sensor(channel, time_s) for channel in channels))
+    if any(header.corrected for header in headers) or np.ptp(samples, axis=1).max() < 0.5:
         raise NoMotion(f"its records are no longer in counts; {_GIVE_UNITS}")
     responses = []
     for channel in channels:

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.planes import fault_vectors
-from mtzrf.catalog.stress.waves.medium import Floats
+from mtzrf.catalog.planes import coulomb, fault_vectors
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
-from mtzrf.catalog.stress.waves.tensors import coulomb
-from mtzrf.catalog.tables import seconds
+from mtzrf.catalog.tables import Floats, seconds
 from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
@@ -19,7 +17,7 @@ from mtzrf.records.continuous import Waveforms
 
 CORRELATIONS = ("love_correlation", "rayleigh_correlation", "correlation")
 
-_STEP_DEG = 5
+_STEP_DEG = 5  # of the scan over faults
 _COLUMNS = [
     Column("time", ("datetime", "timestamp"), kind="time"),
     Column("envelope", ("amplitude", "tremor", "rms")),

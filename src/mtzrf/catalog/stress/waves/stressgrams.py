@@ -8,25 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.location.travel_times import TravelTimes
-from mtzrf.catalog.planes import Plane, fault_vectors, resolve
+from mtzrf.catalog.planes import Plane, coulomb, fault_vectors, resolve, stress_columns
 from mtzrf.catalog.records import Records
-from mtzrf.catalog.stress.waves.medium import Floats, Medium
+from mtzrf.catalog.stress.waves.modes import Medium, Rock
 from mtzrf.catalog.stress.waves.motion import Motion, NoMotion, ground_motion
 from mtzrf.catalog.stress.waves.response import CORRELATIONS, every_orientation, own_envelope, resampled, scan
 from mtzrf.catalog.stress.waves.settings import StressgramSettings
-from mtzrf.catalog.stress.waves.tensors import Rock, coulomb, dilatation
-from mtzrf.catalog.tables import listed_records, timestamps
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, distance_deg
+from mtzrf.catalog.tables import Floats, listed_records, timestamps
+from mtzrf.earth.geodesy import azimuth_deg
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
-_FASTEST_KM_S, _SLOWEST_KM_S = 5.0, 2.5
-_MANTLE_KM_S, _CRUSTAL_S = 4.0, 15.0
-_DEEPEST_KM, _FARTHEST_KM, _NEAR_KM = 700.0, 1000.0, 100.0
-_COMPONENTS = {"nn": (0, 0), "ee": (1, 1), "dd": (2, 2), "ne": (0, 1), "nd": (0, 2), "ed": (1, 2)}
+_FASTEST_KM_S, _SLOWEST_KM_S = 5.0, 2.5  # group speeds that hold both Love and Rayleigh waves
+_MANTLE_KM_S, _CRUSTAL_S = 4.0, 15.0  # the least Vs of a mantle, and the period from which waves feel it
+_DEEPEST_KM = 700.0  # as the deepest earthquakes
+_NEAR_KM = 100.0  # from station to fault; beyond it, a few percent in phase speed shift the wave by a second
+_FARTHEST_KM = 1000.0  # beyond it, the site is taken to be mistyped
 
 
 class Stressgrams(NamedTuple):
@@ -173,10 +174,10 @@ def _resolved(strains: Floats, stresses: Floats, receiver: Receiver) -> dict[str
     for prefix, tensor in (("", stress), ("love_", stresses[0]), ("rayleigh_", stresses[1])):
         columns[f"{prefix}shear_kpa"], columns[f"{prefix}normal_kpa"] = resolve(tensor, *fault)
         columns[f"{prefix}coulomb_kpa"] = coulomb(tensor, *fault, settings.friction, settings.skempton)
-    columns["dilatation"] = dilatation(strain)
+    columns["dilatation"] = np.linalg.trace(strain)
     columns["shear_strain"], columns["normal_strain"] = resolve(strain, *fault)
     columns["coulomb_strain"] = coulomb(strain, *fault, settings.friction, settings.skempton)
-    return columns | {f"stress_{name}_kpa": stress[:, i, j] for name, (i, j) in _COMPONENTS.items()}
+    return columns | stress_columns(stress)
 
 
 def _peaks(table: pd.DataFrame) -> dict[str, Any]:
@@ -217,7 +218,7 @@ def _warn_of_doubts(name: str, peaks: dict[str, Any], table: pd.DataFrame) -> No
 
 
 def _km(start: tuple[float, float], end: tuple[float, float]) -> float:
-    return float(RADIUS_KM * np.radians(distance_deg(*start, *end)))
+    return float(arc_km(*start, *end))
 
 
 def _heading_deg(source: tuple[float, float], place: tuple[float, float]) -> float:

@@ -5,28 +5,27 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.catalog.location.association.likelihood import (
+from mtzrf.catalog.location.association.scanning import (
     DAY_S,
     LOG_PEAK_ODDS,
     MAX_WIDTHS,
     MEAN_WIDTHS,
     Arrivals,
+    first_from,
+    miss_costs,
 )
-from mtzrf.catalog.location.association.lookup import look_up
-from mtzrf.catalog.location.association.scanning import first_from, miss_costs
-from mtzrf.catalog.location.association.volume import CELL_SD, Grid
+from mtzrf.catalog.location.association.volume import CELL_SD, Grid, look_up
+from mtzrf.catalog.tables import Floats
 from mtzrf.workflow.kernels import kernel
-
-Floats = NDArray[np.float64]
 
 PREDICTED, WIDTH, DISTANCE, GAIN, RESIDUAL, SLOPES = 0, 1, 2, 3, 4, 5
 """The columns of a fit, which has a row for each channel. The slopes are by east, north, depth and time."""
 FIT_COLUMNS = 9
-ITERATIONS = 8
+ITERATIONS = 8  # three to leave the node's cell, and the rest to fit the scale
 HOPELESS = 30.0
 """Farther stations are not tried once the log likelihood has fallen this far below its best."""
-SHADOW_WIDTHS = 14.0
-SHADOW_REACHES = 3.0
+SHADOW_WIDTHS = 14.0  # of a near miss, which is well beyond what an event accepts
+SHADOW_REACHES = 3.0  # an event may cause picks this many times as far as its farthest
 
 
 @kernel()

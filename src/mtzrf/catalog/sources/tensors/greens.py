@@ -1,7 +1,8 @@
-"""Green's functions of a layered model, by the wavenumber integration of PyGRT, and their cache."""
+"""Green's functions: of a layered model, by the wavenumber integration of PyGRT and with a cache; or the user's own."""
 
 import contextlib
 import math
+import os
 import pathlib
 import subprocess
 import tempfile
@@ -11,27 +12,37 @@ import numpy as np
 import pandas as pd
 from platformdirs import user_cache_path
 
-from mtzrf.catalog.formats.greens import FUNCTIONS, METRES_PER_NEWTON_METRE
-from mtzrf.catalog.planes import Floats
-from mtzrf.catalog.sources.tensors.filtering import band_pass
-from mtzrf.catalog.sources.tensors.plan import Plan, depths_around
-from mtzrf.catalog.sources.tensors.records import Path
+from mtzrf.catalog.formats.greens import (
+    FUNCTIONS,
+    METRES_PER_NEWTON_METRE,
+    GreensSet,
+    read_function,
+    read_greens,
+)
+from mtzrf.catalog.sources.tensors.plan import Path, Plan, band_pass, depths_around, passed_band
 from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
+from mtzrf.catalog.tables import Floats
 from mtzrf.earth.density import usual_density_g_cm3
 from mtzrf.errors import InputError
 from mtzrf.formats import sac
+from mtzrf.records.notices import some
+from mtzrf.records.stretches import on_grid
 from mtzrf.storage import atomic_write
 from mtzrf.workflow.fingerprint import fingerprint
 
 ALGORITHM = 2
 
 _OPPOSITE = ("ZDS", "RDS", "TSS")  # in PyGRT, to Herrmann's
+# For a model that gives none. They are usual for the crust, and of little effect at these periods.
 _QP, _QS = 600.0, 300.0
-_GREATEST_STEP = 0.02
-_DEEPEST_KM = 900.0
-_SHALLOWEST_KM = 0.1
+_GREATEST_STEP = 0.02  # in speed, between the layers that stand for a gradient
+_DEEPEST_KM = 900.0  # below any source
+_SHALLOWEST_KM = 0.1  # the sum over wavenumbers converges ever more slowly towards the surface
 _LEAD, _TAIL, _BLOCK = 40, 50, 32  # samples
-_HIGHEST_PER_CORNER = 2.5
+_HIGHEST_PER_CORNER = 2.5  # above it the band-pass leaves under 1%
+
+_SETS_FOR_SPECTRUM = 30  # enough to show a filter's edges
+_NEAR_KM, _NEAR_SHARE = 1.0, 0.05  # the error in distance that a station's shift makes up for
 
 
 class LayeredGreens:
@@ -148,3 +159,60 @@ def _read(folder: pathlib.Path, name: str) -> Floats:
     content = (folder / f"{name[1:]}{name[0]}.sac").read_bytes()
     samples = sac.parse(content, sac.byte_order(content) or "<")[1].astype(float)
     return -samples if name in _OPPOSITE else samples
+
+
+class SuppliedGreens:
+    """``band_hz`` is that to which their spectra show them to be filtered, if any."""
+
+    supplied = True
+
+    def __init__(self, folder: str | os.PathLike[str], settings: MomentTensorSettings) -> None:
+        sets = read_greens(folder, full=settings.tensor == "full")
+        self._sets: dict[float, list[GreensSet]] = {}
+        for one in sets:
+            self._sets.setdefault(one.depth_km, []).append(one)
+        if missing := [depth_km for depth_km in settings.depths_km if depth_km not in self._sets]:
+            raise InputError(
+                f"{folder}: has no Green's functions for a depth of {missing[0]:g} km; choose from "
+                + some([f"{depth_km:g}" for depth_km in self._sets])
+            )
+        self._depths_km = np.unique(settings.depths_km or list(self._sets))
+        sample = sets[:: 1 + len(sets) // _SETS_FOR_SPECTRUM]
+        self.band_hz = passed_band(read_function(path) for one in sample for path in one.files.values())
+
+    def depths_km(self, depth_km: float) -> Floats:
+        return self._depths_km
+
+    def functions(self, depths_km: Floats, paths: list[Path], plan: Plan, count: int) -> Floats:
+        """Band-passed, by depth, path, function and sample from the origin. NaN where there are none."""
+        found = np.full((len(depths_km), len(paths), len(FUNCTIONS), count), np.nan)
+        for depth_km, at_depth in zip(depths_km, found, strict=True):
+            for path, rows in zip(paths, at_depth, strict=True):
+                if one := self._nearest(depth_km, path):
+                    for n, name in enumerate(FUNCTIONS):
+                        rows[n] = self._sampled(one.files[name], plan, count) if name in one.files else 0
+        return found
+
+    def _nearest(self, depth_km: float, path: Path) -> GreensSet | None:
+        """The set that is named for the station, or else the nearest in distance."""
+        code, reach_km = (
+            path.station.rpartition(".")[2].upper(),
+            max(_NEAR_KM, _NEAR_SHARE * path.distance_km),
+        )
+        near = [one for one in self._sets[depth_km] if abs(one.distance_km - path.distance_km) <= reach_km]
+        return min(
+            near,
+            key=lambda one: (code not in one.words, abs(one.distance_km - path.distance_km)),
+            default=None,
+        )
+
+    def _sampled(self, file: str, plan: Plan, count: int) -> Floats:
+        run = read_function(file)
+        lead = max(round(run.start_s * run.rate_hz), 0)
+        samples = np.pad(run.samples, (lead, 0), "constant" if plan.greens_filtered else "edge")
+        if not plan.greens_filtered:
+            samples = band_pass(samples, 1 / run.rate_hz, plan.band_hz)
+        run = run._replace(start_s=run.start_s - lead / run.rate_hz, samples=samples)
+        row = on_grid([run], 0.0, count, 1 / plan.interval_s, None)
+        row[: np.argmax(np.isfinite(row))] = 0
+        return row

@@ -1,18 +1,33 @@
-"""Amplitudes on a simulated Wood-Anderson seismometer."""
+"""Amplitudes on a simulated Wood-Anderson seismometer: when to look for each event's largest, and how to read it."""
 
+import logging
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from mtzrf.catalog.location.frame import arc_km
+from mtzrf.catalog.records import seed_id
+from mtzrf.catalog.sources.settings import MagnitudeSettings
+from mtzrf.catalog.tables import Floats, at_listed_stations, listed_records, seconds
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import is_clipped
 from mtzrf.records.responses import Responses, restitute
 
-Floats = NDArray[np.float64]
+logger = logging.getLogger(__name__)
+
+
+_BEFORE_P_S, _AFTER_S_S = 0.5, 3.0  # for a late pick; and the least that holds the peak of S
+# Beyond a few tens of km the largest waves are guided in the crust, and in basins they travel at half the speed of S.
+_AFTER_S_PER_LAG = 3.0
+_LEAST_AFTER_S_S = 0.5  # even where the next event's P comes sooner
+# Where there is no pick, P is taken to come early and S late.
+_FAST_P_KM_S, _SLOW_S_KM_S, _VP_VS = 7.5, 3.1, 1.78
+_NEAREST_KM = 0.1  # the scales take the logarithm of distance
 
 # Uhrhammer and Collins (1990).
 _GAIN, _PERIOD_S, _DAMPING = 2080.0, 0.8, 0.7
@@ -21,6 +36,70 @@ MARGIN_S = 20.0
 """Read on either side of a window, for the noise and for the taper."""
 
 _NOISE_S = (1.0, 5.0)  # the shortest and the longest window before P
+
+
+def amplitude_windows(
+    events: pd.DataFrame,
+    picks: pd.DataFrame | None,
+    stations: pd.DataFrame,
+    recorded: list[str],
+    settings: MagnitudeSettings,
+) -> pd.DataFrame:
+    """``event`` (its row), ``station`` (as recorded), ``distance_km``, ``start_s``, ``end_s`` and ``overlap``."""
+    sites = listed_records(recorded, stations)
+    origin_s, depth_km = seconds(events["time"]), events["depth_km"].to_numpy(float)
+    picked_s = _picked(events, picks, stations["station"].tolist())
+    parts = []
+    for row, site in sites.iterrows():
+        apart_km = arc_km(events["latitude"], events["longitude"], site["latitude"], site["longitude"])
+        height_km = np.nan_to_num(site["elevation_m"]) / 1000
+        distance_km = np.hypot(apart_km, depth_km + height_km).clip(_NEAREST_KM)
+        p_s, s_s = (picked_s.get((row, phase), np.full(len(events), np.nan)) for phase in "PS")
+        s_s = np.where(np.isnan(s_s), origin_s + _VP_VS * (p_s - origin_s), s_s)
+        s_s = np.where(np.isnan(s_s), origin_s + distance_km / _SLOW_S_KM_S, s_s)
+        p_s = np.where(np.isnan(p_s), origin_s + distance_km / _FAST_P_KM_S, p_s)
+        table = pd.DataFrame(
+            {
+                "event": events.index,
+                "station": site["station"],
+                "distance_km": distance_km,
+                "p": p_s,
+                "s": np.maximum(s_s, p_s),
+            }
+        )
+        parts.append(_windows(table[distance_km <= settings.max_distance_km].sort_values("p"), settings))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _windows(table: pd.DataFrame, settings: MagnitudeSettings) -> pd.DataFrame:
+    """One station's windows, each of which ends before the next event's P."""
+    p_s, s_s = table.pop("p").to_numpy(), table.pop("s").to_numpy()
+    trailing_s = 0.0 if settings.scale == "raton" else _AFTER_S_PER_LAG * (s_s - p_s)
+    # An event that is listed twice is not its own successor.
+    next_p_s = np.append(p_s, np.inf)[np.searchsorted(p_s, p_s + _BEFORE_P_S, "right")]
+    end_s = np.minimum(s_s + np.maximum(_AFTER_S_S, trailing_s), next_p_s).clip(s_s + _LEAST_AFTER_S_S)
+    # The next P is usually far weaker than this S, but its S is not.
+    next_s_s = np.append(s_s, np.inf)[np.searchsorted(p_s, p_s + _BEFORE_P_S, "right")]
+    overlap = np.where(next_s_s < end_s, "within another event", "")
+    return table.assign(start_s=p_s - _BEFORE_P_S, end_s=end_s, overlap=overlap)
+
+
+def _picked(
+    events: pd.DataFrame, picks: pd.DataFrame | None, listed: list[str]
+) -> dict[tuple[int, str], Floats]:
+    """For each station's row and phase, every event's earliest pick."""
+    if picks is None or picks.empty:
+        return {}
+    own = picks[picks["event_id"].isin(events["event_id"])]
+    if own.empty:
+        logger.warning("No pick has the event_id of an event, so the windows come from distance alone")
+    own, rows = at_listed_stations(own, listed)
+    table = pd.DataFrame({"row": rows, "phase": own["phase"].to_numpy(), "time_s": seconds(own["time"])})
+    table.index = own["event_id"].to_numpy()
+    return {
+        name: part["time_s"].groupby(level=0).min().reindex(events["event_id"]).to_numpy()
+        for name, part in table.groupby(["row", "phase"])
+    }
 
 
 class Reading(NamedTuple):
@@ -61,7 +140,7 @@ def read_amplitudes(
     time_s = start_s + np.arange(math.ceil((window_s[1] + MARGIN_S - start_s) * rate_hz)) / rate_hz
     window = slice(*np.searchsorted(time_s, window_s).tolist())
     traces = [_simulated(waveforms, responses, c, time_s, rate_hz, window, lowest_hz) for c in channels]
-    names = [".".join([*channel[:3], channel.code]) for channel in channels]
+    names = [seed_id(channel) for channel in channels]
     if vector:
         whole = [trace for trace in traces if not isinstance(trace, str)]
         fault = next((trace for trace in traces if isinstance(trace, str)), "a component is missing")

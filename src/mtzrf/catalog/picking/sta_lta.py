@@ -1,16 +1,33 @@
-"""Pick without weights: STA/LTA in octave bands finds onsets, AIC times them, and polarisation names them."""
+"""Pick without weights: STA/LTA in octave bands finds onsets, AIC times them, and polarisation names them.
+
+An octave's noise is nearly white, and its energy over a time T has about 2 T (width) degrees of freedom. So the
+likelihood ratio of a step in variance, which is a function of STA/LTA, can be summed over bands and components.
+No band has to be chosen: one that holds only noise adds little.
+"""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import butter
 
-from mtzrf.catalog.picking.aic import aic_onset
-from mtzrf.catalog.picking.octaves import CELL, Floats, Octaves
+from mtzrf.catalog.picking.chunks import RATE_HZ, VERTICAL, Pick, Stretch
 from mtzrf.catalog.picking.settings import PickSettings
-from mtzrf.catalog.picking.stretch import RATE_HZ, VERTICAL, Pick, Stretch
+from mtzrf.catalog.tables import Flags, Floats, Singles
+from mtzrf.workflow.kernels import kernel
+
+# The variance of fewer samples is too often near zero by chance.
+_FEWEST_SAMPLES = 5
+
+CELL = 10
+"""Energy is kept in cells of this many samples, on a grid of absolute time."""
+
+_BANDS_HZ = ((2.0, 4.0), (4.0, 8.0), (8.0, 16.0), (16.0, 32.0))  # from above the microseisms to below Nyquist
+_RUN_IN = 3 * RATE_HZ  # several periods of the lowest band
+_FEWEST_BEFORE = 8  # cells, for a level of noise
 
 _SECOND = RATE_HZ // CELL
 # Evidence: of the weakest onset that is looked at, and of a pick whose probability is one half.
@@ -19,11 +36,141 @@ _WEAKEST, _HALF = 15.0, 50.0
 _EXPECTED = 2.0
 # Steepness: that which only a P has, and the least by which an S is flatter than its P.
 _STEEP, _FLATTER = 0.5, 0.5
-_SOONEST = 3 * CELL
+_SOONEST = 3 * CELL  # after one onset that another can be told from it
 # A signal keeps this share of its evidence without its first three cells. A spike or a click does not.
 _LASTING = 0.2
 # Energy, as a multiple of the noise: at which a coda has died away, and below which an onset stands in none.
 _DIED, _QUIET = 1.5, 4.0
+
+
+class AicOnset(NamedTuple):
+    """``sample`` is the signal's first. ``gain`` is how far the AIC falls below that of no change."""
+
+    sample: int
+    gain: float
+
+
+def aic_curve(samples: ArrayLike) -> Floats:
+    """``k ln var(x[:k]) + (n - k) ln var(x[k:]) - n ln var(x)`` for each k, whatever the scale of x.
+
+    Rows are components, whose curves are summed; one that is constant or has a NaN is left out. The curve is
+    zero within five samples of either end, and wherever the variance does not rise.
+    """
+    x = np.atleast_2d(np.asarray(samples, float))
+    n = x.shape[1]
+    curve = np.zeros(n)
+    if n < 2 * _FEWEST_SAMPLES:
+        return curve
+    x = x[np.isfinite(x).all(axis=1)]
+    x = x[np.ptp(x, axis=1) > 0]
+    x = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+    k = np.arange(_FEWEST_SAMPLES, n - _FEWEST_SAMPLES + 1)
+    before, after = np.log(_leading_variance(x, k)), np.log(_leading_variance(x[:, ::-1], n - k))
+    rises = (after - before).sum(axis=0) > 0
+    curve[k] = np.where(rises, (k * before + (n - k) * after).sum(axis=0), 0)
+    return curve
+
+
+def aic_onset(samples: ArrayLike) -> AicOnset | None:
+    """Where a window splits best into a quiet part and a louder one; None if it nowhere gets louder.
+
+    That is by Akaike's information criterion, in the form of Maeda (1985).
+    The window should end soon after the signal's peak. A zero-phase filter makes the onset early.
+    """
+    curve = aic_curve(samples)
+    if not (curve < 0).any():
+        return None
+    return AicOnset(int(curve.argmin()), float(-curve.min()))
+
+
+def _leading_variance(x: Floats, count: NDArray[np.int64]) -> Floats:
+    x = x - x[:, :1]
+    mean, square = (np.cumsum(power, axis=1)[:, count - 1] / count for power in (x, x * x))
+    return np.maximum(square - mean * mean, 1e-14)
+
+
+class Octaves:
+    """``waves`` is (component, band, sample) from the sample ``first`` on, and ``energy`` its mean square by cell."""
+
+    def __init__(self, stretch: Stretch) -> None:
+        bands = tuple(band for band in _BANDS_HZ if band[0] < 0.35 * stretch.recorded_hz)
+        lead = -stretch.first % CELL
+        self.first, self.cells = stretch.first + lead, (stretch.samples.shape[1] - lead) // CELL
+        self.waves = np.empty((len(stretch.samples), len(bands), self.cells * CELL), np.float32)
+        self.energy = np.empty((*self.waves.shape[:2], self.cells))
+        for row, waves, energy in zip(stretch.samples, self.waves, self.energy, strict=True):
+            _split(np.ascontiguousarray(row[lead:]), _sections(bands), waves, energy)
+        # Half the degrees of freedom of a cell.
+        self.freedom = np.diff(bands)[:, 0] * CELL / RATE_HZ
+
+    def level(self, first: int, stop: int) -> Floats:
+        """The mean energy by component and band of some cells, or of the nearest if they lie outside."""
+        first = min(max(first, 0), self.cells - 1)
+        part = self.energy[..., first : max(stop, first + 1)]
+        return part.sum(axis=2) / part.shape[2]
+
+    def evidence(self, short: int, long: int) -> Floats:
+        """At each cell, the log likelihood ratio that ``short`` cells from it are louder than ``long`` before it."""
+        total = np.zeros(self.cells)
+        for component in self.energy:
+            for energy, freedom in zip(component, self.freedom, strict=True):
+                _add_evidence(energy, short, long, freedom, total)
+        return total
+
+    def evidence_between(self, quiet: tuple[int, int], loud: tuple[int, int]) -> float:
+        """The same for any two ranges of cells."""
+        long, short = (max(min(stop, self.cells) - max(first, 0), 1) for first, stop in (quiet, loud))
+        ratio = np.maximum(self.level(*loud) / self.level(*quiet), 1)
+        gain = (short + long) * np.log((short * ratio + long) / (short + long)) - short * np.log(ratio)
+        return float((gain @ self.freedom).sum())
+
+
+@cache
+def _sections(bands: tuple[tuple[float, float], ...]) -> Floats:
+    return np.array([butter(2, band, "bandpass", fs=RATE_HZ, output="sos") for band in bands])
+
+
+@kernel(fastmath={"contract"})
+def _split(x: Floats, sections: Floats, waves: Singles, energy: Floats) -> None:
+    """Causal filters, run in on the mirrored start. The bands go side by side, which hides their latency."""
+    bands, count = waves.shape
+    state, sums = np.zeros((bands, 2, 2)), np.zeros(bands)
+    run_in = min(_RUN_IN, count - 1)
+    for i in range(-run_in, count):
+        sample = x[abs(i)] - x[run_in]
+        for band in range(bands):
+            value = sample
+            for n in range(2):
+                out = sections[band, n, 0] * value + state[band, n, 0]
+                state[band, n, 0] = (
+                    sections[band, n, 1] * value + state[band, n, 1] - sections[band, n, 4] * out
+                )
+                state[band, n, 1] = sections[band, n, 2] * value - sections[band, n, 5] * out
+                value = out
+            if i >= 0:
+                waves[band, i] = value
+                sums[band] += value * value
+        if i >= 0 and i % CELL == CELL - 1:
+            for band in range(bands):
+                energy[band, i // CELL] = sums[band] / CELL + 1e-200
+                sums[band] = 0.0
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _add_evidence(energy: Floats, short: int, long: int, freedom: float, total: Floats) -> None:
+    # A running sum would carry the rounding error of a great earthquake into the noise after it.
+    for at in range(_FEWEST_BEFORE, len(energy) - short + 1):
+        before = min(at, long)
+        window = energy[at - before : at + short]
+        sta = lta = 0.0
+        for i in range(before):
+            lta += window[i]
+        for i in range(short):
+            sta += window[before + i]
+        ratio = sta * before / (lta * short)
+        if ratio > 1:
+            both = short + before
+            total[at] += freedom * (both * np.log((short * ratio + before) / both) - short * np.log(ratio))
 
 
 class _Onset(NamedTuple):
@@ -36,7 +183,7 @@ class _Onset(NamedTuple):
         return self.sample // CELL
 
 
-def pick_classical(stretch: Stretch, settings: PickSettings) -> list[Pick]:
+def pick_sta_lta(stretch: Stretch, settings: PickSettings) -> list[Pick]:
     search = _Search(stretch, settings)
     lowest = {"P": settings.min_p_probability, "S": settings.min_s_probability}
     picks = (
@@ -185,9 +332,7 @@ class _Search:
         evidence = self._scale * octaves.evidence_between(coda, (cell, min(cell + self._short, stop)))
         return _Onset(sample, evidence, self._steepness(sample, octaves.level(*coda)))
 
-    def _timed(
-        self, rows: NDArray[np.bool_], before: Floats, after: Floats, first: int, stop: int
-    ) -> int | None:
+    def _timed(self, rows: Flags, before: Floats, after: Floats, first: int, stop: int) -> int | None:
         """By AIC, on the sum of the bands: each in units of its noise, and weighted by its share of signal."""
         before, after, first = before[rows].sum(axis=0), after[rows].sum(axis=0), max(first, 0)
         weights = np.maximum(1 - before / after, 0) / np.sqrt(before)
