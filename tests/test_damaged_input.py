@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtzrf.arrays.polygons import read_polygons
+from mtzrf.arrays.given import read_polygons
 from mtzrf.crust.table import read_crusts
 from mtzrf.drawing.lines import read_lines
 from mtzrf.formats.metadata import Event
@@ -189,7 +189,7 @@ def test_a_damaged_ledger_forgets_and_never_invents(tmp_path, damaged, read_or_r
 UNDER_A_CAP = """
 import json, os, resource, sys
 from pathlib import Path
-from mtzrf.arrays.polygons import read_polygons
+from mtzrf.arrays.given import read_polygons
 from mtzrf.drawing.lines import read_lines
 from mtzrf.errors import InputError
 from mtzrf.records.download.ledger import Ledger

@@ -144,3 +144,10 @@ def test_bounds_that_admit_no_model_are_refused():
 def test_settings_that_make_no_model_are_refused(values):
     with pytest.raises(InputError, match="must"):
         InversionSettings(**values)
+
+
+def test_two_ramps_of_one_name_and_a_vector_of_another_length_are_refused():
+    with pytest.raises(InputError, match="one name"):
+        model_of([Ramp("520", (540, 600))])
+    with pytest.raises(ValueError, match="size 9"):
+        EARTH_LIKE.profile(np.ones(9))

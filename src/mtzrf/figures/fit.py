@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from mtzrf.drawing import DATA, FAINT, MODEL
 from mtzrf.inversion.posterior import depths_are_corrected
 from mtzrf.inversion.summary import summarize
-from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuity
+from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuities
 
 _ROOM_ON_THE_LEFT_KM = 610.0  # below this, Vs is so high that captions go to the left of the profile
 
@@ -62,8 +62,12 @@ def plot_profile(posterior: xr.DataTree, ax: Axes | None = None) -> Axes:
     row = summarize(posterior).iloc[0]
     for name in discontinuities_in(posterior.attrs):
         middle_km = row[f"depth_{name}_km"]
-        leftward, beside = middle_km > _ROOM_ON_THE_LEFT_KM, np.abs(depth_km - middle_km) <= 15
-        edge = low[beside].min() if leftward else high[beside].max()
+        leftward, beside_km = middle_km > _ROOM_ON_THE_LEFT_KM, [middle_km - 15, middle_km + 15]
+        edge = (
+            np.interp(beside_km, depth_km, low).min()
+            if leftward
+            else np.interp(beside_km, depth_km, high).max()
+        )
         ax.annotate(
             _caption(row, name),
             (edge, middle_km),
@@ -88,7 +92,7 @@ def _caption(row: pd.Series, name: str) -> str:
         return f"{name} not detected"
     lines = [
         f"{one.kind} {one.text(row[key])} ± {one.text(row[f'{key}_sd'])} {one.unit}".replace(" %", "%")
-        for key, one in of_discontinuity(name).items()
+        for key, one in of_discontinuities(name).items()
     ]
     return "\n".join(lines if row["reliable_contrast"] else [*lines, "(contrast unreliable)"])
 

@@ -19,18 +19,12 @@ from mtzrf.migration import toward_660
 from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
 from mtzrf.receiver import BROADEST
-from mtzrf.stacking.prediction import (
-    apply,
-    attenuated,
-    band_operators,
-    deep_response,
-)
+from mtzrf.stacking.prediction import apply, attenuated, band_operators, deep_response
 from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
-
-_LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
 
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
 
+_LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
 # Each of these is our judgement of one standard deviation.
 _Q_FACTOR = 1.5
 _CRUST_DELAY_S = 0.1
@@ -41,8 +35,8 @@ _UNKNOWN_SCATTER_S = 1.0
 # What 1% less Vs, with 0.55% less Vp, adds to a conversion's delay in ak135.
 _UPPER_MANTLE_S_PER_PCT = 0.41
 _SHARE_OF_DELAY_PER_PCT = 0.0135
-_LEAST_SHARE = 0.1  # of the weight at a depth: with less, a half is not compared there
 
+_LEAST_SHARE = 0.1  # of the weight at a depth: with less, a half is not compared there
 _SIGNIFICANT_SD = 4.0  # among some 45 independent depths, noise reaches it once in 300 stacks
 _LEAST_SIZE = 0.15  # of the stack's highest peak; in a clean stack, less may be the prediction's own error
 _MOST_ARRIVALS = 3  # after which the linear model says little
@@ -79,10 +73,8 @@ class Linearised:
         predictions = np.array([forward(model.knots(point))[BROADEST, window] for point in points]) @ rows.T
         residual = rows @ stack["amplitude"].values[BROADEST, window] - predictions[0]
         self._scale = max(float(np.sqrt(np.mean(residual**2))), 1.0)
-        data, held = (
-            slopes(predictions / self._scale),
-            slopes(np.array([model.strain(point) for point in points])),
-        )
+        data = slopes(predictions / self._scale)
+        held = slopes(np.array([model.strain(point) for point in points]))
         gain = np.linalg.solve(data @ data.T + held @ held.T, data)
         self.unfitted = np.eye(len(rows)) - data.T @ gain
         """Leaves, of whitened numbers, what the model cannot take up."""
@@ -130,31 +122,23 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     limit_s = stack["scatter_limit_s"].fillna(_UNKNOWN_SCATTER_S).values
     unseen_s = np.interp(toward_660(stack["depth_km"].values), [0, 1], limit_s)
 
-    # What is added to a prediction is, in effect, taken from the data.
     def row(source: str, variation: str, change: NDArray[np.float64], counted: float = 1.0) -> _Row:
         return _Row(source, variation, counted, linear.shift(change))
 
+    responses = [
+        ("Q", f"upper-mantle Q times {factor:.2g}", deep_response(stack, profile, factor))
+        for factor in (_Q_FACTOR, 1 / _Q_FACTOR)
+    ]
+    for source, variation, other in model.alternatives(linear.centre):
+        responses.append((source, variation, deep_response(stack, other)))
+    upper_s, lower_s = upper_pct * _UPPER_MANTLE_S_PER_PCT, lower_pct * _SHARE_OF_DELAY_PER_PCT * below_s
+    # What is added to a prediction is, in effect, taken from the data.
     rows = [
-        *(
-            row(
-                "Q",
-                f"upper-mantle Q times {factor:.2g}",
-                apply(operator, usual - deep_response(stack, profile, factor)),
-            )
-            for factor in (_Q_FACTOR, 1 / _Q_FACTOR)
-        ),
-        *(
-            row(source, variation, apply(operator, usual - deep_response(stack, other)))
-            for source, variation, other in model.alternatives(linear.centre)
-        ),
+        *(row(source, variation, apply(operator, usual - other)) for source, variation, other in responses),
         row("crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
         row("crustal delay", f"{_CRUST_DELAY_S} s more", _CRUST_DELAY_S * slope),
-        row("reference above 300 km", f"Vs {upper_pct}% lower", upper_pct * _UPPER_MANTLE_S_PER_PCT * slope),
-        row(
-            "reference below 300 km",
-            f"Vs {lower_pct}% lower",
-            lower_pct * _SHARE_OF_DELAY_PER_PCT * below_s * slope,
-        ),
+        row("reference above 300 km", f"Vs {upper_pct}% lower", upper_s * slope),
+        row("reference below 300 km", f"Vs {lower_pct}% lower", lower_s * slope),
         row("undetected scatter", "at its upper limit", -(unseen_s**2) / 2 * curvature, counted=0.5),
         *_halves(stack, variants, linear),
     ]
@@ -188,13 +172,11 @@ def _halves(
         changes = np.array([variants[name] for name in names]) * np.minimum(share / _LEAST_SHARE, 1)
         spread = np.sqrt((1 / np.clip(share, _LEAST_SHARE, 1)).sum(axis=0))
         expected = linear.noise_sd * [np.interp(at_km, depth_km, spread).max() for at_km in seen_at_km]
-        apart = float(
-            np.abs(linear.linear_shift(changes[0] - changes[1]) / expected)[compared].max(initial=0)
-        )
+        deviations = np.abs(linear.linear_shift(changes[0] - changes[1]) / expected)
+        apart = float(deviations[compared].max(initial=0))
+        counted = float(apart > DISAGREEMENT_SD)
         for side, change in zip(sides, changes, strict=True):
-            yield _Row(
-                f"halves by {split}", side, float(apart > DISAGREEMENT_SD), linear.shift(change), apart
-            )
+            yield _Row(f"halves by {split}", side, counted, linear.shift(change), apart)
 
 
 def unexplained_arrivals(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:

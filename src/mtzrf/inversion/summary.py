@@ -12,7 +12,7 @@ from mtzrf.inversion import rock
 from mtzrf.inversion.posterior import estimate_columns, findings_of, quantities_of
 from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, of_discontinuity
+from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, of_discontinuities
 from mtzrf.workflow.findings import Finding
 
 ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
@@ -39,8 +39,9 @@ def summarize(posterior: xr.DataTree, minerals: MineralSettings | None = None) -
 def summarize_nothing(array: Mapping[str, Any], *why: Finding) -> pd.DataFrame:
     """The row of an array that has no posterior, with its estimates left empty."""
     verdicts = {"rhat_max": np.nan, "ess_min": np.nan} | {f"detected_{d}": False for d in DISCONTINUITIES}
-    names = [*(name for d in DISCONTINUITIES for name in of_discontinuity(d)), "thickness_km"]
-    estimates = {name: {name + end: np.nan for end in ENDINGS} for name in names}
+    estimates = {
+        name: {name + end: np.nan for end in ENDINGS} for name in of_discontinuities(*DISCONTINUITIES)
+    }
     return _row({**array, **verdicts}, estimates | {"rock": dict.fromkeys(rock.COLUMNS, np.nan)}, list(why))
 
 

@@ -58,10 +58,10 @@ class Model(ABC):
         return dict(zip(self.names, np.moveaxis(parameters, -1, 0), strict=True))
 
     def log_prior(self, x: Floats) -> float:
-        return self.evaluate(np.ascontiguousarray(x))[0]
+        return self.evaluate(np.ascontiguousarray(x, np.float64).reshape(len(self.names)))[0]
 
     def knots(self, x: Floats) -> Knots:
-        return self.evaluate(np.ascontiguousarray(x))[1]
+        return self.evaluate(np.ascontiguousarray(x, np.float64).reshape(len(self.names)))[1]
 
     def profile(self, x: Floats) -> Profile:
         return joined(self.reference, self.knots(x))
@@ -89,7 +89,9 @@ class Model(ABC):
         for attempt in range(1, 10**6):
             candidates, log_density = self._candidates(random, _CANDIDATES)
             threshold = log_density - random.exponential(size=_CANDIDATES)
-            draws += [x for x, least in zip(candidates, threshold, strict=True) if self.log_prior(x) > least]
+            draws += [
+                x for x, least in zip(candidates, threshold, strict=True) if self.evaluate(x)[0] > least
+            ]
             if len(draws) >= count:
                 return np.array(draws[:count])
             if attempt > 200 and len(draws) < attempt / 20:

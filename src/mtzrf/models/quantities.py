@@ -39,10 +39,8 @@ class Quantity(NamedTuple):
 
     @property
     def verdicts(self) -> list[str]:
-        rests_on_amplitude = self.kind in ("width", "contrast", "fraction")
-        return [f"detected_{name}" for name in self.discontinuities] + [
-            "reliable_contrast"
-        ] * rests_on_amplitude
+        amplitude = ["reliable_contrast"] if self.kind in ("width", "contrast", "fraction") else []
+        return [f"detected_{name}" for name in self.discontinuities] + amplitude
 
     def doubt(self, row: pd.Series) -> str:
         """Why its value in this row is not a measurement; or nothing. A row without a verdict is taken at its word."""
@@ -53,18 +51,7 @@ class Quantity(NamedTuple):
         return (f"{value:.4g}" if self.digits is None else f"{value:z.{self.digits}f}").replace("-", "−")
 
 
-def of_discontinuity(name: str) -> dict[str, Quantity]:
-    return {
-        f"depth_{name}_km": Quantity(f"{name} depth", "km", 1, "depth", (name,), "YlGnBu", least_span=20),
-        f"width_{name}_km": Quantity(f"{name} width", "km", 0, "width", (name,), least_span=20),
-        f"contrast_{name}_pct": Quantity(
-            f"{name} Vs contrast", "%", 1, "contrast", (name,), "plasma", least_span=4
-        ),
-    }
-
-
 THICKNESS = Quantity("Transition-zone thickness", "km", 1, "thickness", MAIN, "YlGnBu", least_span=20)
-
 _FRACTION = Quantity("", "vol%", 0, "fraction", ("410",), least_span=30)
 _TEMPERATURE = Quantity("", "K", 0, "temperature", ("410",), ABOUT_ZERO, least_span=200)
 ROCK = {
@@ -82,6 +69,17 @@ ROCK = {
 VS_ANOMALY = "vs_anomaly_410_pct"
 
 
+def of_discontinuities(*names: str) -> dict[str, Quantity]:
+    """The depth, width and contrast of each; and then the thickness, if they include the 410 and the 660."""
+    quantities: dict[str, Quantity] = {}
+    for name in names:
+        depth = Quantity(f"{name} depth", "km", 1, "depth", (name,), "YlGnBu", least_span=20)
+        width = Quantity(f"{name} width", "km", 0, "width", (name,), least_span=20)
+        contrast = Quantity(f"{name} Vs contrast", "%", 1, "contrast", (name,), "plasma", least_span=4)
+        quantities |= {f"depth_{name}_km": depth, f"width_{name}_km": width, f"contrast_{name}_pct": contrast}
+    return quantities | ({"thickness_km": THICKNESS} if set(MAIN) <= set(names) else {})
+
+
 def discontinuities_in(names: Iterable[Any]) -> list[str]:
     """Among the columns or attributes of a result, each has a `detected_NAME`, and a contrast or its evidence."""
     keys = list(map(str, names))
@@ -91,9 +89,7 @@ def discontinuities_in(names: Iterable[Any]) -> list[str]:
 
 def known(names: Iterable[Any] = ()) -> dict[str, Quantity]:
     """The usual quantities, and those of any further `discontinuities_in` a result, in the order of the maps."""
-    every = ROCK | {"thickness_km": THICKNESS}
-    for name in (*DISCONTINUITIES, *discontinuities_in(names)):
-        every |= of_discontinuity(name)
+    every = ROCK | of_discontinuities(*DISCONTINUITIES, *discontinuities_in(names))
     last = ("depth", "thickness", "contrast", "basalt", "width")
     rank = {name: next((n for n, kind in enumerate(last) if name.startswith(kind)), -1) for name in every}
     return {name: every[name] for name in sorted(every, key=rank.__getitem__)}

@@ -7,6 +7,7 @@ thus have 12 parameters. The gradients run from the reference at 300 km to the r
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,16 +17,16 @@ from scipy.linalg import hadamard
 
 from mtzrf.crust import SHALLOW_KM
 from mtzrf.earth import Profile
-from mtzrf.models.model import Floats, Knots, Limit, Model, joined
-from mtzrf.models.quantities import MAIN, THICKNESS, of_discontinuity
+from mtzrf.errors import InputError
+from mtzrf.models.model import Floats, Knots, Limit, Model
+from mtzrf.models.quantities import of_discontinuities
 from mtzrf.sampling.metropolis import uniform
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.settings import Settings
 
 Range = tuple[float, float]
 
-LOWER_JOIN_KM = 760.0  # where the reference's steep gradient under the 660 ends
-
+_LOWER_JOIN_KM = 760.0  # where the reference's steep gradient under the 660 ends
 _WEAK_PCT = 1.5  # the first guess at a contrast that the reference lacks: a usual 520's
 _RATIO_CHANGE = 0.4  # a judgement of one standard deviation: half of the usual ratio
 _SHARED_GRADIENT_SD_PER_S = 0.0005  # lets the contrasts add up to the reference's ± 6 points
@@ -107,28 +108,22 @@ class Ramps(Model):
         gradient_sd_per_s: float,
     ) -> None:
         self.ramps = sorted(ramps, key=_usual_km)
+        if len({ramp.name for ramp in ramps}) < len(ramps):
+            raise InputError("Two ramps have one name: give each its own.")
         super().__init__(reference, self._bounds())
         self.discontinuities = tuple(ramp.name for ramp in self.ramps)
-        self.quantities = {
-            key: one for name in self.discontinuities for key, one in of_discontinuity(name).items()
-        }
-        if set(MAIN) <= set(self.discontinuities):
-            self.quantities["thickness_km"] = THICKNESS
+        self.quantities = of_discontinuities(*self.discontinuities)
         self.limits = [limit for ramp in self.ramps for limit in self._limits(ramp)]
 
         self._gradient_sd, self._ratios = gradient_sd_per_s, np.array([vp_ratio, 1.0, density_ratio])
-        self._ranges = np.array(
-            [[r.depth_km, r.width_km, r.vs_km_s, r.contrast_pct] for r in self.ramps], float
-        )
+        ranges = [(ramp.depth_km, ramp.width_km, ramp.vs_km_s, ramp.contrast_pct) for ramp in self.ramps]
+        self._ranges = np.array(ranges, dtype=np.float64)
         self._weak = [k for k, ramp in enumerate(self.ramps) if not ramp.in_reference]
-        edges_km = np.array(
-            [SHALLOW_KM, *(ramp.usual_km for ramp in self.ramps if ramp.in_reference), LOWER_JOIN_KM]
-        )
+        jumps_km = [ramp.usual_km for ramp in self.ramps if ramp.in_reference]
+        edges_km = np.array([SHALLOW_KM, *jumps_km, _LOWER_JOIN_KM])
         self._joins = np.column_stack([edges_km[[0, -1]], *reference.at(edges_km[[0, -1]])])
-        top, bottom = (
-            np.array(reference.at(edges_km[:-1], "below")),
-            np.array(reference.at(edges_km[1:], "above")),
-        )
+        top = np.array(reference.at(edges_km[:-1], "below"))
+        bottom = np.array(reference.at(edges_km[1:], "above"))
         slope = (bottom - top) / np.diff(edges_km)
         self._zone = np.cumsum([0, *(ramp.in_reference for ramp in self.ramps)])
         """For each gradient, how many of the reference's jumps lie above it."""
@@ -152,9 +147,7 @@ class Ramps(Model):
 
     def measure(self, knots: Knots) -> dict[str, Floats]:
         """The quantities of knots [..., knot, 4], and then Vs at each top and bottom."""
-        depth, vs = (
-            np.ascontiguousarray(knots[..., column].reshape(-1, knots.shape[-2]).T) for column in (0, 2)
-        )
+        depth, _, vs, _ = np.ascontiguousarray(knots.reshape(-1, *knots.shape[-2:]).T)
         values, corners = {}, dict[str, Floats]()
         for k, name in enumerate(self.discontinuities):
             top, bottom = 2 * k + 1, 2 * k + 2
@@ -172,26 +165,22 @@ class Ramps(Model):
         lines = sliding_window_view(self._lines[:, :, 1], 2, axis=0)
         sides_km_s = lines[:, 0] + lines[:, 1] * middle_km[:, None]
         for k in self._weak:
-            sides_km_s[k] *= (
-                1 + np.array([-1, 1]) * math.copysign(_WEAK_PCT, sum(self.ramps[k].contrast_pct)) / 200
-            )
+            contrast_pct = math.copysign(_WEAK_PCT, sum(self.ramps[k].contrast_pct))
+            sides_km_s[k] *= 1 + np.array([-1, 1]) * contrast_pct / 200
         ends_km_s = np.array([self._joins[0, 2], *sides_km_s.ravel(), self._joins[1, 2]])
-        gradient = np.diff(ends_km_s)[::2] / np.diff([SHALLOW_KM, *middle_km, LOWER_JOIN_KM])
+        gradient = np.diff(ends_km_s)[::2] / np.diff([SHALLOW_KM, *middle_km, _LOWER_JOIN_KM])
         half_km = np.array([-width_km, width_km]) / 2
-        return np.hstack(
-            [middle_km[:, None] + half_km, sides_km_s + sliding_window_view(gradient, 2) * half_km]
-        )
+        corners_km_s = sides_km_s + sliding_window_view(gradient, 2) * half_km
+        return np.hstack([middle_km[:, None] + half_km, corners_km_s])
 
     def first_guess(self, width_km: float = 10.0) -> Knots:
         return _knots(self.usual_corners(width_km), self._joins, self._lines, self._ratios)
 
     def alternatives(self, x: Floats) -> Iterator[tuple[str, str, Profile]]:
-        corners = self.knots(x)[1:-1, [0, 2]].reshape(-1, 2, 2).swapaxes(1, 2).reshape(-1, 4)
         for source, name, column in (("Vp ratio", "vp_ratio", 0), ("density ratio", "density_ratio", 2)):
-            knots = _knots(
-                corners, self._joins, self._lines, self._ratios + _RATIO_CHANGE * np.eye(3)[column]
-            )
-            yield source, f"{name} + {_RATIO_CHANGE}", joined(self.reference, knots)
+            other = copy(self)
+            other._ratios = self._ratios + _RATIO_CHANGE * np.eye(3)[column]
+            yield source, f"{name} + {_RATIO_CHANGE}", other.profile(x)
 
 
 class EarthLikeRamps(Ramps):
@@ -217,9 +206,8 @@ class EarthLikeRamps(Ramps):
     def _bounds(self) -> dict[str, Range]:
         bounds: dict[str, Range] = {}
         for ramp in self.ramps:
-            bounds |= zip(
-                of_discontinuity(ramp.name), (ramp.depth_km, ramp.width_km, ramp.contrast_pct), strict=True
-            )
+            ranges = ramp.depth_km, ramp.width_km, ramp.contrast_pct
+            bounds |= zip(of_discontinuities(ramp.name), ranges, strict=True)
         return bounds | {f"gradient_{k + 1}": _GRADIENT_BOUNDS for k in range(len(self.ramps))}
 
     def evaluate(self, x: Floats) -> tuple[float, Knots]:
@@ -366,11 +354,8 @@ def _earth_like(
     for k in range(count):
         half = x[3 * k + 1] / 2
         vs += gradient[k] * spans[k]
-        corners[k, 0], corners[k, 1], corners[k, 2] = (
-            x[3 * k] - half,
-            x[3 * k] + half,
-            vs - gradient[k] * half,
-        )
+        corners[k, 0], corners[k, 1] = x[3 * k] - half, x[3 * k] + half
+        corners[k, 2] = vs - gradient[k] * half
         vs *= jumps[k]
         corners[k, 3] = vs + gradient[k + 1] * half
         squares += x[3 * count + k] ** 2

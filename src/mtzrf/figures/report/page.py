@@ -9,14 +9,7 @@ import pandas as pd
 from mtzrf.drawing.page import Cell, Encoded, Frame, Picture, Table, number_cell, render_page, table_of
 from mtzrf.inversion.summary import codes_in
 from mtzrf.inversion.wording import AT_A_BOUND
-from mtzrf.models.quantities import (
-    DISCONTINUITIES,
-    ERROR_ENDS,
-    Quantity,
-    discontinuities_in,
-    estimated,
-    known,
-)
+from mtzrf.models.quantities import ERROR_ENDS, Quantity, estimated, known
 
 _SHOWN = {
     "depth_410_km": "410 depth",
@@ -82,19 +75,15 @@ def flags(row: pd.Series) -> list[str]:
 
 
 def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
-    further = [name for name in discontinuities_in(summary) if name not in DISCONTINUITIES]
-    titles = _SHOWN | {
-        f"{kind}_{name}_{unit}": f"{name} {kind}"
-        for name in further
-        for kind, unit in (("depth", "km"), ("contrast", "pct"))
-    }
     shown = {
         column: one
         for column, one in estimated(summary).items()
-        if column in titles and summary[column].notna().any()
+        if (column in _SHOWN or column not in known()) and summary[column].notna().any()
     }
     headings = [Cell("Array", style="text"), Cell("Flags", style="text"), *map(Cell, ("Lat.", "Lon.", "RFs"))]
-    headings += [Cell(titles[column], error=quantity.unit) for column, quantity in shown.items()]
+    headings += [
+        Cell(_SHOWN.get(column, quantity.title), error=quantity.unit) for column, quantity in shown.items()
+    ]
     rows = [
         [
             Cell(row["array"], style="text", link=anchors[row["array"]]),
@@ -141,9 +130,8 @@ def estimates_table(array: pd.DataFrame) -> Table:
 def plain_table(caption: str, table: pd.DataFrame) -> Table:
     """Any table, with the quantities that it names written out."""
     headings = {column: Cell(quantity.title, error=quantity.unit) for column, quantity in known().items()}
-    return table_of(
-        caption, table, headings, {column: quantity.label for column, quantity in known().items()}
-    )
+    labels = {column: quantity.label for column, quantity in known().items()}
+    return table_of(caption, table, headings, labels)
 
 
 def _estimate(row: pd.Series, column: str, quantity: Quantity) -> Cell:
