@@ -23,7 +23,7 @@ _LARGEST_LAG = 25  # samples, or 50 km
 _LEAST_SIGNAL = 0.25  # of the noise's power; less than that cannot be told from none
 _DRAWS = 199  # so that the least p-value is half of `_CHANCE`
 _AZIMUTHS_DEG = np.arange(0.0, 180.0, 5.0)  # half a step moves the end of a cut by about a station's spacing
-_FEWEST_STATIONS = 3  # on a side, so that no one station's ground makes an array
+_FEWEST_STATIONS = 3  # on a side, so that no one station's crust makes an array
 _NARROWEST_KM = 0.001  # no cut passes between stations at one place
 
 
@@ -206,7 +206,7 @@ def _best_cut(
     gains = lines.gains(sums)
     right, *line = lines.best(gains)
 
-    # Each station has its own ground. Drawing signs for what the cut leaves keeps the size of each one's noise,
+    # Each station has its own crust. Drawing signs for what the cut leaves keeps the size of each one's noise,
     # and rotating the whole keeps its shape, which is nearly a single one where delays scatter.
     unexplained = sums.copy()
     for side in (right, ~right):

@@ -22,6 +22,7 @@ from mtzrf.receiver.frames import in_frame
 FITTED_FREQUENCIES = 257  # to 0.83 Hz, where the filter has died away, for a fast transform
 
 _BIN_SLOWNESS_S_KM = np.array([0.045, 0.055, 0.065, 0.075])  # span P from 90° to 30°
+# The default's broadest band, whatever the stack's, so that a crust does not depend on those.
 _FILTER = band_filters(0.03, [0.5])[0, :FITTED_FREQUENCIES].astype(np.float32)
 _INTERVAL_S = 0.5 / FREQUENCY_HZ[FITTED_FREQUENCIES - 1]
 _FITTED, _LATE = np.arange(-5, 59), np.arange(59, 130)  # samples: -3 to 35 s, and on to 78 s
@@ -65,6 +66,7 @@ _SEDIMENTS = [
     for vs in (0.35, 0.55, 0.8, 1.1, 1.5, 1.9, 2.4)
     for time_s in np.arange(0.2, 4.6, 0.15)
 ]
+# Ice over sediment, more coarsely, and without sediments that are too soft, hard or deep to lie under ice.
 _BOTH = [
     ice | sediment
     for ice in _ICES[::2]
@@ -72,6 +74,7 @@ _BOTH = [
     if 0.5 < sediment["sediment_vs_km_s"] < 1.6
     and sediment["sediment_km"] < 2.5 * sediment["sediment_vs_km_s"]
 ]
+# A start for a cover that is too slight for the search to show.
 _THIN_SEDIMENT = dict(zip(SEDIMENT[:4], (0.5, 2.0, *sediment_of(2.0)), strict=True))
 _COVER_GAIN = 0.75  # a cover is searched for if, alone, it leaves less than this share of the misfit
 _MOST_ITERATIONS = 15  # bounds the time spent on a stack that no crust fits

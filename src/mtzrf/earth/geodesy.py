@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-RADIUS_KM = 6371.0
+RADIUS_KM = 6371.0  # of ak135, iasp91 and PREM
 
 
 def distance_deg(

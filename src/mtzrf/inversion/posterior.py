@@ -22,7 +22,7 @@ from mtzrf.sampling.schedules import Schedule, State
 from mtzrf.workflow.findings import Finding, from_json, to_json
 
 _PREDICTIONS = 256  # draws behind the bands of the fit and the profile, whose ends are then good to 0.13 sd
-_PRIOR_DRAWS = 4000  # of which some 80 have no contrast, so the prior odds are good to about 10%
+_PRIOR_DRAWS = 4000  # of which some 110 have no contrast, so the prior odds are good to about 10%
 
 
 def assemble(
@@ -46,7 +46,7 @@ def assemble(
     draws = model.describe(kept.position)
     convergence = Convergence.of(draws)
     if isinstance(density.likelihood, CorrelatedLikelihood):
-        log_prior = np.apply_along_axis(model.log_prior, -1, kept.position)
+        log_prior = np.array([[model.evaluate(x)[0] for x in chain] for chain in kept.position])
         draws["noise_scale"] = density.likelihood.draw_scale(kept.log_density - log_prior, random)
     estimate = {
         key: float(np.median(x)) for key, x in (draws if best is None else model.describe(best)).items()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 _ATOMS_KJ_K = 7 * 8.314462618e-3  # seven atoms times the gas constant; a kJ per cm³ is a GPa
-_ROOM_K = 300.0
+_ROOM_K = 300.0  # at which the constants hold
 _NEWTON_STEPS = 7  # reach rounding over the whole range that is allowed
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)  # for Debye's integral
 

@@ -7,13 +7,12 @@ thus have 12 parameters. The gradients run from the reference at 300 km to the r
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from copy import copy
+from copy import deepcopy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
-from scipy.linalg import hadamard
 
 from mtzrf.crust import SHALLOW_KM
 from mtzrf.earth import Profile
@@ -142,7 +141,8 @@ class Ramps(Model):
             yield Limit("contrast", name, (f"contrast_{name}_pct",), tuple(filter(None, ramp.contrast_pct)))
 
     def describe(self, parameters: Floats) -> dict[str, Floats]:
-        knots = np.array([self.knots(x) for x in parameters.reshape(-1, len(self.names))])
+        rows = np.ascontiguousarray(parameters, np.float64).reshape(-1, len(self.names))
+        knots = np.array([self.evaluate(x)[1] for x in rows])
         return self.measure(knots.reshape(*parameters.shape[:-1], -1, 4))
 
     def measure(self, knots: Knots) -> dict[str, Floats]:
@@ -178,8 +178,8 @@ class Ramps(Model):
 
     def alternatives(self, x: Floats) -> Iterator[tuple[str, str, Profile]]:
         for source, name, column in (("Vp ratio", "vp_ratio", 0), ("density ratio", "density_ratio", 2)):
-            other = copy(self)
-            other._ratios = self._ratios + _RATIO_CHANGE * np.eye(3)[column]
+            other = deepcopy(self)
+            other._ratios[column] += _RATIO_CHANGE
             yield source, f"{name} + {_RATIO_CHANGE}", other.profile(x)
 
 
@@ -194,8 +194,9 @@ class EarthLikeRamps(Ramps):
         super().__init__(*arguments)
         count = len(self.ramps)
         self._own = slice(3 * count, None)
-        self._differences = _differences(count + 1)
         self._parts = np.where(self._zone == self._zone.max(), _DEEP_PARTS, 1.0)
+        gradients = self._gradient_sd, _differences(count + 1), self._parts
+        self._constants = self.bounds, self._ranges, self._joins, self._lines, self._ratios, *gradients
         self.steps = np.array([0.2, 1.0, 0.05] * count + [0.05] * count)
         self.redrawn_together = [
             *((3 * k, 3 * k + 1, 3 * k + 2) for k in range(count)),
@@ -211,8 +212,7 @@ class EarthLikeRamps(Ramps):
         return bounds | {f"gradient_{k + 1}": _GRADIENT_BOUNDS for k in range(len(self.ramps))}
 
     def evaluate(self, x: Floats) -> tuple[float, Knots]:
-        gradients = self._gradient_sd, self._differences, self._parts
-        return _earth_like(x, self.bounds, self._ranges, self._joins, self._lines, self._ratios, *gradients)
+        return _earth_like(x, *self._constants)
 
     def strain(self, x: Floats) -> Floats:
         depth_km, vs_km_s = self.knots(x)[:, [0, 2]].T
@@ -265,7 +265,7 @@ def _usual_km(ramp: Ramp) -> float:
 
 def _differences(count: int) -> Floats:
     """Orthonormal columns that each sum to zero, by Gram-Schmidt on Hadamard's. Any such give the same prior."""
-    signs = hadamard(1 << (count - 1).bit_length())[:count, :count]
+    signs = (-1.0) ** np.bitwise_count(np.arange(count)[:, None] & np.arange(count))
     return np.ascontiguousarray(np.linalg.solve(np.linalg.cholesky(signs.T @ signs), signs.T).T[:, 1:])
 
 
@@ -276,11 +276,11 @@ def _knots(corners: Floats, joins: Floats, lines: Floats, ratios: Floats) -> Kno
     for column in range(4):
         knots[0, column], knots[-1, column] = joins[0, column], joins[1, column]
     for k in range(2 * len(corners)):
-        depth, vs, line = corners[k // 2, k % 2], corners[k // 2, 2 + k % 2], lines[(k + 1) // 2]
-        change = np.log(vs / (line[0, 1] + line[1, 1] * depth))
+        depth, vs, side = corners[k // 2, k % 2], corners[k // 2, 2 + k % 2], (k + 1) // 2
+        change = np.log(vs / (lines[side, 0, 1] + lines[side, 1, 1] * depth))
         knots[k + 1, 0], knots[k + 1, 2] = depth, vs
         for j in (0, 2):
-            knots[k + 1, j + 1] = (line[0, j] + line[1, j] * depth) * np.exp(ratios[j] * change)
+            knots[k + 1, j + 1] = (lines[side, 0, j] + lines[side, 1, j] * depth) * np.exp(ratios[j] * change)
     return knots
 
 
@@ -299,12 +299,12 @@ def _within(corners: Floats, ranges: Floats, joins: Floats) -> bool:
     """Whether the ramps keep their bounds, and lie in order between the joins."""
     above = joins[0, 0]
     for k in range(len(corners)):
-        top, bottom, own = corners[k, 0], corners[k, 1], ranges[k]
+        top, bottom = corners[k, 0], corners[k, 1]
         if not (
-            own[_DEPTH, 0] <= (top + bottom) / 2 <= own[_DEPTH, 1]
-            and own[_WIDTH, 0] <= bottom - top <= own[_WIDTH, 1]
-            and own[_VS, 0] <= corners[k, 2] <= own[_VS, 1]
-            and own[_VS, 0] <= corners[k, 3] <= own[_VS, 1]
+            ranges[k, _DEPTH, 0] <= (top + bottom) / 2 <= ranges[k, _DEPTH, 1]
+            and ranges[k, _WIDTH, 0] <= bottom - top <= ranges[k, _WIDTH, 1]
+            and ranges[k, _VS, 0] <= corners[k, 2] <= ranges[k, _VS, 1]
+            and ranges[k, _VS, 0] <= corners[k, 3] <= ranges[k, _VS, 1]
             and above < top
         ):
             return False

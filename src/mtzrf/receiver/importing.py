@@ -193,7 +193,7 @@ def _without_source(function: ReadyMade, trace: Floats, slowness_s_km: float) ->
 
 
 def _scaled(kernel: Floats, function: ReadyMade, trace: Floats, slowness_s_km: float) -> Floats:
-    """The kernel at the scale that the trace shows, if the ground under the station cannot explain that scale.
+    """The kernel at the scale that the trace shows, if the crust under the station cannot explain that scale.
 
     The measure is the direct P or, in a frame that has none, the crust's largest arrival.
     """

@@ -26,7 +26,7 @@ SPLITS = {
 HALVES = tuple(f"{split}: {side}" for split, sides in SPLITS.items() for side in sides)
 USUAL_CRUST = "crust: the reference's"
 
-_SLOWNESS_S_DEG = np.linspace(-0.4, 0.3, 36)  # from P's: conversions lie above -0.2, and multiples below 0.3
+_SLOWNESS_S_DEG = np.linspace(-0.4, 0.3, 36)  # from P's: conversions lie above -0.3, and multiples below 0.3
 _SAMPLES = np.arange(100, 451, 2)  # 20 to 90 s
 _CURVE_KM = np.arange(150.0, 801.0, 25.0)  # the conversions that arrive then
 
