@@ -5,6 +5,7 @@ import io
 import logging
 import math
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -127,7 +128,7 @@ class File:
     def start(self) -> str:
         """The first 64 kB, which tell the format."""
         with self.opened() as file:
-            return decode(_whole_characters(file.peek()))
+            return _printable(decode(_whole_characters(file.peek())))
 
     def content(self) -> bytes:
         with self.opened(self.max_bytes) as file:
@@ -138,13 +139,24 @@ class File:
     @cached_property
     def lines(self) -> list[str]:
         content = self.content()
-        text = decode(content).rstrip("\0")
-        if content.startswith(_NOT_TEXT) or "\0" in text[:1000]:
+        text = _printable(decode(content))
+        if content.startswith(_NOT_TEXT) or is_binary(text):
             raise self.error("is a workbook, an archive or binary; unpack it, or save it as CSV")
         if not text or text.isspace():
             raise self.error("is empty; save or export it again")
-        # Fortran may pad a field with NUL, and DOS ends a file with Ctrl-Z.
-        return text.replace("\0", " ").replace("\x1a", "").split("\n")
+        return text.split("\n")
+
+
+def is_binary(text: str) -> bool:
+    """By several control characters near the start. A stray one may come with a pasted name."""
+    return len(re.findall(r"[\1-\10\16-\31]", text[:1000])) > 2
+
+
+def _printable(text: str) -> str:
+    """Fortran may pad a field with NUL, and DOS ends a file with Ctrl-Z. NUL within a number is damage."""
+    if "\0" in text:
+        text = re.sub(r"(?<=\d)\0+(?=\w)", "\ufffd", text).rstrip("\0").replace("\0", " ")
+    return text.replace("\x1a", "")
 
 
 def _whole_characters(start: bytes) -> bytes:

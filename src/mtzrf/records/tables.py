@@ -23,7 +23,7 @@ from mtzrf.formats.columns import (
     key,
     plain,
 )
-from mtzrf.formats.files import File
+from mtzrf.formats.files import File, is_binary
 from mtzrf.formats.metadata import DAY_S, Channel, Epoch, Event, Sensor, place
 from mtzrf.formats.table_layout import Header, find_header, rows
 from mtzrf.formats.tables import Table, station_names
@@ -52,7 +52,7 @@ def table_kind(start: str) -> TableKind | None:
     """What a file lists, if this is the start of a table of events or of stations."""
     # A table pasted from a page brings its fence; one further down is an example in a README.
     text = re.sub(r"\A\s*```\w*\n([^`]*)(```\s*)?\Z", r"\1", start)
-    if "\0" in text[:256] or "```" in text or not _LATITUDE_WORD.search(text):
+    if is_binary(text) or "```" in text or not _LATITUDE_WORD.search(text):
         return None
     lines = text.split("\n")
     titles = [number for number, line in enumerate(lines) if line.strip()[:1] not in "#"]

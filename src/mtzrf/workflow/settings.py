@@ -123,7 +123,7 @@ def plain(name: str) -> str:
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    """Read a TOML file of up to 10 MB, in UTF-8, UTF-16 or Windows-1252."""
+    """Read a TOML file of up to 10 MB, in any encoding that tables may have."""
     text = read_text(path, MAX_TOML_BYTES, "give a TOML settings file")
     # Text pasted from a web page brings its code fence, and no-break spaces before its values.
     text = re.sub(r"(?m)^```\w*$", "", text)

@@ -188,6 +188,7 @@ def test_a_garbled_number_is_never_read_as_another_nor_lost_in_silence(saved, ca
         ("events in Nordic", "BER 17 .60", "BER 1.2.3 .60"),
         ("events in VELEST", "6.50   2.10", "1.2.3   2.10"),
         ("events in VELEST", "6.50   2.10", "6.50   x"),
+        ("events in VELEST", "6.50   2.10", "6.50   5 x"),
         ("picks in VELEST", "P0  1.70", "P0  x"),
         ("picks in hypoDD", "# 2020 2 3 4 5 6.0 37.3 -121.4 7.0 1.5 0 0 0 2", "# 2020 2 3"),
         ("picks in Nordic", "IP   2 C", "IP    C"),
@@ -196,6 +197,7 @@ def test_a_garbled_number_is_never_read_as_another_nor_lost_in_silence(saved, ca
         ("SEISAN's model", "9.0 3.7", "9.0 x"),
         ("SEISAN's model", "10.0 1100.", "x 1100."),
         ("hypoDD.inp", "2 2.0", "2 x"),
+        ("hypoDD.inp", "0.0 4.0", "0.0 5\0x"),
     ],
 )
 def test_damage_that_could_pass_for_another_value(saved, caplog, name, whole, damage):

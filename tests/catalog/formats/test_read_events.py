@@ -203,6 +203,7 @@ def test_coordinates_that_could_be_swapped_need_a_setting(saved):
         ('<quakeml><eventParameters><event publicID="a">', "truncated"),
         ('<!DOCTYPE q [<!ENTITY a "b">]><quakeml>&a;</quakeml>', "entities"),
         (pickle.dumps([1, 2]), "binary"),
+        (np.arange(100, dtype="<i4").tobytes(), "binary"),
         (gzip.compress(HEADER.encode() * 100, mtime=0)[:-20], "truncated"),
         ("1 2 3\n4 5 6", "no catalog format"),
     ],

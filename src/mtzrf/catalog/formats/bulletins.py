@@ -13,7 +13,7 @@ from mtzrf.formats.quakeml import Pick, is_quakeml, read_quakeml
 _HYPODD_EVENT = re.compile(r"\s*#\s*\d{1,4}(\s+\d\d?){4}(\s+-?[\d.]+){8}\s+\S+\s*$")
 _VELEST_EVENT = re.compile(
     r"([ \d]\d)([ \d]\d)([ \d]\d) ([ \d]\d)([ \d]\d) *(-?\d*\.\d+) +(\d*\.\d+)([NS]) *(\d*\.\d+)([EW])"
-    r" *(-?\d*\.\d+)(?:(?: +|(?=-))(-?\d*\.\d+)(?![\d.])|(?=\s*$|\s+\d+(?:\s|$)|\s+EVID))"
+    r" *(-?\d*\.\d+)(?:(?: +|(?=-))(-?\d*\.\d+)(?![\d.])|(?=(?:\s+\d+(?:\s+[\d.]+)*)?\s*(?:$|EVID)))"
 )
 # A name may run into the phase, and a time into the next name.
 _VELEST_PICK = re.compile(r"(\w{1,8}?) *([PSMpsm-]) *(\d) *(-?\d{0,4}\.\d\d)")
