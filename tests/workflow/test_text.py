@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from mtzrf.formats.columns import LATITUDE, LONGITUDE
 from mtzrf.formats.tables import read_table
-from mtzrf.workflow.text import decode
+from mtzrf.workflow.text import decode, encoding_of
 
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
 WESTERN = "Séismes enregistrés à Nîmes", "Köln", "São Paulo", "Tromsø"
@@ -60,3 +60,15 @@ def test_another_encoding_keeps_its_numbers(name, encoding):
 def test_plain_numbers_are_never_taken_for_anything_else(rows, separator, line_end):
     text = "\n".join(map(separator.join, rows))
     assert decode(text.replace("\n", line_end).encode()) == text
+
+
+@given(st.lists(st.text("ΔσµØéüÅð°±²≥×→–✓東京Москва", min_size=1, max_size=6), min_size=1), st.booleans())
+def test_utf_8_is_never_taken_for_anything_else(names, has_mark):
+    text = "".join(f"{name},12.5,-3\n" for name in names)
+    assert decode(text.encode("utf-8-sig" if has_mark else "utf-8")) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp932", "utf-16"])
+def test_the_start_of_a_file_tells_its_encoding_wherever_it_is_cut(encoding):
+    raw = table(*JAPANESE, repeats=50).encode(encoding)
+    assert {raw.decode(encoding_of(raw[:end])) for end in range(2000, 2060)} == {raw.decode(encoding)}

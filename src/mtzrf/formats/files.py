@@ -122,13 +122,13 @@ class File:
     def opened_as_text(self, max_bytes: float = math.inf) -> Iterator[io.TextIOWrapper]:
         """For a file that may be too large to hold."""
         with self.opened(max_bytes) as file:
-            yield io.TextIOWrapper(file, encoding_of(_whole_characters(file.peek())), "replace")
+            yield io.TextIOWrapper(file, encoding_of(file.peek()), "replace")
 
     @cached_property
     def start(self) -> str:
         """The first 64 kB, which tell the format."""
         with self.opened() as file:
-            return _printable(decode(_whole_characters(file.peek())))
+            return _printable(decode(file.peek()))
 
     def content(self) -> bytes:
         with self.opened(self.max_bytes) as file:
@@ -157,10 +157,3 @@ def _printable(text: str) -> str:
     if "\0" in text:
         text = re.sub(r"(?<=\d)\0+(?=\w)", "\ufffd", text).rstrip("\0").replace("\0", " ")
     return text.replace("\x1a", "")
-
-
-def _whole_characters(start: bytes) -> bytes:
-    """Without a last character that may be cut, which would rule out its encoding. UTF-16 keeps its pairs."""
-    while len(start) > _START_BYTES / 2 and start[-1] > 127:
-        start = start[:-2]
-    return start

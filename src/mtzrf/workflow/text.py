@@ -4,28 +4,20 @@ import os
 from pathlib import Path
 from typing import IO
 
-from charset_normalizer import from_bytes
+import chardet
 
 from mtzrf.errors import UnusableFile
 
-# Each further candidate wins some short Windows-1252 files by chance: with all that the library knows, four in
-# ten of them lose an accent. A file in another encoding keeps its numbers, and only its names are garbled.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "cp1251", "cp932"]
+# With all that the library knows, short tables lose four times as many accents, and in the Chinese and Korean code
+# pages "°W" is one letter. A file in another encoding keeps its numbers, and only its names are garbled.
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp1251", "cp932"]
 _CHUNK_BYTES = 1 << 20
 
 
 def encoding_of(raw: bytes) -> str:
     """The codec to read these bytes with, or a file that starts with them."""
-    # The library's defaults suit prose. These gave the fewest wrong letters in tables with a few names in them.
-    found = from_bytes(
-        raw,
-        cp_isolation=_ENCODINGS,
-        chunk_size=4096,
-        threshold=0.3,
-        language_threshold=0.3,
-        preemptive_behaviour=False,  # an editor that changes the encoding leaves its declaration as it was
-    ).best()
-    return found.encoding if found and found.encoding not in ("ascii", "utf_8") else "utf_8_sig"
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS, prefer_superset=False)
+    return "utf-8-sig" if found["encoding"] in (None, "ascii", "utf-8") else str(found["encoding"])
 
 
 def decode(raw: bytes) -> str:
