@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mtzrf.catalog.figures.axes import as_map, draw_quartiles, name_stations
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
 
-_MOST_NAMES = 70  # as many as can be read along the axis
 _MOST_DOTS = 30_000  # more would only darken the cloud
 _WAVES = {"P": DATA, "S": MODEL}
 
@@ -48,14 +48,11 @@ def _by_station(ax: Axes, picks: pd.DataFrame) -> None:
     """Outliers count, or a station with a wrong clock would not show."""
     names = pd.Index(sorted(set(picks["station"])))
     for (wave, colour), shift in zip(_WAVES.items(), (-0.15, 0.15), strict=True):
-        groups = picks[picks["phase"] == wave].groupby("station")["residual_s"]
-        if len(groups):
-            low, middle, high = (groups.quantile(q) for q in (0.25, 0.5, 0.75))
-            places, bars = names.get_indexer(middle.index) + shift, [middle - low, high - middle]
-            ax.errorbar(places, middle, bars, fmt="o", color=colour, markersize=3, linewidth=0.8, label=wave)
+        if len(own := picks[picks["phase"] == wave]):
+            places = names.get_indexer(own["station"]) + shift
+            draw_quartiles(ax, own["residual_s"], places, color=colour, markersize=3, lw=0.8, label=wave)
             ax.legend(fontsize=8, ncols=2)
-    step = 1 + len(names) // _MOST_NAMES
-    ax.set_xticks(np.arange(len(names))[::step], names[::step], rotation=90, fontsize=7, parse_math=False)
+    name_stations(ax.xaxis, names, rotation=90, fontsize=7)
     ax.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
     ax.set(ylabel="median and quartiles (s)")
 
@@ -104,7 +101,8 @@ def _terms_map(ax: Axes, terms: pd.DataFrame, wave: str) -> None:
     used = (terms[f"n_{wave.lower()}"] > 0).to_numpy()
     term_s = terms[f"{wave.lower()}_term_s"][used]
     most_s = np.abs(term_s.to_numpy()).max(initial=0.01)
-    east, north = (km[used] for km in Frame.around(*places).to_km(*places))
+    frame = Frame.around(*places)
+    east, north = (km[used] for km in frame.to_km(*places))
     dots = ax.scatter(
         east,
         north,
@@ -118,5 +116,4 @@ def _terms_map(ax: Axes, terms: pd.DataFrame, wave: str) -> None:
         lw=0.5,
     )
     ax.figure.colorbar(dots, ax=ax, label=f"{wave} term (s); red is late")
-    ax.set(xlabel="km east of the network's centre", ylabel="km north")
-    ax.set_aspect("equal", adjustable="datalim")
+    as_map(ax, frame)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from mtzrf.catalog.figures.axes import as_dates
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
 
 
@@ -49,6 +49,5 @@ def matches_figure(events: pd.DataFrame, rejected: pd.DataFrame, scans: pd.DataF
         times = [scans["start"].min(), *events["time"], scans["end"].max()]
         count.step(times, np.append(np.arange(len(events) + 1), len(events)), where="post", color=DATA)
     count.set(xlabel="time (UTC)", ylabel="detections so far")
-    count.xaxis.set_major_locator(locator := AutoDateLocator())
-    count.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    as_dates(count)
     return figure

@@ -1,6 +1,5 @@
 """Picks on their waveforms, and their number by station and time."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
+from mtzrf.catalog.figures.axes import MOST_NAMES, as_dates, name_stations
 from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.picking.chunks import RATE_HZ
 from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations, seconds, timestamps
@@ -26,7 +25,6 @@ _BINS = 200
 
 _PHASES = {"P": TRUTH, "S": MODEL}
 _TRACES = {"vertical": DATA, "horizontal": FAINT}
-_MOST_NAMES = 60  # as many as can be read along the axis
 
 _STATIONS_OF_EVENT = 16
 _EVENT_BAND_HZ = (2.0, 20.0)
@@ -49,9 +47,8 @@ def excerpt_of(waveforms: Waveforms, picks: pd.DataFrame) -> Excerpt:
     first = int(np.argmax(total[stops] - total[:-1]))
     start_s, length_s = float(np.floor(times_s[first] - _LEAD_S)), _WINDOW_S + 2 * _LEAD_S
     stations = picks["station"][first : stops[first]].unique()[:_MOST_STATIONS]
-    count, records = round(length_s * RATE_HZ), {}
-    for station in stations:
-        records[station] = _traces(waveforms, station, start_s, count, _BAND_HZ)
+    count = round(length_s * RATE_HZ)
+    records = {station: _traces(waveforms, station, start_s, count, _BAND_HZ) for station in stations}
     picks["after_s"] -= start_s
     shown = picks[picks["after_s"].between(0, length_s) & picks["station"].isin(stations)]
     return Excerpt(timestamps([start_s])[0], np.arange(count) / RATE_HZ, records, shown)
@@ -85,7 +82,7 @@ def busiest_figure(waveforms: Waveforms, picks: pd.DataFrame) -> Figure:
 
 def count_figure(waveforms: Waveforms, picks: pd.DataFrame) -> Figure:
     counts = pick_counts(picks, waveforms.stations, *waveforms.spans().ravel()[[0, -1]])
-    figure = new_figure(10, 2.2 + 0.16 * min(len(counts), _MOST_NAMES), "Picks by station and time")
+    figure = new_figure(10, 2.2 + 0.16 * min(len(counts), MOST_NAMES), "Picks by station and time")
     plot_counts(figure.subplots(), counts)
     return figure
 
@@ -115,11 +112,9 @@ def plot_counts(axes: Axes, counts: pd.DataFrame) -> None:
     minutes = counts.columns[0].length.total_seconds() / 60
     interval = f"{minutes:.3g} min" if minutes < 120 else f"{minutes / 60:.3g} h"
     axes.figure.colorbar(mesh, ax=axes, label=f"Picks in {interval}", format=LogFormatter())
-    step = math.ceil(len(counts) / _MOST_NAMES)
-    axes.set_yticks(range(0, len(counts), step), counts.index[::step], parse_math=False, fontsize=8)
+    name_stations(axes.yaxis, counts.index, fontsize=8)
     axes.invert_yaxis()
-    axes.xaxis.set_major_locator(locator := AutoDateLocator())
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    as_dates(axes)
     axes.set_xlabel("UTC")
 
 

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mtzrf.catalog.figures.axes import as_map, east_label
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.relocation.faults import cluster_names
 from mtzrf.drawing import DATA, new_figure
@@ -41,7 +42,7 @@ def relocation_figure(events: pd.DataFrame) -> Figure:
     half[:2] = half[:2].max()
     limits = np.column_stack([middle - half, middle + half])
     limits[2] = limits[2, ::-1]
-    labels = f"km east of {frame.longitude:.3f}°", f"km north of {frame.latitude:.3f}°", "Depth (km)"
+    labels = east_label(frame), "km north", "Depth (km)"
     colours = _COLOURS[(events["cluster"][moved].to_numpy(int) - 1) % len(_COLOURS)]
     size = float(np.clip(2000 / len(events), 0.7, 12))
     for row, place, title in zip(figure.subplots(2, 3), places, ("Catalog", "Relocated"), strict=True):
@@ -95,8 +96,7 @@ def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
                 parse_math=False,
             )
     ax.margins(0.08)  # room for the labels
-    ax.set(xlabel=f"km east of {frame.longitude:.3f}°", ylabel=f"km north of {frame.latitude:.3f}°")
-    ax.set_aspect("equal", "datalim")
+    as_map(ax, frame)
     return ax
 
 

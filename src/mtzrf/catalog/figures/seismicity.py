@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mtzrf.catalog.figures.axes import east_label
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tables import Floats
 from mtzrf.drawing import DATA, FAINT, MODEL, View, base_map, new_figure
@@ -54,7 +55,7 @@ def seismicity_figure(
             east, north = origin.to_km(stations["latitude"], stations["longitude"])
             _square(ax, east, north)
             _stations(ax, stations, east, north)
-            ax.set(xlabel=f"km east of {_place(origin)}", ylabel="km north")
+            ax.set(xlabel=east_label(origin), ylabel="km north")
         else:
             ax.set_axis_off()
     if len(dated):
@@ -86,7 +87,7 @@ def _hypocentres(
     depth_label = "Depth (km)" if stretch == 1 else f"Depth (km), stretched {stretch} times"
     plan.set(xlim=across, ylim=up, ylabel="km north")
     beside.set(xlim=down, ylim=up, xlabel=depth_label)
-    below.set(xlim=across, ylim=down[::-1], xlabel=f"km east of {_place(origin)}", ylabel=depth_label)
+    below.set(xlim=across, ylim=down[::-1], xlabel=east_label(origin), ylabel=depth_label)
     plan.tick_params(labelbottom=False)
     beside.tick_params(labelleft=False)
 
@@ -188,11 +189,6 @@ def _square(ax: Axes, east: Floats, north: Floats) -> None:
     half = 0.6 * max(np.ptp(east), np.ptp(north), _LEAST_KM)
     x, y = ((values.min() + values.max()) / 2 for values in (east, north))
     ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half))
-
-
-def _place(origin: Frame) -> str:
-    latitude, longitude = float(origin.latitude), float(origin.longitude)
-    return f"{abs(latitude):.4f}°{'SN'[latitude >= 0]}, {abs(longitude):.4f}°{'WE'[longitude >= 0]}"
 
 
 def _rectangle(name: str) -> tuple[float, float, float, float]:

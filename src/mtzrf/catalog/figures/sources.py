@@ -12,12 +12,11 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import LogFormatter
 from numpy.typing import ArrayLike
 
+from mtzrf.catalog.figures.axes import draw_quartiles, name_stations
 from mtzrf.catalog.planes import ELEMENTS, Plane, as_matrix, double_couple, fault_angles, fault_vectors
 from mtzrf.catalog.sources.motions.search import ray_directions
 from mtzrf.catalog.tables import Floats
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
-
-_MOST_NAMES = 60  # as many as can be read along the axis
 
 _ROUNDING = 1e-12
 
@@ -42,12 +41,9 @@ def magnitudes_figure(events: pd.DataFrame, amplitudes: pd.DataFrame) -> Figure:
     if len(used) and used["distance_km"].max() > 10 * used["distance_km"].min():
         by_distance.set_xscale("log")
         by_distance.xaxis.set_major_formatter(LogFormatter())
-    groups = excess.groupby(used["station"])
-    low, middle, high = (groups.quantile(q) for q in (0.25, 0.5, 0.75))
-    places = np.arange(len(middle))
-    by_station.errorbar(places, middle, [middle - low, high - middle], fmt="o", color=MODEL, markersize=4)
-    step = 1 + len(places) // _MOST_NAMES
-    by_station.set_xticks(places[::step], middle.index[::step], rotation=90, fontsize=7, parse_math=False)
+    places, names = pd.factorize(used["station"], sort=True)
+    draw_quartiles(by_station, excess, places, color=MODEL, markersize=4)
+    name_stations(by_station.xaxis, names, rotation=90, fontsize=7)
     by_station.set_xlabel("station: median and quartiles")
     for ax in (by_distance, by_station):
         ax.axhline(0, color=FAINT, linewidth=0.8, zorder=0)

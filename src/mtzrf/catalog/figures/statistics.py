@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
+from mtzrf.catalog.statistics.selection import days_from
 from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _METHODS = {"maximum_curvature": "v", "goodness_of_fit": "s", "best_combination": "D", "b_stability": "o"}
 
-_DAY = pd.Timedelta(days=1)
 _MOST_SIMULATIONS = 30  # enough to show their spread
 # Kolmogorov's 95% point.
 _BAND = 1.358
@@ -76,7 +76,7 @@ def neighbour_figure(summary: dict[str, Any], table: pd.DataFrame, title: str) -
             by_eta.plot(
                 grid, len(linked) * (edges[1] - edges[0]) * weight * norm.pdf(grid, mean, sd), color=colour
             )
-    days = (table["time"] - summary["start"]) / pd.Timedelta(days=1)
+    days = days_from(summary["start"], table["time"])
     kinds = [("all", days, DATA)]
     if "clustered" in table:
         threshold, ends = found["log10_eta_threshold"], np.array(plane.get_xlim())
@@ -130,7 +130,7 @@ def etas_figure(
     counts, residual = figure.subplots(1, 2)
     runs = [] if simulated is None else list(simulated.groupby("simulation")["time"])[:_MOST_SIMULATIONS]
     for n, (_, times) in enumerate(runs):
-        days, label = (times - summary["start"]) / _DAY, None if n else "simulated"
+        days, label = days_from(summary["start"], times), None if n else "simulated"
         counts.plot(days, np.arange(len(days)), color=FAINT, linewidth=0.6, label=label)
     counts.step(events["days"], number, where="post", color=DATA, label="observed")
     counts.plot(events["days"], expected, color=MODEL, linewidth=1.1, label="expected from earlier events")
@@ -147,7 +147,7 @@ def etas_figure(
 
 def _omori(ax: Axes, omori: dict[str, Any], times: pd.Series) -> None:
     main = omori["main_shock"]
-    delay = ((times[times > main["time"]] - main["time"]) / _DAY).to_numpy(float)
+    delay = days_from(main["time"], times[times > main["time"]])
     edges = np.geomspace(omori["first_day"] or delay[0] / 2, omori["last_day"], 21)
     counts, middle = np.histogram(delay, edges)[0], np.sqrt(edges[1:] * edges[:-1])
     rate, seen = counts / np.diff(edges), counts > 0

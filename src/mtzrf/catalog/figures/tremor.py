@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from mtzrf.catalog.figures.axes import as_dates, as_map
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tremor.envelopes import RATE_HZ
 from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
@@ -42,8 +42,7 @@ def tremor_figure(
         depth.errorbar(events["time"], events["depth_km"], events["depth_error_km"], fmt="none", color=MODEL)
     depth.set(xlabel="time (UTC)", ylabel="depth (km)", xlim=(windows["start"].min(), windows["end"].max()))
     depth.invert_yaxis()
-    depth.xaxis.set_major_locator(locator := AutoDateLocator())
-    depth.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    as_dates(depth)
     return figure
 
 
@@ -61,8 +60,7 @@ def _map(ax: Axes, events: pd.DataFrame, stations: pd.DataFrame) -> None:
     ax.scatter(
         *place_km, np.clip(200 / np.sqrt(len(events) + 1), 3, 24), MODEL, linewidths=0, rasterized=True
     )
-    ax.set_aspect("equal", "datalim")
-    ax.set(xlabel=f"km east of {frame.longitude:.3f}°", ylabel=f"km north of {frame.latitude:.3f}°")
+    as_map(ax, frame)
 
 
 def _section(ax: Axes, event: pd.Series, section: pd.DataFrame) -> None:

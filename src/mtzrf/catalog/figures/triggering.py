@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
+from mtzrf.catalog.figures.axes import as_dates, as_map
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.statistics.selection import days_from
 from mtzrf.catalog.statistics.triggering.triggering import LEVEL, Triggering
@@ -34,7 +35,7 @@ def trigger_figure(found: Triggering, outages: pd.DataFrame | None) -> Figure:
     figure = new_figure(11, 7, _title(test))
     (counts, others), (cutoffs, lengths) = figure.subplots(2, 2)
     _cumulative(counts, found, outages)
-    _elsewhen(others, found)
+    _other_times(others, found)
 
     table = found.by_magnitude
     for name, label, colour in (("beta", "β", MODEL), ("z", "Z", DATA)):
@@ -75,10 +76,8 @@ def map_figure(found: Triggering) -> Figure:
     ax.set_title(
         f"Dots: rises at a false-discovery rate of {LEVEL:.0%}, if events were independent", fontsize=9
     )
-    ax.set_aspect("equal", "datalim")
+    as_map(ax, Frame(*found.summary["map_centre"]))
     ax.autoscale_view()
-    latitude, longitude = found.summary["map_centre"]
-    ax.set(xlabel=f"km east of {latitude:.3f}°, {longitude:.3f}°", ylabel="km north")
     figure.colorbar(squares, ax=ax, label="Z", extend="both", shrink=0.7)
     return figure
 
@@ -110,7 +109,7 @@ def _cumulative(ax: Axes, found: Triggering, outages: pd.DataFrame | None) -> No
     ax.legend(frameon=False, loc="upper left")
 
 
-def _elsewhen(ax: Axes, found: Triggering) -> None:
+def _other_times(ax: Axes, found: Triggering) -> None:
     table, p = found.by_time, found.summary["p_rank"]
     if math.isnan(p):
         ax.text(
@@ -124,7 +123,7 @@ def _elsewhen(ax: Axes, found: Triggering) -> None:
     ax.axhline(own["evidence"].item(), color=MODEL, linewidth=0.8)
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    as_dates(ax)
     ax.set_ylabel("evidence of a rise (log likelihood ratio)")
     ax.set_title(f"The same windows at other times: ranked p = {p:.2g}", fontsize=10)
 
@@ -141,8 +140,7 @@ def injection_figure(found: Injection) -> Figure:
     counts.stairs(_floats(monthly["n_events"]), edges, baseline=None, color=DATA)
     volume.set_ylabel("million barrels a month", color=TRUTH)
     counts.set(ylabel="events a month", ylim=(0, None))
-    locator = dates.AutoDateLocator()
-    volume.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    as_dates(volume)
 
     ax = axes["l"]
     ax.plot(lags["lag_months"], lags["correlation"], ".-", color=DATA)
@@ -192,8 +190,7 @@ def _map(ax: Axes, sites: pd.DataFrame, events: pd.DataFrame) -> None:
             ax.scatter(
                 *at, scale * size, colour, marker="s", linewidths=0, alpha=0.8, label=label, zorder=scale
             )
-    ax.set_aspect("equal", "datalim")
-    ax.set(xlabel=f"km east of {frame.latitude:.3f}°, {frame.longitude:.3f}°", ylabel="km north")
+    as_map(ax, frame)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize=9, handletextpad=0)
 
 

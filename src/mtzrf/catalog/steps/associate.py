@@ -20,7 +20,7 @@ def associate(
     predicted); an ``event_id`` that they had becomes ``event_id_given``. Picks that belong to no event are
     left out.
     """
-    return run.from_python("associate", picks=picks, stations=stations, model=model, jobs=jobs, **settings)
+    return run.from_python("associate", picks, stations, model, jobs=jobs, **settings)
 
 
 @step("read", "associate")

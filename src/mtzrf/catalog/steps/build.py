@@ -70,8 +70,8 @@ def build(
     ``all_picks``; ``faults``; ``amplitudes``; with ``joint`` the new ``model`` and ``station_terms``; and
     ``steps``, which tells what each step gave, or why it was not done. Nothing is written.
     """
-    inputs = {"waveforms": waveforms, "stations": stations, "model": model, "weights": weights}
-    return run.from_python("build", **inputs, jobs=jobs, seed=seed, **sections, joint=joint)
+    inputs = waveforms, stations, model, weights
+    return run.from_python("build", *inputs, jobs=jobs, seed=seed, **sections, joint=joint)
 
 
 @step("read", "pick", "associate", "locate", "magnitude", "relocate", "faults")

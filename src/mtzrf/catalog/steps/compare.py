@@ -36,7 +36,7 @@ def compare(a: Any, b: Any, *, picks: bool = False, **settings: Any) -> pd.DataF
     ``time_difference_s``, and for events ``distance_km, east_km, north_km, depth_difference_km`` and
     ``magnitude_difference``.
     """
-    return run.from_python("compare", a=a, b=b, picks=picks, **settings)
+    return run.from_python("compare", a, b, picks, **settings)
 
 
 @step("read", "compare", subject=["picks"])

@@ -19,9 +19,7 @@ def coulomb(
     `trigger` as ``rates``, the result's ``rates`` has the stress in each cell, and its ``summary`` how well the
     two agree. The keywords are the settings of `[coulomb]`.
     """
-    return run.from_python(
-        "coulomb", slip=slip, points=points, rates=rates, receiver=receiver, jobs=jobs, **settings
-    )
+    return run.from_python("coulomb", slip, points, rates, receiver=receiver, jobs=jobs, **settings)
 
 
 @step("read", "coulomb")

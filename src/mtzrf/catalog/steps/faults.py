@@ -16,7 +16,7 @@ def faults(events: Any, *, seed: int = 0, **settings: Any) -> pd.DataFrame:
     longitude, depth_km``, ``length_km``, ``variance_ratio``, and ``strand_strike_deg`` where most of the events line
     up at another strike. The keywords are the settings of `[faults]`.
     """
-    return run.from_python("faults", events=events, seed=seed, **settings)
+    return run.from_python("faults", events, seed=seed, **settings)
 
 
 @step("read", "faults")

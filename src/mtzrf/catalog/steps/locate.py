@@ -33,8 +33,7 @@ def locate(
     - ``picks``, with ``residual_s, distance_km, azimuth_deg, takeoff_deg, weight, outlier``.
     - ``model`` and ``station_terms``, which are None unless ``joint=True``.
     """
-    inputs = {"picks": picks, "stations": stations, "model": model, "events": events}
-    return run.from_python("locate", **inputs, jobs=jobs, **settings)
+    return run.from_python("locate", picks, stations, model, events, jobs=jobs, **settings)
 
 
 @step("read", "locate")

@@ -24,8 +24,7 @@ def magnitude(
     The responses come from ``stations``, as StationXML or an Inventory, or from metadata among the waveforms'
     files. The keywords are the settings of `[magnitude]`; ``reference`` is a catalog to fit the scale to.
     """
-    inputs = {"waveforms": waveforms, "events": events, "stations": stations, "picks": picks}
-    return run.from_python("magnitude", **inputs, reference=reference, jobs=jobs, **settings)
+    return run.from_python("magnitude", waveforms, events, stations, picks, reference, jobs=jobs, **settings)
 
 
 @step("read", "magnitude", implies={"reference": {"scale": "fitted"}})

@@ -30,9 +30,8 @@ def match(
 
     The result has the tables ``events``, ``picks``, ``templates``, ``rejected`` and ``scans``.
     """
-    inputs = {"waveforms": waveforms, "events": events, "picks": picks, "templates": templates}
-    inputs |= {"stations": stations, "distant": distant, "reviewed": reviewed}
-    return run.from_python("match", **inputs, jobs=jobs, **settings)
+    inputs = waveforms, events, picks, templates, stations, distant, reviewed
+    return run.from_python("match", *inputs, jobs=jobs, **settings)
 
 
 @step("read", "match")

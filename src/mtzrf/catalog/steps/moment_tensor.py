@@ -34,14 +34,8 @@ def moment_tensor(
     of raw records come from ``stations``, as StationXML or an Inventory, or from metadata among the waveforms'
     files. The keywords are the settings of `[moment_tensor]`.
     """
-    inputs = {
-        "waveforms": waveforms,
-        "events": events,
-        "stations": stations,
-        "model": model,
-        "greens": greens,
-    }
-    return run.from_python("moment_tensor", **inputs, jobs=jobs, seed=seed, **settings)
+    inputs = waveforms, events, stations, model, greens
+    return run.from_python("moment_tensor", *inputs, jobs=jobs, seed=seed, **settings)
 
 
 @step("read", "moment_tensor")

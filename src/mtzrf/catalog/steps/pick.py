@@ -23,9 +23,7 @@ def pick(
 
     The table has ``station``, ``phase``, ``time``, ``probability`` and ``channel``, and is sorted by time.
     """
-    return run.from_python(
-        "pick", waveforms=waveforms, weights=weights, stations=stations, jobs=jobs, **settings
-    )
+    return run.from_python("pick", waveforms, weights, stations, jobs=jobs, **settings)
 
 
 @step("pick")

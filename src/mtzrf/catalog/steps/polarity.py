@@ -36,8 +36,7 @@ def polarity(
     With ``model``, ``events`` and ``stations``, the rays are traced. With ``waveforms``, the polarities are read
     at the P picks that ``polarities`` lists. The keywords are the settings of `[polarity]`.
     """
-    inputs = {"polarities": polarities, "events": events, "stations": stations, "model": model}
-    return run.from_python("polarity", **inputs, waveforms=waveforms, jobs=jobs, **settings)
+    return run.from_python("polarity", polarities, events, stations, model, waveforms, jobs=jobs, **settings)
 
 
 @step("read", "polarity")

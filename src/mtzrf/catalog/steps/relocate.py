@@ -25,8 +25,7 @@ def correlate(
     ``dt_s`` is the first event's travel time less the second's, each from its origin time in ``events``. The
     keywords are the settings of `[relocate]`.
     """
-    inputs = {"waveforms": waveforms, "events": events, "picks": picks, "stations": stations, "model": model}
-    return measure.from_python("correlate", **inputs, jobs=jobs, **settings)
+    return measure.from_python("correlate", waveforms, events, picks, stations, model, jobs=jobs, **settings)
 
 
 def relocate(
@@ -40,8 +39,7 @@ def relocate(
     ``catalog_latitude``, ``catalog_longitude`` and ``catalog_depth_km``, as they were. The keywords are the
     settings of `[relocate]`.
     """
-    inputs = {"events": events, "times": times, "stations": stations, "model": model}
-    return run.from_python("relocate", **inputs, jobs=jobs, seed=seed, **settings)
+    return run.from_python("relocate", events, stations, model, times, jobs=jobs, seed=seed, **settings)
 
 
 @step("read", "relocate")

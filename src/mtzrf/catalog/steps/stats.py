@@ -19,7 +19,7 @@ def stats(events: Any, *, regions: Any = None, seed: int = 0, **settings: Any) -
     ``simulated`` and ``neighbours``. With a table of ``regions``, its ``regions`` holds the same for each.
     The keywords are the settings of `[stats]`, such as ``mc``, ``start`` and ``end``.
     """
-    return run.from_python("stats", events=events, regions=regions, seed=seed, **settings)
+    return run.from_python("stats", events, regions, seed=seed, **settings)
 
 
 @step("read", "stats")

@@ -90,9 +90,10 @@ class Step(Generic[Value]):
     def __call__(self, call: Call, *inputs: Any, **named: Any) -> Result[Value]:
         return self.function(call, *inputs, **named)
 
-    def from_python(self, source: str, /, *, jobs: int = 1, **given: Any) -> Value:
-        """For the public function named ``source``, whose keywords are inputs and settings. Nothing is written."""
-        inputs, settings = self.sort(given, source)
+    def from_python(self, source: str, /, *given: Any, jobs: int = 1, **keywords: Any) -> Value:
+        """For the public function named ``source``: the step's inputs, and then settings. Nothing is written."""
+        names = list(signature(self.function).parameters)[1:]
+        inputs, settings = self.sort(dict(zip(names, given, strict=False)) | keywords, source)
         with Workers(jobs) as workers:
             return self(Call(settings, Work(workers, settings.seed)), **inputs).value
 

@@ -34,14 +34,8 @@ def stressgram(
 
     The result has the tables ``stressgram``, ``peaks`` and ``orientations``.
     """
-    inputs = {
-        "waveforms": waveforms,
-        "events": events,
-        "stations": stations,
-        "model": model,
-        "envelope": envelope,
-    }
-    return run.from_python("stressgram", **inputs, receiver=receiver, depth_km=depth_km, **settings)
+    inputs = waveforms, events, stations, receiver, depth_km, model, envelope
+    return run.from_python("stressgram", *inputs, **settings)
 
 
 @step("read", "stressgram")

@@ -19,8 +19,7 @@ def locate_tremor(waveforms: Any, stations: Any, model: Any, *, jobs: int = 1, *
     The result has ``events``, a row for each window that is located; ``windows``, with the outcome of every one;
     and ``stations``. The keywords are the settings of `[tremor]`, such as ``envelopes=True``.
     """
-    inputs = {"waveforms": waveforms, "stations": stations, "model": model}
-    return run.from_python("locate_tremor", **inputs, jobs=jobs, **settings)
+    return run.from_python("locate_tremor", waveforms, stations, model, jobs=jobs, **settings)
 
 
 @step("read", "tremor")

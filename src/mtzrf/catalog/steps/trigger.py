@@ -18,9 +18,7 @@ def trigger(
     The result has the ``summary`` of trigger.json, and the tables ``by_magnitude``, ``by_window``, ``by_time``
     and ``map``. ``outages`` is a table of start and end. The keywords are the settings of `[trigger]`.
     """
-    return run.from_python(
-        "trigger", events=events, outages=outages, at=at, before=before, after=after, **settings
-    )
+    return run.from_python("trigger", events, outages, at=at, before=before, after=after, **settings)
 
 
 @step("read", "trigger")

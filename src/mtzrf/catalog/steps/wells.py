@@ -17,7 +17,7 @@ def wells(wells: Any, events: Any, *, outages: Any = None, **settings: Any) -> I
     ``wells`` is a table of monthly volumes, long or wide, or its path. ``outages`` is a table of start and end.
     The keywords are the settings of `[wells]`.
     """
-    return run.from_python("wells", wells=wells, events=events, outages=outages, **settings)
+    return run.from_python("wells", wells, events, outages, **settings)
 
 
 @step("read", "wells")
