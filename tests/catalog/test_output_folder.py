@@ -175,6 +175,7 @@ def test_no_stale_result_is_reused(run, monkeypatch, request, change):
         assert len(calls) == (2 if step else 1)
 
 
+@pytest.mark.slow
 def test_a_file_that_the_settings_name_counts_and_stays_where_it_is(run):
     line = f"locate picks.csv {NETWORK} --config terms.toml"
     Path("terms.toml").write_text('locate.station_terms = "out/events.csv"')
@@ -212,6 +213,7 @@ def test_weights_that_come_into_the_cache_are_used_and_missed_if_they_go(run, mo
     assert "PhaseNet's cache" in run(line, status=2).said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [

@@ -232,6 +232,7 @@ def test_a_wrong_model_that_gradients_do_not_mend_is_kept_and_warned_of(small_sw
         assert caplog.text.count("s sooner than it predicts") == 1
 
 
+@pytest.mark.slow
 def test_in_iceland_associate_and_locate_give_what_build_gives(shared_data, catalog_command):
     data = shared_data / "local/iceland_dike_swarm"
     records, stations, model = (

@@ -53,9 +53,9 @@ def test_no_jobs_is_refused_in_one_line(status_of, capsys):
 
 
 def test_an_interrupt_says_how_to_carry_on(status_of, capsys, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("mtzrf.cli.actions.act", interrupt)
+    monkeypatch.setattr("mtzrf.cli.actions.study", interrupt)
     assert status_of("invert", "out") == 130
     assert "same command" in capsys.readouterr().err

@@ -67,6 +67,7 @@ def contents(folder):
     }
 
 
+@pytest.mark.slow
 def test_a_stored_study_is_reported_and_inverted_without_being_computed_again(stored, capsys):
     study = stored / "study"
     was, before = pd.read_csv(study / "summary.csv"), contents(study)

@@ -58,22 +58,26 @@ def summary_lines(folder):
     return (folder / "summary.csv").read_text().splitlines()
 
 
+@pytest.mark.slow
 def test_two_jobs_give_the_result_of_one(spawn, data, short, tmp_path, assert_same):
     assert spawn("run", data, "-o", tmp_path, "--config", short, "--jobs", "2").status == 0
     assert_same(tmp_path)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_result_of_one_job(spawn, mpirun, stacks_only, assert_same):
     ended = spawn("invert", stacks_only, launcher=[mpirun, "-n", "2"])
     assert (ended.status, ended.out.count("Results are in")) == (0, 1)
     assert_same(stacks_only)
 
 
+@pytest.mark.slow
 def test_three_ranks_give_the_result_of_one_job(spawn, mpirun, data, short, tmp_path, assert_same):
     assert spawn("run", data, "-o", tmp_path, "--config", short, launcher=[mpirun, "-n", "3"]).status == 0
     assert_same(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_run_carries_on_from_its_checkpoint(
     start, command, stacks_only, tmp_path, assert_same, monkeypatch
 ):
@@ -109,6 +113,7 @@ def test_a_killed_run_carries_on_from_its_checkpoint(
     assert not path.exists()
 
 
+@pytest.mark.slow
 def test_a_killed_rf_keeps_its_pieces_and_two_ranks_finish_it(
     spawn, command, mpirun, data, tmp_path, finished
 ):
@@ -127,6 +132,7 @@ def test_a_killed_rf_keeps_its_pieces_and_two_ranks_finish_it(
     assert ours.identical(theirs)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_the_same_command_carries_on(spawn, command, stacks_only, assert_same):
     # Room for the checkpoints, and not for the posterior.
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
@@ -148,6 +154,7 @@ def test_a_full_disk_in_one_unit_stops_every_event(spawn, data, tmp_path):
     assert (ended.status, "free some space" in line) == (2, True)
 
 
+@pytest.mark.slow
 def test_an_exception_on_one_rank_fails_one_array(spawn, command, mpirun, stacks_only, finished):
     add_array(stacks_only, "AA")
     ended = spawn("invert", stacks_only, launcher=[mpirun, "-n", "2"], before=FAULT_ON_RANK_1)
@@ -199,6 +206,7 @@ def test_unconverged_chains_are_named_on_screen_and_in_the_summary(finished):
     assert "have not converged" in ended.err
 
 
+@pytest.mark.slow
 def test_a_prior_bound_is_named_on_screen_and_in_the_summary(command, out, tmp_path):
     config = tmp_path / "cut.toml"
     config.write_text("[inversion]\nmax_steps = 10_000\nprior.depth_410_km = [375, 417]")

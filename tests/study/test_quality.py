@@ -46,6 +46,7 @@ def test_a_clean_study_gets_its_figures_and_no_correction(finished):
     assert "do not point" not in ended.err
 
 
+@pytest.mark.slow
 def test_flipped_sensors_give_the_clean_stack_in_the_command_and_in_python(
     command, flipped, finished, tmp_path
 ):

@@ -276,6 +276,7 @@ def test_clutter_is_named_once(runs, name):
     assert runs[3].count(name) == 1
 
 
+@pytest.mark.slow
 def test_event_files_day_files_and_an_sds_tree_give_one_stack(command, true_mantle, tmp_path):
     study = with_p_at_midnight(make_study(true_mantle, n_stations=2, n_events=3, noise=0.2))
     random, margin = np.random.default_rng(0), 3 * 3600 * 20

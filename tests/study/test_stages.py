@@ -60,6 +60,7 @@ def test_stage_by_stage_equals_run(command, data, short, tmp_path, assert_same, 
         assert (tmp_path / name).read_bytes() == (finished[0] / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_folders_settings_file_repeats_the_run_and_quiet_leaves_the_warnings(
     command, out, tmp_path, assert_same
 ):
@@ -100,6 +101,7 @@ def test_a_later_stage_finishes_receiver_functions_that_were_cut_short(command, 
     assert (out / "arrays.csv").read_bytes() == (finished[0] / "arrays.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_thesis_preset_holds_until_the_default_undoes_it(command, out, short, assert_same):
     endings = command("invert", out, "--preset", "thesis", "--config", short), command("invert", out)
     assert [(e.status, e.err.count("receiver functions again")) for e in endings] == [(0, 1), (0, 0)]
@@ -112,6 +114,7 @@ def test_the_thesis_preset_holds_until_the_default_undoes_it(command, out, short
     assert_same(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "recipe"), [("default", "calibrated"), ("thesis", "thesis")])
 def test_emcee_runs_under_either_preset(command, out, short, preset, recipe, monkeypatch):
     monkeypatch.setattr("mtzrf.sampling.schedules.Ensembles.STEPS", 200)
@@ -123,12 +126,14 @@ def test_emcee_runs_under_either_preset(command, out, short, preset, recipe, mon
     assert row_of(out)["depth_410_km"] == pytest.approx(418, abs=10)
 
 
+@pytest.mark.slow
 def test_another_seed_gives_other_draws(command, out, finished):
     assert command("invert", out, "--seed", "7").status == 0
     assert settings_of(out)["seed"] == 7
     assert not posterior_of(out)["posterior"].equals(posterior_of(finished[0])["posterior"])
 
 
+@pytest.mark.slow
 def test_recover_gives_back_known_mantles_and_changes_no_result(command, out, finished, assert_same):
     ended = command("recover", out, "--no-noise", "--seed", "3")
     assert ended.status == 0
@@ -146,6 +151,7 @@ def test_recover_gives_back_known_mantles_and_changes_no_result(command, out, fi
         assert len(list(out.glob("arrays/SY/recovery.*"))) == kept
 
 
+@pytest.mark.slow
 def test_the_demo_shows_the_truth_and_its_folder_can_move(command, short, tmp_path, monkeypatch):
     monkeypatch.setattr(demo, "NETWORKS", [demo.NETWORKS[0]._replace(n_stations=3, n_events=4)])
     ended = command("demo", "-o", tmp_path / "demo", "--config", short)

@@ -42,6 +42,7 @@ def test_nothing_is_computed_again_when_the_input_and_the_output_have_only_moved
     assert_same(out)
 
 
+@pytest.mark.slow
 def test_a_changed_setting_remakes_its_stage_and_those_after_it(command, out, tmp_path):
     config, before = tmp_path / "change.toml", versions(out)
     functions = {name for name in before if name.startswith(("receiver_functions", "quality"))}

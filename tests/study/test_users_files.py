@@ -153,6 +153,7 @@ def test_a_commented_settings_file_stays_while_it_says_the_same(command, out):
     assert mine.encode() in files(out).values()
 
 
+@pytest.mark.slow
 def test_an_edited_stack_is_kept_and_never_passes_for_the_one_that_was_inverted(command, out, assert_same):
     def halve():
         stack = xr.load_dataset(out / "arrays/SY/stack.nc")

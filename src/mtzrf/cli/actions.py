@@ -1,44 +1,49 @@
-"""Turn a request into calls of `study`, and show what came of them."""
+"""Turn flags into calls of `study`, and show what came of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from mtzrf.cli import fetching, tables
-from mtzrf.cli.request import Command, Request
+from mtzrf.cli import tables
 from mtzrf.cli.screen import Screen
 from mtzrf.inversion.wording import sentence
 from mtzrf.study import stages
 from mtzrf.study.export import export_functions
 from mtzrf.study.folder import REPORT, SETTINGS, Run, StudyFolder
 from mtzrf.study.maps import skipped_note
-from mtzrf.study.settings import StudySettings, load_settings, write_template
+from mtzrf.study.settings import load_settings, write_template
 from mtzrf.workflow.parallel import Workers
 
 
-def act(command: Command, request: Request, workers: Workers, screen: Screen) -> int:
-    """Do one command, and return its exit status."""
-    if command == "init":
-        write_template(request.output, request.preset)
-        screen.say(
-            f"Wrote {request.output}. Name your records in it, then: mtzrf run {request.output} -o out"
-        )
-        return 0
-    if command == "fetch":
-        return fetching.fetch(request, screen)
-    if command == "map":
-        return _map(request, workers, screen)
-    if command == "export":
-        written = export_functions(request.inputs[0], request.output)
-        screen.say(f"Wrote {tables.count(written, 'receiver function')} to {request.output}")
-        return 0
-
-    folder, truth = StudyFolder(request.output), {}
-    folder.spare(filter(None, [*request.inputs, request.config]))
-    run = Run(folder, _settings(command, request, folder), workers, request.force)
+def study(
+    command: str,
+    workers: Workers,
+    screen: Screen,
+    output: Path,
+    inputs: Sequence[Path] = (),
+    config: Path | None = None,
+    preset: str | None = None,
+    sampler: str | None = None,
+    seed: int | None = None,
+    force: bool = False,
+    noise: bool = True,
+) -> int:
+    """Do one of the commands that work on a study's folder, and return its exit status."""
+    folder, truth = StudyFolder(output), {}
+    folder.spare(filter(None, [*inputs, config]))
+    if command not in ("demo", "run", "rf"):
+        folder.require_output()
+    inherits = command not in ("demo", "run") and folder.is_output and folder.has(SETTINGS)
+    inherited = folder.find(SETTINGS) if inherits else None
+    flags: dict[str, Any] = {} if seed is None else {"seed": seed}
+    if sampler:
+        flags["inversion"] = {"sampler": sampler}
+    settings = load_settings(inputs, inherited=inherited, config=config, preset=preset, flags=flags)
+    run = Run(folder, settings, workers, force)
     if command == "report":
         stages.report(run)
     elif command == "recover":
-        stages.recover(run, noisy=request.noise)
+        stages.recover(run, noisy=noise)
     elif command == "demo":
         truth = stages.demo(run)
     elif command in ("run", "rf"):
@@ -51,35 +56,40 @@ def act(command: Command, request: Request, workers: Workers, screen: Screen) ->
     return screen.end(run, "" if command == "report" else f"Results are in {folder.root}")
 
 
-def _map(request: Request, workers: Workers, screen: Screen) -> int:
+def init(command: str, workers: Workers, screen: Screen, path: Path, preset: str | None) -> int:
+    write_template(path, preset)
+    screen.say(f"Wrote {path}. Name your records in it, then: mtzrf run {path} -o out")
+    return 0
+
+
+def export(command: str, workers: Workers, screen: Screen, source: Path, output: Path) -> int:
+    screen.say(f"Wrote {tables.count(export_functions(source, output), 'receiver function')} to {output}")
+    return 0
+
+
+def draw_maps(
+    command: str,
+    workers: Workers,
+    screen: Screen,
+    source: Path,
+    output: Path | None,
+    config: Path | None,
+    **flags: Any,
+) -> int:
     """The flags hold for this command alone: the folder's settings stay as they are."""
-    [source], target = request.inputs, request.output
     if source.is_dir():
         StudyFolder(source).require_output()
-    inherited = source / SETTINGS if source.is_dir() else None
-    settings = load_settings(inherited=inherited, config=request.config, flags={"maps": request.maps})
+    target = output or (source if source.is_dir() else Path()) / "maps"
+    given = {"maps": {name: value for name, value in flags.items() if value}}
+    settings = load_settings(
+        inherited=source / SETTINGS if source.is_dir() else None, config=config, flags=given
+    )
     run = stages.map_results(source, target, settings, workers)
     drawn, skipped = run.results["maps"]
     if skipped:
         (screen.warn if settings.maps.columns or not drawn else screen.say)(skipped_note(skipped))
     done = f"{tables.count(len(drawn), 'map')} in {target}, as PNG and PDF: {', '.join(drawn)}."
     return screen.end(run, done if drawn else "")
-
-
-def _settings(command: Command, request: Request, folder: StudyFolder) -> StudySettings:
-    if command not in ("demo", "run", "rf"):
-        folder.require_output()
-    inherits = command not in ("demo", "run") and folder.is_output and folder.has(SETTINGS)
-    flags: dict[str, Any] = {} if request.seed is None else {"seed": request.seed}
-    if request.sampler:
-        flags["inversion"] = {"sampler": request.sampler.lower()}
-    return load_settings(
-        request.inputs,
-        inherited=folder.find(SETTINGS) if inherits else None,
-        config=request.config,
-        preset=request.preset,
-        flags=flags,
-    )
 
 
 def _show(results: Mapping[str, Any], truth: Mapping[str, dict[str, float]], screen: Screen) -> None:

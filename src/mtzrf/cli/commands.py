@@ -1,4 +1,4 @@
-"""The commands and their flags. Science is imported only once a command runs, so that help is instant."""
+"""The study's commands and their flags."""
 
 import os
 import sys
@@ -9,8 +9,7 @@ import typer
 
 from mtzrf import __version__
 from mtzrf.cli import catalog
-from mtzrf.cli.flags import Force, Jobs, Output, Quiet, Seed
-from mtzrf.cli.request import BAD_INPUT, Request
+from mtzrf.cli.flags import BAD_INPUT, Output, argument, declare, file, option
 
 app = typer.Typer(
     help="From teleseismic records to the depth, width and Vs contrast of the 410, 520 and 660.",
@@ -24,17 +23,11 @@ app = typer.Typer(
 _UsageError: Any = typer.BadParameter.__base__
 
 Inputs = Annotated[
-    list[Path],
-    typer.Argument(metavar="INPUT...", help="Folders or files of records and metadata, or a study file."),
+    list[Path], argument("INPUT...", "Folders or files of records and metadata, or a study file.")
 ]
-Existing = Annotated[
-    Path, typer.Argument(metavar="OUT", help="An output folder, whose settings are inherited.")
-]
-Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of settings; see mtzrf init.")]
-Preset = Annotated[
-    str | None, typer.Option(metavar="NAME", help="default, or thesis for the recipe of Glasgow (2022).")
-]
-Sampler = Annotated[str | None, typer.Option(metavar="NAME", help="metropolis (the default) or emcee.")]
+Existing = Annotated[Path, argument("OUT", "An output folder, whose settings are inherited.")]
+
+_STAGE = ("actions.study", "output", "config", "preset", "seed", "jobs", "quiet")
 
 
 def _print_version(wanted: bool) -> None:
@@ -52,197 +45,91 @@ def _options(
     pass
 
 
-@app.command()
-def demo(
-    output: Output = Path("mtzrf-demo"),
-    config: Config = None,
-    preset: Preset = None,
-    sampler: Sampler = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-) -> None:
+@declare(app, *_STAGE, "sampler")
+def demo(output: Output = Path("mtzrf-demo")) -> None:
     """Make raw records over known mantles, and recover those from them."""
-    Request(output, [], config, preset, sampler, seed, jobs, quiet).carry_out("demo")
 
 
-@app.command()
-def run(
-    inputs: Inputs,
-    output: Output,
-    config: Config = None,
-    preset: Preset = None,
-    sampler: Sampler = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
+@declare(app, *_STAGE, "sampler", "force")
+def run(inputs: Inputs) -> None:
     """Run every stage, up to the maps and the report. What is already up to date is kept."""
-    Request(output, inputs, config, preset, sampler, seed, jobs, quiet, force=force).carry_out("run")
 
 
-@app.command()
-def init(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path("study.toml"),
-    preset: Preset = None,
-) -> None:
+@declare(app, "actions.init", "preset")
+def init(path: Annotated[Path, argument("FILE", "Where to write it.")] = Path("study.toml")) -> None:
     """Write a study file that explains every setting."""
-    Request(path, [], preset=preset, jobs=1).carry_out("init")
 
 
-@app.command()
+@declare(app, "fetching.fetch", "quiet")
 def fetch(
-    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file with a [fetch] section.")],
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Tell the size, and fetch no records.")] = False,
-    recheck: Annotated[
-        bool, typer.Option("--recheck", help="Ask again for lists, and for what had no data.")
-    ] = False,
-    quiet: Quiet = False,
+    path: Annotated[Path, argument("STUDY.toml", "A study file with a [fetch] section.")],
+    dry_run: Annotated[bool, option("--dry-run", "Tell the size, and fetch no records.")] = False,
+    recheck: Annotated[bool, option("--recheck", "Ask again for lists, and for what had no data.")] = False,
 ) -> None:
     """Download a study's records from FDSN data centres."""
-    Request(study, [study], jobs=1, quiet=quiet, dry_run=dry_run, recheck=recheck).carry_out("fetch")
 
 
-@app.command()
-def rf(
-    inputs: Inputs,
-    output: Output,
-    config: Config = None,
-    preset: Preset = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
+@declare(app, *_STAGE, "force")
+def rf(inputs: Inputs) -> None:
     """Stage 1: records to receiver functions."""
-    Request(output, inputs, config, preset, None, seed, jobs, quiet, force=force).carry_out("rf")
 
 
-@app.command()
-def arrays(
-    output: Existing,
-    config: Config = None,
-    preset: Preset = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
+@declare(app, *_STAGE, "force")
+def arrays(output: Existing) -> None:
     """Stage 2: stations to arrays."""
-    Request(output, [], config, preset, None, seed, jobs, quiet, force=force).carry_out("arrays")
 
 
-@app.command()
-def stack(
-    output: Existing,
-    config: Config = None,
-    preset: Preset = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
+@declare(app, *_STAGE, "force")
+def stack(output: Existing) -> None:
     """Stage 3: receiver functions to a stack in depth."""
-    Request(output, [], config, preset, None, seed, jobs, quiet, force=force).carry_out("stack")
 
 
-@app.command()
-def invert(
-    output: Existing,
-    config: Config = None,
-    preset: Preset = None,
-    sampler: Sampler = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
+@declare(app, *_STAGE, "sampler", "force")
+def invert(output: Existing) -> None:
     """Stage 4: stacks to summary.csv. Also runs under mpirun."""
-    Request(output, [], config, preset, sampler, seed, jobs, quiet, force=force).carry_out("invert")
 
 
-@app.command()
+@declare(app, *_STAGE, "sampler", "force")
 def recover(
     output: Existing,
-    noise: Annotated[bool, typer.Option(help="Add the array's own noise to the known stacks.")] = True,
-    config: Config = None,
-    preset: Preset = None,
-    sampler: Sampler = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
-    force: Force = False,
+    noise: Annotated[bool, option("", "Add the array's own noise to the known stacks.")] = True,
 ) -> None:
     """Test how well this geometry and noise resolve known mantles."""
-    Request(output, [], config, preset, sampler, seed, jobs, quiet, noise, force=force).carry_out("recover")
 
 
-@app.command(name="map")
+@declare(app, "actions.draw_maps", "config", "jobs", "quiet")
 def map_(
     source: Annotated[
-        Path,
-        typer.Argument(
-            metavar="OUT|TABLE.csv", help="An output folder, or a table with latitude and longitude."
-        ),
+        Path, argument("OUT|TABLE.csv", "An output folder, or a table with latitude and longitude.")
     ],
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FOLDER", help="By default OUT/maps, or for a table ./maps."),
+        Path | None, option("--output -o FOLDER", "By default OUT/maps, or for a table ./maps.")
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Map this column, not the usual ones. May be repeated."),
+    columns: Annotated[
+        list[str] | None, option("--column NAME", "Map this column, not the usual ones. May be repeated.")
     ] = None,
-    region: Annotated[
-        str | None, typer.Option(metavar="W/E/S/N", help="In degrees, or the word global.")
-    ] = None,
-    at: Annotated[
-        str | None, typer.Option(metavar="PLACE", help="stations (the default) or piercing-points.")
-    ] = None,
-    background: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A grid to draw underneath: netCDF or a table.")
-    ] = None,
+    region: Annotated[str | None, option("W/E/S/N", "In degrees, or the word global.")] = None,
+    at: Annotated[str | None, option("PLACE", "stations (the default) or piercing-points.")] = None,
+    background: Annotated[Path | None, file("A grid to draw underneath: netCDF or a table.")] = None,
     background_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which of the background's columns or variables.")
+        str | None, option("NAME", "Which of the background's columns or variables.")
     ] = None,
-    lines: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="GeoJSON lines to draw. May be repeated.")
-    ] = None,
-    config: Config = None,
-    jobs: Jobs = None,
-    quiet: Quiet = False,
+    lines: Annotated[list[Path] | None, file("GeoJSON lines to draw. May be repeated.")] = None,
 ) -> None:
     """Map the results, or a table of your own, as PNG and PDF."""
-    flags = {
-        "columns": column,
-        "region": region,
-        "at": at,
-        "background": background,
-        "background_column": background_column,
-        "lines": lines,
-    }
-    target = output or (source if source.is_dir() else Path()) / "maps"
-    given = {name: value for name, value in flags.items() if value}
-    Request(target, [source], config, jobs=jobs, quiet=quiet, maps=given).carry_out("map")
 
 
-@app.command()
-def report(output: Existing, jobs: Jobs = None, quiet: Quiet = False) -> None:
+@declare(app, "actions.study", "jobs", "quiet")
+def report(output: Existing) -> None:
     """Write OUT/report.html, one page that opens offline."""
-    Request(output, [], jobs=jobs, quiet=quiet).carry_out("report")
 
 
-@app.command()
+@declare(app, "actions.export", "quiet")
 def export(
-    source: Annotated[Path, typer.Argument(metavar="OUT", help="An output folder.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FOLDER", help="A new folder for the files.")
-    ],
-    quiet: Quiet = False,
+    source: Annotated[Path, argument("OUT", "An output folder.")],
+    output: Annotated[Path, option("--output -o FOLDER", "A new folder for the files.")],
 ) -> None:
     """Write the receiver functions as SAC files that the rf package reads."""
-    Request(output, [source], jobs=1, quiet=quiet).carry_out("export")
 
 
 app.add_typer(catalog.app, name="catalog")

@@ -1,31 +1,26 @@
 """The `fetch` command, and what it shows."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
-from mtzrf.cli.request import Request
 from mtzrf.cli.screen import Screen, printable
 from mtzrf.cli.tables import count
+from mtzrf.study.fetch import Tally, planned
+from mtzrf.workflow.parallel import Workers
 
-if TYPE_CHECKING:
-    from mtzrf.study.fetch import Tally
 
-
-def fetch(request: Request, screen: Screen) -> int:
+def fetch(command: str, workers: Workers, screen: Screen, path: Path, dry_run: bool, recheck: bool) -> int:
     """Download the records of a study file, and return the exit status."""
-    from mtzrf.study.fetch import planned  # no other command needs requests
-
-    [path] = request.inputs
-    with planned(path, recheck=request.recheck) as download:
+    with planned(path, recheck=recheck) as download:
         tallies, noun = download.tallies(), "station-day" if download.continuous else "record"
         if tallies:
             screen.say(_table(tallies, "Days" if download.continuous else "Events"))
             wanted = count(sum(tally.wanted for tally in tallies.values()), noun)
             size = _size(sum(tally.wanted_bytes for tally in tallies.values()))
             screen.say(f"To fetch: {wanted}, about {size} if all have data.")
-        if tallies and not request.dry_run:
+        if tallies and not dry_run:
             download.carry_out()
             tallies = download.tallies()
             held = count(sum(tally.held for tally in tallies.values()), noun)
@@ -41,15 +36,15 @@ def fetch(request: Request, screen: Screen) -> int:
     if problems:
         screen.error("Some requests failed. The rest is kept, and the same command tries them again.")
         return 1
-    if download.continuous and not request.dry_run:
+    if download.continuous and not dry_run:
         records, stations = download.folder / "waveforms", download.folder / "stations"
         screen.say(f"Next: mtzrf catalog build {records} --stations {stations} --model MODEL.csv -o out")
-    elif not request.dry_run:
+    elif not dry_run:
         screen.say(f"Next: mtzrf run {path} -o out")
     return 0
 
 
-def _table(tallies: "dict[str, Tally]", windows: str) -> Table:
+def _table(tallies: dict[str, Tally], windows: str) -> Table:
     table = Table("Network", box=box.SIMPLE_HEAD)
     for heading in ("Stations", windows, "Records held", "No data", "To fetch", "Size"):
         table.add_column(heading, justify="right")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from mtzrf.drawing.layers import Layers
 from mtzrf.errors import InputError
@@ -41,8 +41,6 @@ from mtzrf.workflow.parallel import Workers
 from mtzrf.workflow.stages import Stage
 
 logger = logging.getLogger(__name__)
-
-Last = Literal["rf", "arrays", "stack", "invert", "report"]
 
 
 def _later(module: str, function: str) -> Callable[..., Any]:
@@ -163,7 +161,7 @@ _TABLE = [
 STAGES = {stage.name: stage for stage in _TABLE}
 
 
-def from_records(run: Run, last: Last, *, first: Sequence[Stage] = ()) -> None:
+def from_records(run: Run, last: str, *, first: Sequence[Stage] = ()) -> None:
     """Run the stages from the input up to the last."""
     folder = run.folder
     folder.require_known_format()
@@ -177,7 +175,7 @@ def from_records(run: Run, last: Last, *, first: Sequence[Stage] = ()) -> None:
     _carry_out(run, first, _named("records", "settings", "rf", "rf-figures") + _after_rf(last), last=last)
 
 
-def from_folder(run: Run, last: Last) -> None:
+def from_folder(run: Run, last: str) -> None:
     """Run the stages up to the last, after bringing the earlier ones up to date as far as the folder allows."""
     folder, inputs = run.folder, run.settings.input
     if last == "invert" and _has_stacks_alone(folder):
@@ -258,14 +256,14 @@ def _named(*names: str) -> list[Stage]:
     return [STAGES[name] for name in names]
 
 
-def _after_rf(last: Last) -> list[Stage]:
+def _after_rf(last: str) -> list[Stage]:
     arrays = ["arrays", "arrays-figures"] * (last != "rf")
     stacks = ["stack", "stack-figures"] * (last not in ("rf", "arrays"))
     posteriors = ["invert", "summary", "invert-figures"] * (last in ("invert", "report"))
     return _named(*arrays, *stacks, "rejected", *posteriors)
 
 
-def _carry_out(run: Run, *groups: Sequence[Stage], last: Last | None = None) -> None:
+def _carry_out(run: Run, *groups: Sequence[Stage], last: str | None = None) -> None:
     # The maps and the report read the folder, so they follow once its results are in place.
     views = [_named("maps", "comparison"), _named("report")] if last == "report" else []
     run.folder.spare(named=run.settings.named_files())
