@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 COSTLY_FIXTURES = ("noisy_posterior", "finished", "catalog_demo")
+SLOW_FIXTURES = {"shared_data", "noisy_posterior", "catalog_demo"}
 
 # The same examples on every run, and no test that depends on the clock.
 settings.register_profile(
@@ -28,6 +29,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         shared = [name for name in COSTLY_FIXTURES if name in item.fixturenames]
         item.add_marker(pytest.mark.xdist_group(shared[0] if shared else item.path.stem))
+        if item.path.parent.name == "science" or SLOW_FIXTURES & {*item.fixturenames}:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

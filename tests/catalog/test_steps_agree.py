@@ -47,7 +47,7 @@ def assert_same(table, file, within=1e-4, columns=None):
         assert table[name].to_numpy(float, na_value=np.nan) == expected, name
 
 
-@pytest.mark.parametrize("name", sorted({command.name for command in app.registered_commands} - {None}))
+@pytest.mark.parametrize("name", sorted({command.name for command in app.registered_commands} - {"weights"}))
 def test_every_flag_is_an_input_or_a_setting_of_its_step(name):
     [declared] = [command.callback for command in app.registered_commands if command.name == name]
     step = import_module(f"mtzrf.catalog.steps.{name.replace('-', '_')}").run

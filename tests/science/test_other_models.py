@@ -48,7 +48,6 @@ def drawn(posterior, folder):
     return figures
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ramp", "true"),
     [
@@ -84,7 +83,6 @@ def test_a_fourth_ramp_is_one_more_entry_in_the_list(functions_of, ramp, true, t
     assert len(figures["pairs.png"].axes[0].get_xticks()) == 12
 
 
-@pytest.mark.slow
 def test_a_fourth_ramp_that_is_not_there_is_not_detected(noisy_stack):
     posterior = with_ramp(noisy_stack, DROP, InversionSettings(chains=4, max_steps=10_000))
     row = mtzrf.summarize(posterior).iloc[0]
@@ -93,7 +91,6 @@ def test_a_fourth_ramp_that_is_not_there_is_not_detected(noisy_stack):
     assert row["contrast_410_pct"] == pytest.approx(5.15, abs=0.8)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"sampler": "emcee", "max_steps": 2500}, {"recipe": "thesis", "max_steps": 10_000}],

@@ -5,7 +5,6 @@ import pytest
 import mtzrf
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("network", "seed"), [("8G", 1), ("8G", 3), ("EC", 0)])
 def test_ecuador_is_inconclusive_whatever_the_seed(ecuador, network, seed):
     stack = mtzrf.stack(ecuador.isel(record=ecuador["network"].values == network), seed=seed)

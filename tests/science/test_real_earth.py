@@ -21,7 +21,6 @@ def summary(stack, **settings):
     return mtzrf.summarize(mtzrf.invert(stack, **SHORT, **settings)).iloc[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crust", "table", "doubt"),
     [
@@ -44,7 +43,6 @@ def test_the_contrast_survives_an_unusual_crust(true_mantle, functions_of, tmp_p
         assert "unreliable" not in row["warnings"]
 
 
-@pytest.mark.slow
 def test_a_deep_basin_is_flagged_unless_the_table_gives_it(true_mantle, functions_of, tmp_path):
     functions = functions_of(
         true_mantle, n_stations=4, n_events=20, noise=0.3, crusts=Crust(38, cover=sediment(3))
@@ -69,7 +67,6 @@ def test_ice_that_is_not_modelled_is_flagged(true_mantle, functions_of):
     assert "unreliable" in row["warnings"]
 
 
-@pytest.mark.slow
 def test_ordinary_crusts_are_not_flagged(true_mantle, functions_of):
     crusts = [Crust(25, 6.1, 1.8), Crust(50, 6.5, 1.78, elevation_m=2000), Crust(45, cover=sediment(0.2))]
     row = summary(mtzrf.stack(functions_of(true_mantle, **ARRAY, crusts=crusts)))
@@ -77,7 +74,6 @@ def test_ordinary_crusts_are_not_flagged(true_mantle, functions_of):
     assert row["contrast_410_pct"] == pytest.approx(5.15, abs=0.8)
 
 
-@pytest.mark.slow
 def test_scattered_delays_do_not_pass_for_width(true_mantle):
     study = make_study(true_mantle, **ARRAY, delay_scatter_s=0.8)
     functions = functions_from(study)
@@ -116,7 +112,6 @@ def test_delays_that_scatter_by_event_are_found_too(noisy_functions):
     assert stack["scatter_s"].values == pytest.approx(0.2 * shifts.std(), rel=0.25)
 
 
-@pytest.mark.slow
 def test_other_phases_leave_the_answer_within_its_error_bar(true_mantle, functions_of):
     without, row = (
         summary(mtzrf.stack(functions_of(true_mantle, **ARRAY, phases=phases)))
@@ -131,7 +126,6 @@ def functions_from(study):
     return mtzrf.receiver_functions(stream, study.inventory(), study.catalog())
 
 
-@pytest.mark.slow
 def test_tomography_puts_back_a_410_that_a_fast_lid_lifts(true_mantle, tmp_path):
     lid = Lid(0.06, 0.03, 280, strength=lambda _, longitude: np.clip(1 + (longitude - 27) / 12, 0, 2))
     study = make_study(true_mantle, n_stations=3, n_events=20, noise=0.05, lid=lid)
@@ -155,7 +149,6 @@ def test_tomography_of_another_region_does_not_shrink_the_systematic_error(clean
     assert elsewhere["depth_410_km_sys"] > 7  # 2% of Vs is 8 km, and 0.7% is under 3
 
 
-@pytest.mark.slow
 def test_the_budget_foretells_what_another_inversion_gives(clean_stack, true_mantle):
     posterior = mtzrf.invert(clean_stack, **SHORT)
     budget, base = budget_table(posterior).set_index("source"), mtzrf.summarize(posterior).iloc[0]
@@ -170,7 +163,6 @@ def test_the_budget_foretells_what_another_inversion_gives(clean_stack, true_man
     assert base["depth_410_km_sys"] > 2 * base["thickness_km_sys"] > 2
 
 
-@pytest.mark.slow
 def test_halves_disagree_over_a_410_that_differs_by_direction(true_mantle, functions_of, noisy_posterior):
     plan = ARRAY | {"aperture_km": 40, "relief": lambda latitude, _: (6.0 if latitude > -22 else -6.0, 0.0)}
     row = summary(mtzrf.stack(functions_of(true_mantle, **plan), delay_scatter=False))

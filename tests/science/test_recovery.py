@@ -43,7 +43,6 @@ def test_a_thousand_noisy_records_give_back_their_mantle(noisy_posterior):
     assert "badly" not in row["warnings"]
 
 
-@pytest.mark.slow
 def test_emcee_agrees_with_metropolis_within_monte_carlo_error(noisy_stack, noisy_posterior):
     ours, theirs = (
         mtzrf.summarize(noisy_posterior).iloc[0],
@@ -57,7 +56,6 @@ def test_emcee_agrees_with_metropolis_within_monte_carlo_error(noisy_stack, nois
         assert theirs[f"{name}_hi"] == pytest.approx(ours[f"{name}_hi"], abs=4 * 2.1 * error * sd)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "thesis"])
 @pytest.mark.parametrize("case", range(len(RECOVERY_WIDTHS_KM)))
 def test_the_thesis_recovery_test(noisy_stack, preset, case):
@@ -73,7 +71,6 @@ def with_mantle(stack, profile, noise=1.0):
     return stack.assign(amplitude=stack["amplitude"].copy(data=amplitude))
 
 
-@pytest.mark.slow
 def test_noise_alone_is_inconclusive(noisy_stack):
     smooth = mantle(*(Discontinuity(depth, 10, 0) for depth in (410, 520, 660)))
     row = summary(with_mantle(noisy_stack, smooth), chains=4, min_steps=10_000, max_steps=10_000)
@@ -81,7 +78,6 @@ def test_noise_alone_is_inconclusive(noisy_stack):
     assert "inconclusive" in row["warnings"]
 
 
-@pytest.mark.slow
 def test_both_modes_of_a_split_520_are_found_by_every_chain(noisy_stack):
     upper, lower = (
         with_mantle(

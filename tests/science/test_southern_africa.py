@@ -22,7 +22,6 @@ def test_the_peaks_are_where_rf_puts_them(stack):
     assert amplitude.sel(depth_km=slice(600, 720)).idxmax() == pytest.approx(650 - 1, abs=6)
 
 
-@pytest.mark.slow
 def test_the_inversion_converges_on_the_known_answer(stack):
     row = mtzrf.summarize(mtzrf.invert(stack)).iloc[0]
     assert 391 < row["depth_410_km"] < 404

@@ -107,7 +107,7 @@ def test_a_look_at_other_arrays_keeps_the_results_until_stacking(command, out):
 def test_a_bad_file_is_refused_before_any_record_is_read(command, data, tmp_path):
     (tmp_path / "study.toml").write_text('arrays.slabs = "absent.grd"')
     ended = command("run", data, "-o", tmp_path / "out", "--config", tmp_path / "study.toml")
-    assert (ended.status, "absent.grd: is not a file" in ended.err) == (2, True)
+    assert (ended.status, "absent.grd: no such file" in ended.err) == (2, True)
     assert not (tmp_path / "out").exists()
 
 

@@ -31,6 +31,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(data, short, command, out, monkeypatch):
     monkeypatch.chdir(out.parent)  # the finished folder spares the first steps their work
     Path("data").symlink_to(data)

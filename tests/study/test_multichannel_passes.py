@@ -14,6 +14,8 @@ from mtzrf.storage import read_dataset
 from mtzrf.study import multichannel
 from mtzrf.study.export import export_functions
 
+pytestmark = pytest.mark.slow
+
 STACK = "arrays/SY/stack.nc"
 
 

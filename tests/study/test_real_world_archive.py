@@ -19,6 +19,8 @@ from mtzrf.study.settings import load_settings
 from mtzrf.synthetic import make_study
 from mtzrf.synthetic.metadata import event_name
 
+pytestmark = pytest.mark.slow
+
 DAY_S = 86_400
 FIRST_EXPERIMENT = 12  # events; the other four are ten years later
 SPOILT = {
@@ -276,7 +278,6 @@ def test_clutter_is_named_once(runs, name):
     assert runs[3].count(name) == 1
 
 
-@pytest.mark.slow
 def test_event_files_day_files_and_an_sds_tree_give_one_stack(command, true_mantle, tmp_path):
     study = with_p_at_midnight(make_study(true_mantle, n_stations=2, n_events=3, noise=0.2))
     random, margin = np.random.default_rng(0), 3 * 3600 * 20

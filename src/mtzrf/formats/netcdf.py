@@ -15,7 +15,7 @@ def opened(path: Path) -> Iterator[Any]:
 
     # netCDF would take a name that is no file for a web address.
     if not path.is_file():
-        raise InputError(f"{path}: is not a file; check the path")
+        raise InputError(f"{path}: no such file; check the path")
     try:
         with netCDF4.Dataset(path.resolve()) as file:
             # The classic format reads as zeros past the end of a file.
