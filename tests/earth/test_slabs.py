@@ -35,7 +35,7 @@ def test_other_files_are_refused(tmp_path):
     causes = {
         "dip.grd": "negative km",
         "text.xyz": "netCDF",
-        "absent.grd": "not a file",
+        "absent.grd": "no such file",
         "cut.grd": "truncated",
     }
     for name, cause in causes.items():
