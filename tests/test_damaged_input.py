@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from mtzrf.arrays.given import read_polygons
 from mtzrf.crust.table import read_crusts
-from mtzrf.drawing.lines import read_lines
+from mtzrf.drawing.layers import read_lines
 from mtzrf.formats.metadata import Event
 from mtzrf.formats.table_cells import parse_times
 from mtzrf.records import cut, index_files
@@ -190,7 +190,7 @@ UNDER_A_CAP = """
 import json, os, resource, sys
 from pathlib import Path
 from mtzrf.arrays.given import read_polygons
-from mtzrf.drawing.lines import read_lines
+from mtzrf.drawing.layers import read_lines
 from mtzrf.errors import InputError
 from mtzrf.records.download.ledger import Ledger
 from mtzrf.records.scanning import scan_files

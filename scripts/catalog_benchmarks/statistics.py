@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from costs import command_cost
 
-from mtzrf.catalog.statistics.likelihood import NAMES, with_errors
 from mtzrf.catalog.statistics.neighbours import nearest_neighbours
-from mtzrf.catalog.statistics.rate_models import Sequence, fit_etas
+from mtzrf.catalog.statistics.rate_models import NAMES, Sequence, fit_etas, with_errors
 from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 N_EVENTS, N_CATALOGS = 38_000, 200

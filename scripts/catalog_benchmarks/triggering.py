@@ -8,9 +8,8 @@ from scipy import signal, stats
 
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.statistics.selection import Coverage, Floats, above_cutoff, days_from
-from mtzrf.catalog.statistics.triggering.triggering import LEVEL
-from mtzrf.catalog.statistics.triggering.windows import Windows, rate_change
-from mtzrf.catalog.statistics.wells.history import best_lag, lagged_correlation
+from mtzrf.catalog.statistics.triggering import LEVEL, Windows, rate_change
+from mtzrf.catalog.statistics.wells import best_lag, lagged_correlation
 
 OKLAHOMA = Path(__file__).parents[3] / "shared/data/local/oklahoma_injection/earthquakes_2013_2018.csv"
 MEANS = [(5, 5), (20, 20), (100, 100), (20, 2), (2, 20)]

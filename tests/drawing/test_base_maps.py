@@ -6,7 +6,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from mtzrf.drawing import View, base_map, draw_lines
+from mtzrf.drawing.axes import base_map, draw_lines
+from mtzrf.drawing.view import View
 from mtzrf.earth import destination
 
 

@@ -7,8 +7,7 @@ import xarray as xr
 
 from mtzrf import InputError
 from mtzrf.drawing.grids import read_grids
-from mtzrf.drawing.layers import Layers
-from mtzrf.drawing.lines import read_lines
+from mtzrf.drawing.layers import Layers, read_lines
 from mtzrf.drawing.settings import MapSettings
 
 PLACES = np.array([(10, 179.5), (-33, -179.2), (60, 0.4), (5, -0.7), (-70, 265)]).T

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mtzrf
-from mtzrf.drawing import new_figure, save_figure
+from mtzrf.drawing.style import new_figure, save_figure
 from mtzrf.figures.pages import POSTERIOR_PAGES
 from mtzrf.inversion.findings import about_the_depths
 from mtzrf.workflow.findings import to_json

@@ -9,7 +9,7 @@ from rich.console import Console
 
 import mtzrf
 from mtzrf.cli import tables
-from mtzrf.drawing import save_figure
+from mtzrf.drawing.style import save_figure
 from mtzrf.earth import reference_profile
 from mtzrf.figures.pages import POSTERIOR_PAGES
 from mtzrf.inversion import InversionSettings, invert_stacks

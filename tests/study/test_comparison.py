@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mtzrf import mineral_physics as minerals
-from mtzrf.drawing import save_figure
+from mtzrf.drawing.style import save_figure
 from mtzrf.study import comparison
 from mtzrf.study.comparison import CAPTIONS, compare_arrays
 

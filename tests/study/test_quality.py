@@ -9,7 +9,7 @@ import pytest
 from obspy.taup import TauPyModel
 
 import mtzrf
-from mtzrf.drawing import save_figure
+from mtzrf.drawing.style import save_figure
 from mtzrf.figures.quality import orientation_page, records_page, sections_page
 from mtzrf.storage import read_dataset
 from mtzrf.storage.manifest import MANIFEST

@@ -157,7 +157,7 @@ def _make(
 
 
 def _draw(run: Run, made: tuple[Result[Any], list[str]]) -> None:
-    from mtzrf.drawing import save_figure
+    from mtzrf.drawing.style import save_figure
 
     (result, warnings), drawn = made, {}
     with _failing_alone(run, "Drawing"):

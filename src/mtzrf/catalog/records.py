@@ -13,14 +13,11 @@ from mtzrf.catalog.work import Work
 from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.obspy_input import is_inventory
 from mtzrf.records.continuous import Waveforms, index_waveforms
+from mtzrf.records.orient import NOMINAL_DEG
 from mtzrf.records.responses import Responses, read_responses
 
 SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
 """SEED's band codes for sensors with a corner period under 10 s."""
-LEAST_VOLUME = 0.3
-"""Of the box on three components' directions. In a flatter one, rotation would magnify the noise severalfold."""
-
-_NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
 
 
 class Records:
@@ -50,7 +47,7 @@ def direction(channel: Channel, sensors: Iterable[Sensor | None], heading_deg: f
 
     Each of ``sensors`` overrules those before it, in what it states: a file of poles and zeros may give no direction.
     """
-    azimuth_deg, dip_deg = _NOMINAL_DEG.get(channel.component, (None, 0.0))
+    azimuth_deg, dip_deg = NOMINAL_DEG.get(channel.component, (None, 0.0))
     for stated in filter(None, sensors):
         azimuth_deg = azimuth_deg if stated.azimuth_deg is None else stated.azimuth_deg
         dip_deg = dip_deg if stated.dip_deg is None else stated.dip_deg
@@ -58,10 +55,6 @@ def direction(channel: Channel, sensors: Iterable[Sensor | None], heading_deg: f
         return None
     dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0) - heading_deg)
     return np.array([-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)])
-
-
-def seed_id(channel: Channel) -> str:
-    return ".".join([*channel[:3], channel.code])
 
 
 def joined_spans(waveforms: Waveforms, gap_s: float) -> list[list[float]]:

@@ -4,19 +4,13 @@ from pydantic import Field
 
 from mtzrf import __version__
 from mtzrf.catalog.formats.settings import CompareSettings, ReadSettings
-from mtzrf.catalog.location.association.settings import AssociateSettings
-from mtzrf.catalog.location.settings import LocateSettings
+from mtzrf.catalog.location.settings import AssociateSettings, LocateSettings
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.picking.settings import PickSettings
 from mtzrf.catalog.relocation.settings import FaultSettings, RelocateSettings
-from mtzrf.catalog.sources.motions.settings import PolaritySettings
-from mtzrf.catalog.sources.settings import MagnitudeSettings
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
-from mtzrf.catalog.statistics.settings import StatsSettings
-from mtzrf.catalog.statistics.triggering.settings import TriggerSettings
-from mtzrf.catalog.statistics.wells.settings import WellsSettings
-from mtzrf.catalog.stress.static.settings import CoulombSettings
-from mtzrf.catalog.stress.waves.settings import StressgramSettings
+from mtzrf.catalog.sources.settings import MagnitudeSettings, MomentTensorSettings, PolaritySettings
+from mtzrf.catalog.statistics.settings import StatsSettings, TriggerSettings, WellsSettings
+from mtzrf.catalog.stress.settings import CoulombSettings, StressgramSettings
 from mtzrf.catalog.tremor.settings import TremorSettings
 from mtzrf.workflow.settings import Settings
 

@@ -15,7 +15,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mtzrf.drawing.outlines import Detail, Shapes, outlines
 from mtzrf.drawing.view import View
@@ -24,11 +24,6 @@ Place = SubplotSpec | tuple[float, float, float, float] | None
 
 _SEA, _LAND = "#ffffff", "#e9e7e2"
 _STEPS_DEG = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
-
-
-def map_axes(figure: FigureBase, latitude: ArrayLike, longitude: ArrayLike, place: Place = None) -> GeoAxes:
-    """A base map fitted to these points, regional or global. Plot on it with ``transform=DEGREES``."""
-    return base_map(figure, View.around(latitude, longitude), place)
 
 
 def base_map(figure: FigureBase, view: View, place: Place = None, *, labels: bool = True) -> GeoAxes:

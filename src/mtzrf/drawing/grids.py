@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.drawing.values import read_values
+from mtzrf.earth.geodesy import unit_vectors
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import LATITUDE, LONGITUDE
 
@@ -113,12 +114,8 @@ def _variable(variable: xr.DataArray) -> Grid | None:
 def _nearest(latitude: Floats, longitude: Floats, values: Floats, rows: Floats, columns: Floats) -> Floats:
     from scipy.spatial import KDTree
 
-    def vectors(latitude: Floats, longitude: Floats) -> Floats:
-        lat, lon = np.broadcast_arrays(np.radians(latitude), np.radians(longitude))
-        return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-    tree = KDTree(vectors(latitude, longitude))
+    tree = KDTree(unit_vectors(latitude, longitude))
     spacing = np.median(tree.query(tree.data, k=4)[0][:, -1])
     # Where no point is that near, the index is one past the end.
-    _, index = tree.query(vectors(rows[:, None], columns), distance_upper_bound=spacing)
+    _, index = tree.query(unit_vectors(rows[:, None], columns), distance_upper_bound=spacing)
     return np.append(values, np.nan)[index]

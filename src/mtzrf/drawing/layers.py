@@ -1,4 +1,4 @@
-"""What lies under the symbols of a map."""
+"""What lies under the symbols of a map: grids, and lines from GeoJSON (RFC 7946)."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.drawing.grids import Grid, read_grids
-from mtzrf.drawing.lines import read_lines
 from mtzrf.drawing.settings import MapSettings
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import key
+from mtzrf.formats.geojson import Shape, read_shapes
 
 
 @dataclass(frozen=True)
@@ -35,3 +35,19 @@ class Layers:
         return next(
             (grid for grid in self.grids if len(self.grids) == 1 or key(grid.name) == key(column)), None
         )
+
+
+def read_lines(path: Path) -> list[NDArray[np.float64]]:
+    """Each line, and each ring of a polygon, as rows of longitude and latitude. Points are passed over."""
+    lines = read_shapes(path, _lines)
+    if not lines:
+        raise InputError(f"{path}: holds no line or polygon; give a GeoJSON file that does")
+    if not all(line.shape[1:] == (2,) and (np.abs(line) <= (360, 90.001)).all() for line in lines):
+        raise InputError(
+            f"{path}: has positions that are not [longitude, latitude] in degrees; export it in WGS 84"
+        )
+    return lines
+
+
+def _lines(shape: Shape) -> list[NDArray[np.float64]]:
+    return [np.array([point[:2] for point in line], float) for line in shape.parts if line]

@@ -14,6 +14,13 @@ def distance_deg(
     return np.degrees(np.arctan2(np.hypot(east, north), up))
 
 
+def arc_km(
+    latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike
+) -> NDArray[np.float64]:
+    """The same, along the ground."""
+    return RADIUS_KM * np.radians(distance_deg(latitude, longitude, to_latitude, to_longitude))
+
+
 def azimuth_deg(
     latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike
 ) -> NDArray[np.float64]:
@@ -32,6 +39,19 @@ def destination(
     outward = up * np.cos(start) - north * np.sin(start)
     end_longitude = np.add(longitude, np.degrees(np.arctan2(east, outward)))
     return np.degrees(np.arctan2(polar, np.hypot(east, outward))), (end_longitude + 180) % 360 - 180
+
+
+def destination_km(
+    latitude: ArrayLike, longitude: ArrayLike, azimuth_deg: ArrayLike, distance_km: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The same, for a distance along the ground."""
+    return destination(latitude, longitude, azimuth_deg, np.degrees(np.divide(distance_km, RADIUS_KM)))
+
+
+def unit_vectors(latitude: ArrayLike, longitude: ArrayLike) -> NDArray[np.float64]:
+    """With x, y and z along a last axis."""
+    lat, lon = np.broadcast_arrays(np.radians(latitude), np.radians(longitude))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def centre(latitude: ArrayLike, longitude: ArrayLike) -> tuple[float, float]:

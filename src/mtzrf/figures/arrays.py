@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
-from mtzrf.drawing import DATA, MODEL, TRUTH, View, base_map, draw_lines, new_figure
+from mtzrf.drawing.axes import base_map, draw_lines
+from mtzrf.drawing.style import DATA, MODEL, TRUTH, new_figure
+from mtzrf.drawing.view import View
 from mtzrf.earth import RADIUS_KM, centre, destination, distance_deg
 from mtzrf.figures.symbols import short
 

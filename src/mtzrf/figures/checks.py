@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 from mtzrf.figures.fit import depth_label
 from mtzrf.models.quantities import SD_PER_90_PERCENT
 from mtzrf.receiver import BROADEST

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH
 from mtzrf.models.quantities import VS_ANOMALY, known
 
 LABELS = {name: quantity.label for name, quantity in known().items()}

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mtzrf.drawing import DATA, FAINT, MODEL
+from mtzrf.drawing.style import DATA, FAINT, MODEL
 from mtzrf.inversion.posterior import depths_are_corrected
 from mtzrf.inversion.summary import summarize
 from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuities

@@ -14,8 +14,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from mtzrf.drawing import View, base_map, draw_lines
+from mtzrf.drawing.axes import base_map, draw_lines
 from mtzrf.drawing.grids import Grid
+from mtzrf.drawing.view import View
 from mtzrf.figures.symbols import crowds, draw_key, draw_symbols, label_places, short, spread
 from mtzrf.models.quantities import ABOUT_ZERO, Quantity
 

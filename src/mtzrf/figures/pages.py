@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 from mtzrf.figures.checks import checks_page
 from mtzrf.figures.fit import depth_label, plot_fit, plot_profile, plot_stack
 from mtzrf.inversion.posterior import quantities_of

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 from mtzrf.figures.symbols import short
 
 _MOST_NAMES, _MOST_CAPTIONS, _LONGEST_NAME = 60, 20, 18  # as many as stay legible on one page

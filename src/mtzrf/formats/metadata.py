@@ -51,6 +51,10 @@ class Channel(NamedTuple):
         return self.band + self.component
 
     @property
+    def seed_id(self) -> str:
+        return ".".join([*self[:3], self.code])
+
+    @property
     def records_ground_motion(self) -> bool:
         """False for the SEED codes of pressure, mass position, logs and the like."""
         return len(self.band) != 2 or self.band[1] in "HLNPX"

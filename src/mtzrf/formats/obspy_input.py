@@ -101,20 +101,23 @@ def pieces_of(trace: Any) -> list[Piece]:
     stats = trace.stats
     if not has_samples(trace):
         return []
-    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
-    sensor, event = None, None
+    whole = bare_piece(stats, np.ma.getdata(trace.data))
     if "sac" in stats:
-        channel, sensor, event = sac.describe(channel, sac_header(stats))
+        channel, sensor, event = sac.describe(whole.channel, sac_header(stats))
+        whole = whole._replace(channel=channel, sensor=sensor, event=event)
     elif stats.calib != 1:
-        sensor = Sensor(scale=float(stats.calib))
-    start_s, end_s, rate_hz = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
-    whole = Piece(
-        np.ma.getdata(trace.data), MEMORY, channel, start_s, end_s, rate_hz, 0, 0, UNREAD, sensor, event
-    )
+        whole = whole._replace(sensor=Sensor(scale=float(stats.calib)))
     if not np.ma.is_masked(trace.data):
         return [whole]
     stretches = np.ma.clump_unmasked(trace.data)
     return [whole.part(int(part.start), int(part.stop), source=whole.source[part]) for part in stretches]
+
+
+def bare_piece(stats: Any, samples: Any) -> Piece:
+    """Of a trace, without what its headers say of sensor and event."""
+    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
+    span = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
+    return Piece(samples, MEMORY, channel, *span, 0, 0, UNREAD)
 
 
 def has_samples(trace: Any) -> bool:

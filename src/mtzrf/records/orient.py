@@ -13,9 +13,9 @@ from mtzrf.workflow.kernels import kernel
 
 Floats = NDArray[np.float64]
 
-_NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
 # Axes that span less of a cube than this would multiply the noise, and are mostly slips in the metadata.
-_LEAST_VOLUME = 0.3
+LEAST_VOLUME = 0.3
 _FFT_LENGTH = 8192  # six times a record, so that a long-period filter does not wrap round
 _MID_BAND_HZ = 0.2  # of the receiver functions
 _GREATEST_BOOST = 100.0  # over the mid-band; more would only raise noise
@@ -41,7 +41,7 @@ def to_zrt(channels: Floats, components: tuple[Component, ...], p_index: int) ->
             sizes = _detrend(channels)
     levels = [size / abs(gain) for size, gain in zip(sizes.tolist(), gains, strict=True)]
     _require_alive(channels, levels, axes, vertical, codes, p_index)
-    if _unmix(channels, axes, np.array(gains)) < _LEAST_VOLUME:
+    if _unmix(channels, axes, np.array(gains)) < LEAST_VOLUME:
         raise UnusableRecord("orientation", f"the metadata put {', '.join(codes)} nearly in one plane")
 
 
@@ -49,7 +49,7 @@ def _axes(components: tuple[Component, ...]) -> Floats:
     """Each channel's direction in Z, R and T."""
     rows = []
     for code, sensor, *_ in components:
-        azimuth_deg, dip_deg = _NOMINAL_DEG.get(code[-1], (None, 0.0 if code[-1] in "12" else None))
+        azimuth_deg, dip_deg = NOMINAL_DEG.get(code[-1], (None, 0.0 if code[-1] in "12" else None))
         dip_deg = dip_deg if sensor.dip_deg is None else sensor.dip_deg
         azimuth_deg = azimuth_deg if sensor.azimuth_deg is None else sensor.azimuth_deg
         if dip_deg is None or (azimuth_deg is None and abs(dip_deg) != 90):

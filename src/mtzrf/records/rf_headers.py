@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mtzrf.earth import RADIUS_KM
 from mtzrf.errors import UnusableFile
 from mtzrf.formats import obspy_input, sac
-from mtzrf.formats.metadata import Channel, Event, place
+from mtzrf.formats.metadata import Event, place
 from mtzrf.formats.pieces import Piece
 from mtzrf.formats.sac import Header, number
 
@@ -86,17 +86,9 @@ def ready_made_of_trace(trace: Any, path: str = "") -> ReadyMade | None:
     samples = np.ma.filled(trace.data.astype(float), np.nan) if np.ma.is_masked(trace.data) else trace.data
     if not (package := _package_of(header, path, samples)):
         return None
-    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
-    span = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
-    piece = Piece(
-        samples,
-        obspy_input.MEMORY,
-        channel,
-        *span,
-        0,
-        0,
-        obspy_input.digest_of_samples(samples),
-        sac.describe(channel, header)[1],
+    piece = obspy_input.bare_piece(stats, samples)
+    piece = piece._replace(
+        digest=obspy_input.digest_of_samples(samples), sensor=sac.describe(piece.channel, header)[1]
     )
     return _ready_made(package, piece, header, path, samples)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mtzrf.errors import InputError, UnusableFile
 from mtzrf.formats import miniseed, obspy_input, sac
 from mtzrf.formats.files import File, Note
-from mtzrf.formats.metadata import Epoch, Event
+from mtzrf.formats.metadata import Channel, Epoch, Event
 from mtzrf.formats.pieces import Piece, Run
 from mtzrf.formats.quakeml import is_quakeml, read_hypocentres
 from mtzrf.formats.stationxml import epochs_of, is_stationxml, read_epochs
@@ -95,8 +95,8 @@ def collect(scans: Iterable[Contents]) -> tuple[Table, Contents]:
     return np.concatenate(tables), rest
 
 
-def label(source: Any, channel: Any) -> str:
-    return source if isinstance(source, str) else ".".join([*channel[:3], channel.code])
+def label(source: Any, channel: Channel) -> str:
+    return source if isinstance(source, str) else channel.seed_id
 
 
 def scan_files(paths: list[str]) -> Contents:

@@ -90,7 +90,8 @@ def band_passed(samples: Floats, rate_hz: float, band_hz: Band) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def butterworth(rate_hz: float, low_hz: float, high_hz: float) -> Floats:
+def butterworth(rate_hz: float, low_hz: float, high_hz: float = math.inf, corners: int = 4) -> Floats:
+    """The sections of a band-pass, or of a high-pass if it reaches Nyquist."""
     from scipy.signal import butter
 
     if not 0 < low_hz < min(high_hz, rate_hz / 2):
@@ -98,8 +99,8 @@ def butterworth(rate_hz: float, low_hz: float, high_hz: float) -> Floats:
             f"The band {low_hz:g} to {high_hz:g} Hz does not suit {rate_hz:g} samples a second; choose a lower one"
         )
     if high_hz >= rate_hz / 2:
-        return butter(4, low_hz, "highpass", fs=rate_hz, output="sos")
-    return butter(4, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos")
+        return butter(corners, low_hz, "highpass", fs=rate_hz, output="sos")
+    return butter(corners, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos")
 
 
 def _resampled(run: Run, position: float, count: int, rate_hz: float) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mtzrf.drawing import new_figure, save_figure
+from mtzrf.drawing.style import new_figure, save_figure
 from mtzrf.figures import comparison as plots
 from mtzrf.inversion import across_arrays as across
 from mtzrf.mineral_physics import MineralSettings

@@ -108,7 +108,7 @@ def _draw(run: Run, pages: Mapping[str, Page], workers: Workers, label: str | No
 
 def _save(unit: tuple[str, Callable[[], "Figure"], Path]) -> None:
     # Matplotlib is imported only where something is drawn, which a run that is up to date never does.
-    from mtzrf.drawing import save_figure
+    from mtzrf.drawing.style import save_figure
 
     _, page, draft = unit
     save_figure(page(), draft)

@@ -130,7 +130,7 @@ def _style(settings: MapSettings) -> str:
 
 
 def _layers(settings: MapSettings, table: pd.DataFrame, columns: list[str]) -> Layers:
-    from mtzrf.drawing import View
+    from mtzrf.drawing.view import View
 
     layers = Layers.read(settings)
     if layers.grids and not any(map(layers.under, columns)):
@@ -161,7 +161,7 @@ def _draw(
     footprints: Mapping[str, pd.DataFrame],
     unit: tuple[str, Path, Path],
 ) -> None:
-    from mtzrf.drawing import save_figure
+    from mtzrf.drawing.style import save_figure
     from mtzrf.figures.maps import map_page
 
     column, png, pdf = unit

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from mtzrf.drawing import save_figure
+from mtzrf.drawing.style import save_figure
 from mtzrf.figures.pages import recovery_page
 from mtzrf.inversion import RECOVERY_WIDTHS_KM, invert_stacks, recovery_case
 from mtzrf.inversion.summary import in_words, summarize

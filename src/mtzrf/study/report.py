@@ -5,9 +5,9 @@ import logging
 
 import pandas as pd
 
-from mtzrf.drawing.page import Encoded, Picture, encode
+from mtzrf.drawing.page import Encoded, Picture, encode, render_page
 from mtzrf.errors import InputError
-from mtzrf.figures.report.page import Page, render
+from mtzrf.figures.report import Page
 from mtzrf.inversion.summary import ARRAY_COLUMNS
 from mtzrf.storage import FORMAT_VERSION, read_dataset
 from mtzrf.storage.manifest import digest
@@ -51,7 +51,7 @@ def _stacked_arrays(folder: StudyFolder) -> pd.DataFrame:
 
 
 def _write(run: Run, page: Page) -> None:
-    content = render(page, {}, "").encode(errors="replace")
+    content = render_page(page, {}, "").encode(errors="replace")
     stamp = fingerprint(ALGORITHM, content, [digest(picture.source) for picture in page.pictures])
     if run.folder.is_current(REPORT, stamp):
         run.folder.keep(REPORT, stamp)
@@ -66,7 +66,7 @@ def _write(run: Run, page: Page) -> None:
             )
         else:
             images[outcome.unit.source] = outcome.result()
-    run.folder.write_text(REPORT, render(page, images, f"mtzrf format {FORMAT_VERSION}"), stamp)
+    run.folder.write_text(REPORT, render_page(page, images, f"mtzrf format {FORMAT_VERSION}"), stamp)
 
 
 def _encode(picture: Picture) -> Encoded:

@@ -10,7 +10,7 @@ import pandas as pd
 from mtzrf.drawing.page import Picture, Table
 from mtzrf.drawing.values import with_numbers
 from mtzrf.errors import InputError
-from mtzrf.figures.report.page import ArrayPart, Page, estimates_table, flags, plain_table, summary_table
+from mtzrf.figures.report import ArrayPart, Page, estimates_table, flags, plain_table, summary_table
 from mtzrf.formats.columns import Column
 from mtzrf.formats.files import MAX_TABLE_BYTES
 from mtzrf.formats.tables import read_table

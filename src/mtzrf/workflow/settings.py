@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args,
 
 import tomli
 import tomli_w
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from mtzrf.errors import InputError
 from mtzrf.workflow.text import read_text
@@ -31,6 +31,16 @@ _NAMES_FILES = object()
 File = Annotated[str, _NAMES_FILES]
 """The path of a file, or "". In a study file it is relative to that file."""
 Files = Annotated[tuple[str, ...], _NAMES_FILES]
+
+
+def _rising(band_hz: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < band_hz[0] < band_hz[1]:
+        raise ValueError("should be a low corner above 0 and then a higher one, such as [2, 16]")
+    return band_hz
+
+
+Corners = Annotated[tuple[float, float], AfterValidator(_rising)]
+"""Of a band-pass filter, in Hz."""
 
 
 class SettingError(InputError):

@@ -8,7 +8,7 @@ import pytest
 
 from mtzrf.catalog import coulomb
 from mtzrf.catalog.formats.slip import read_slip
-from mtzrf.catalog.stress.static.settings import CoulombSettings
+from mtzrf.catalog.stress.settings import CoulombSettings
 
 MOVED = ["east_m", "north_m", "up_m"]
 RESOLVED = ["shear_kpa", "normal_kpa", "coulomb_kpa"]

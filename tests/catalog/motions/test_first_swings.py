@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 
 from mtzrf.catalog import polarity
 from mtzrf.catalog.sources.motions.onsets import first_motion
-from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.sources.settings import PolaritySettings
 
 START = UTCDateTime(2021, 3, 1)
 SETTINGS = PolaritySettings()

@@ -4,8 +4,18 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import kstest
 
-from mtzrf.catalog.statistics.likelihood import NAMES, Fit, decay_integrals, decay_sums, with_errors
-from mtzrf.catalog.statistics.rate_models import Sequence, fit_etas, fit_omori, residuals, simulate
+from mtzrf.catalog.statistics.rate_models import (
+    NAMES,
+    Fit,
+    Sequence,
+    decay_integrals,
+    decay_sums,
+    fit_etas,
+    fit_omori,
+    residuals,
+    simulate,
+    with_errors,
+)
 from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 MODEL = Fit(*(TRUTH[name] for name in NAMES), np.nan, np.eye(5), ())

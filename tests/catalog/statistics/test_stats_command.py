@@ -8,7 +8,8 @@ from obspy import UTCDateTime
 from mtzrf import InputError
 from mtzrf.catalog import stats
 from mtzrf.catalog.statistics.summary import inside_polygon, read_regions
-from mtzrf.catalog.synthetic.sequence import EXAMPLES, START, TRUTH, cascade
+from mtzrf.catalog.synthetic.examples import EXAMPLES
+from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 DAY = pd.Timedelta(days=1)
 

@@ -9,9 +9,9 @@ from mtzrf.catalog import moment_tensor
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.formats.stations import read_stations
 from mtzrf.catalog.planes import ELEMENTS, fault_vectors, rotation_deg
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.greens import LayeredGreens, SuppliedGreens
 from mtzrf.catalog.sources.tensors.plan import Plan
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.stations import Path
 from mtzrf.errors import InputError
 

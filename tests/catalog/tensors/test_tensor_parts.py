@@ -6,6 +6,7 @@ from scipy import signal
 
 from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.planes import decompose, double_couple, fault_vectors, rotation_deg
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors import inversion
 from mtzrf.catalog.sources.tensors.greens import uniform_layers
 from mtzrf.catalog.sources.tensors.plan import (
@@ -17,7 +18,6 @@ from mtzrf.catalog.sources.tensors.plan import (
     matched_band,
     passed_band,
 )
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.formats.pieces import Run
 
 DEFAULTS = MomentTensorSettings()

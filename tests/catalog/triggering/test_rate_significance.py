@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from mtzrf.catalog.statistics.selection import Coverage
-from mtzrf.catalog.statistics.triggering.windows import Windows, rate_change, ratio_interval
+from mtzrf.catalog.statistics.triggering import Windows, rate_change, ratio_interval
 
 ALWAYS = Coverage(np.empty(0), np.empty(0))
 

@@ -8,6 +8,7 @@ import pytest
 
 from mtzrf.catalog import trigger
 from mtzrf.catalog.synthetic import injection
+from mtzrf.catalog.synthetic.examples import EXAMPLES
 from mtzrf.errors import InputError
 
 AT = pd.Timestamp("2020-03-01T00:00:00Z")
@@ -30,7 +31,7 @@ STEADY = np.arange(-99.95, 100, 0.1)
 
 def test_the_burst_of_the_demo_is_found_in_time_and_on_the_map(tmp_path, catalog_command):
     for name in ("events", "outages"):
-        injection.EXAMPLES[f"injection/{name}.csv"](None).to_csv(tmp_path / f"{name}.csv", index=False)
+        EXAMPLES[f"injection/{name}.csv"](None).to_csv(tmp_path / f"{name}.csv", index=False)
     flags = "--at", "2019-06-15T12:00", "--before", 30, "--after", 5, "--outages", tmp_path / "outages.csv"
     catalog_command("trigger", tmp_path / "events.csv", *flags, "-o", tmp_path / "out")
     found, cells = (

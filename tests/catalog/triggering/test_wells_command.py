@@ -9,8 +9,9 @@ from obspy.geodetics import gps2dist_azimuth
 from scipy.signal import lfilter
 
 from mtzrf.catalog import wells
-from mtzrf.catalog.statistics.wells.history import best_lag, lagged_correlation
+from mtzrf.catalog.statistics.wells import best_lag, lagged_correlation
 from mtzrf.catalog.synthetic import injection
+from mtzrf.catalog.synthetic.examples import EXAMPLES
 from mtzrf.errors import InputError
 
 METRE = 1 / 110_959
@@ -55,7 +56,7 @@ def test_the_workbook_of_2015_meets_it_too(shared_data):
 def test_the_lag_of_the_demo_is_recovered(tmp_path, catalog_command):
     paths = [tmp_path / f"{name}.csv" for name in ("wells", "events", "outages")]
     for path in paths:
-        injection.EXAMPLES[f"injection/{path.name}"](None).to_csv(path, index=False)
+        EXAMPLES[f"injection/{path.name}"](None).to_csv(path, index=False)
     out = tmp_path / "out"
     catalog_command("wells", *paths[:2], "--outages", paths[2], "-o", out)
     assert json.loads((out / "wells.json").read_text())["best_lag_months"] == injection.LAG_MONTHS

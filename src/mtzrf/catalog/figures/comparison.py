@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _STATUS = {"matched": ("Matched", FAINT), "only_a": ("Only in A", TRUTH), "only_b": ("Only in B", MODEL)}
 _DIFFERENCES = {

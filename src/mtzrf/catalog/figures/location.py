@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from mtzrf.catalog.figures.axes import as_map, draw_quartiles, name_stations
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, new_figure
 
 _MOST_DOTS = 30_000  # more would only darken the cloud
 _WAVES = {"P": DATA, "S": MODEL}

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mtzrf.catalog.figures.axes import as_dates
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 
 def matches_figure(events: pd.DataFrame, rejected: pd.DataFrame, scans: pd.DataFrame) -> Figure:

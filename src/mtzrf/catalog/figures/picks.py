@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from mtzrf.catalog.figures.axes import MOST_NAMES, as_dates, name_stations
-from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.picking.chunks import RATE_HZ
 from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations, seconds, timestamps
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.earth.geodesy import arc_km
 from mtzrf.records.continuous import Waveforms
 
 _BAND_HZ = (2.0, 30.0)  # that of local earthquakes, above the microseisms

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from mtzrf.catalog.figures.axes import as_map, east_label
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.relocation.faults import cluster_names
-from mtzrf.drawing import DATA, new_figure
+from mtzrf.drawing.style import DATA, new_figure
 
 _COLOURS = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # without grey
 

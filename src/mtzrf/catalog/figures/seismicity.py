@@ -12,7 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from mtzrf.catalog.figures.axes import east_label
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tables import Floats
-from mtzrf.drawing import DATA, FAINT, MODEL, View, base_map, new_figure
+from mtzrf.drawing.axes import base_map
+from mtzrf.drawing.style import DATA, FAINT, MODEL, new_figure
+from mtzrf.drawing.view import View
 
 # Rectangles in inches. They are fixed, so that the sections have the scale of the map.
 _SIZE = 9.2, 10.4

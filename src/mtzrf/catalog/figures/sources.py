@@ -16,7 +16,7 @@ from mtzrf.catalog.figures.axes import draw_quartiles, name_stations
 from mtzrf.catalog.planes import ELEMENTS, Plane, as_matrix, double_couple, fault_angles, fault_vectors
 from mtzrf.catalog.sources.motions.search import ray_directions
 from mtzrf.catalog.tables import Floats
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _ROUNDING = 1e-12
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from mtzrf.catalog.statistics.selection import days_from
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _METHODS = {"maximum_curvature": "v", "goodness_of_fit": "s", "best_combination": "D", "b_stability": "o"}
 

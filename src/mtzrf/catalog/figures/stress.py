@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from mtzrf.catalog.planes import Plane
 from mtzrf.catalog.stress.static.changes import KINDS, StaticStress, usable
 from mtzrf.catalog.stress.static.model import corners_km
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _TITLES = {"shear": "Shear", "normal": "Normal (unclamping)", "coulomb": "Coulomb"}
 _ARROWS = 14

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mtzrf.catalog.figures.axes import as_dates, as_map
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.tremor.envelopes import RATE_HZ
-from mtzrf.drawing import DATA, FAINT, MODEL, new_figure
+from mtzrf.drawing.style import DATA, FAINT, MODEL, new_figure
 
 _MOST_BARS, _MOST_TRACES = 60, 30  # as many as one page shows clearly
 

@@ -15,9 +15,9 @@ from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 from mtzrf.catalog.figures.axes import as_dates, as_map
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.statistics.selection import days_from
-from mtzrf.catalog.statistics.triggering.triggering import LEVEL, Triggering
-from mtzrf.catalog.statistics.wells.injection import Injection
-from mtzrf.drawing import DATA, FAINT, MODEL, TRUTH, new_figure
+from mtzrf.catalog.statistics.triggering import LEVEL, Triggering
+from mtzrf.catalog.statistics.wells import Injection
+from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.stress.settings import USUAL, CoulombSettings
 from mtzrf.catalog.stress.static.model import (
     KM_PER_DEG,
     PATCH,
@@ -19,7 +20,6 @@ from mtzrf.catalog.stress.static.model import (
     on_map,
     sized,
 )
-from mtzrf.catalog.stress.static.settings import USUAL, CoulombSettings
 from mtzrf.formats.columns import DEGREES, DEPTH, KILOMETRES, LATITUDE, LONGITUDE, MAGNITUDE, Column
 
 MAX_SLIP_BYTES = 50_000_000
@@ -41,6 +41,7 @@ _SIZES = (
 )
 _RECTANGLE = (LATITUDE, LONGITUDE, DEPTH, *ANGLES, *_SIZES)
 
+_FSP_HEADER = re.compile(r"(?i)% ?(Loc|Mech|Invs) ?:")
 _FSP_SEGMENT = re.compile(r"(?i)% ?SEGMENT ?# ?\d")
 _FSP_HEADINGS = re.compile(r"(?i)% ?LAT LON ")
 _FSP_NAMES = {
@@ -91,11 +92,11 @@ def read_slip(source: Source, settings: CoulombSettings | None = None) -> SlipMo
     lines = [
         " ".join(line.replace("−", "-").split()) for line in (reading.lines if reading.frame is None else ())
     ]
-    if _is_fsp(lines):
+    if any(map(_FSP_HEADER.match, lines)):
         model = _parse_fsp(reading, lines)
-    elif _is_param(lines):
+    elif any(map(_PARAM_SEGMENT.match, lines)):
         model = _parse_param(reading, lines, settings.recentre)
-    elif _is_inp(lines):
+    elif any(map(_INP_HEADINGS.match, lines)):
         model = _parse_inp(reading, lines)
     else:
         model = _parse_rectangles(reading, settings.shear_modulus_gpa or USUAL["shear_modulus_gpa"])
@@ -150,10 +151,6 @@ def _buried(reading: Reading, patches: pd.DataFrame) -> pd.DataFrame:
             f"a fault stands {height_km.max():.2f} km above the surface, and is slid down its dip to meet it"
         )
     return moved_down_dip(patches, height_km / np.maximum(sine, 1e-3))
-
-
-def _is_fsp(lines: list[str]) -> bool:
-    return any(re.match(r"(?i)% ?(Loc|Mech|Invs) ?:", line) for line in lines)
 
 
 def _parse_fsp(reading: Reading, lines: list[str]) -> SlipModel:
@@ -238,10 +235,6 @@ def _used(headings: list[str]) -> int:
     return 1 + max(n for n, name in enumerate(headings) if name in _FSP_NAMES)
 
 
-def _is_param(lines: list[str]) -> bool:
-    return any(map(_PARAM_SEGMENT.match, lines))
-
-
 def _parse_param(reading: Reading, lines: list[str], recentre: bool) -> SlipModel:
     starts = [n for n, line in enumerate(lines) if _PARAM_SEGMENT.match(line)]
     if (expected := _stated("\n".join(lines[: starts[0]]), "fault_segments")) and expected != len(starts):
@@ -302,10 +295,6 @@ def _param_segment(
     rows["moment_nm"] = np.divide(last, _DYNE_CM_PER_NM) if has_moment else 0.0
     size = {"length_km": _needed(reading, title, "Dx"), "width_km": _needed(reading, title, "Dy")}
     return _checked(reading, rows.assign(slip_m=rows["slip_m"] / 100, segment=start, **size)), outline
-
-
-def _is_inp(lines: list[str]) -> bool:
-    return any(map(_INP_HEADINGS.match, lines))
 
 
 def _parse_inp(reading: Reading, lines: list[str]) -> SlipModel:

@@ -1,4 +1,4 @@
-"""Distances, directions, and a local map in km that is true to the WGS 84 ellipsoid."""
+"""A local map in km that is true to the WGS 84 ellipsoid, and the gaps between directions on it."""
 
 from dataclasses import dataclass
 
@@ -63,24 +63,9 @@ class Frame:
         return radius_km, stretch, centre_deg, offset
 
 
-def arc_km(
-    latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike
-) -> Floats:
-    """On the sphere, for what needs no `Frame`."""
-    return geodesy.RADIUS_KM * np.radians(
-        geodesy.distance_deg(latitude, longitude, to_latitude, to_longitude)
-    )
-
-
-def unit_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
-    """Rows of x, y and z on the sphere."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-
-
 def on_ellipsoid_km(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
     """Rows of x, y and z from the Earth's centre."""
-    up = unit_vectors(latitude, longitude)
+    up = geodesy.unit_vectors(latitude, longitude)
     return _EQUATOR_KM / np.sqrt(1 - (_ECCENTRICITY * up[:, 2:]) ** 2) * up * [1, 1, 1 - _ECCENTRICITY**2]
 
 

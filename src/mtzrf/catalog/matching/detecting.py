@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.matching import flags, stacking
 from mtzrf.catalog.matching.flags import discriminate
 from mtzrf.catalog.matching.scanning import scan
@@ -32,6 +31,7 @@ from mtzrf.catalog.tables import (
     timestamps,
 )
 from mtzrf.catalog.work import Work
+from mtzrf.earth.geodesy import arc_km
 from mtzrf.errors import InputError
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mtzrf.workflow.settings import Settings
+from mtzrf.workflow.settings import Corners, Settings
 
 PRESETS: dict[str, dict[str, Any]] = {
     "network": {},
@@ -41,7 +41,7 @@ class MatchSettings(Settings):
     only_stations: tuple[str, ...] = Field(
         (), description="Use only these. single-station and stacked take the one with the most picks."
     )
-    band_hz: tuple[float, float] = Field((2.0, 16.0), description="Corners of the band-pass filter.")
+    band_hz: Corners = Field((2.0, 16.0), description="Corners of the band-pass filter.")
     rate_hz: float = Field(50.0, ge=1, le=10_000, description="Every channel is brought to this rate.")
     lead_s: float = Field(1.0, ge=0, le=60, description="A window starts this long before its arrival.")
     p_window_s: float = Field(6.0, gt=0, le=300, description="Length of a P window.")
@@ -99,10 +99,7 @@ class MatchSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        low_hz, high_hz = self.band_hz
-        if not 0 < low_hz < high_hz:
-            raise ValueError("band_hz should be a low corner and a higher one, such as [2, 16]")
-        if high_hz >= self.rate_hz / 2:
+        if (high_hz := self.band_hz[1]) >= self.rate_hz / 2:
             raise ValueError(
                 f"band_hz reaches {high_hz:g} Hz, so rate_hz should be at least {2.5 * high_hz:g}"
             )

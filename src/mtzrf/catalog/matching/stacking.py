@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.signal import butter, sosfilt
+from scipy.signal import sosfilt
 
 from mtzrf.catalog.matching.correlation import Correlator
 from mtzrf.catalog.matching.samples import Excerpt, remove_glitches
@@ -17,7 +17,7 @@ from mtzrf.catalog.picking.sta_lta import aic_onset
 from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms, station_of
-from mtzrf.records.stretches import on_grid
+from mtzrf.records.stretches import butterworth, on_grid
 
 NAME = "stack"
 ONSETS = ("p_s", "s_s", "p_gain", "s_gain", "s_shift_s", "amplitude")
@@ -134,7 +134,7 @@ def _high_passed(
         w.channel for w in stack.windows if w.channel in records.channels(station_of(w.channel))
     ]
     rate_hz = max((round(records.rate_hz(channel), 2) for channel in channels), default=settings.rate_hz)
-    sections = butter(4, settings.band_hz[0], "highpass", fs=rate_hz, output="sos")
+    sections = butterworth(rate_hz, settings.band_hz[0])
     rows = np.full((len(stack.windows), round((end_s - start_s) * rate_hz) + 1), np.nan)
     for row, channel in zip(rows, channels, strict=False):
         runs = records.runs(channel, start_s - _SETTLING_S, end_s + 1)

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
-from scipy.signal import butter, find_peaks, sosfilt
+from scipy.signal import find_peaks, sosfilt
 
 from mtzrf.catalog.picking.chunks import RATE_HZ, Pick, Stretch
 from mtzrf.catalog.picking.settings import PickSettings
 from mtzrf.catalog.tables import Floats, Singles
+from mtzrf.records.stretches import butterworth
 from mtzrf.workflow.kernels import kernel
 
 STRIDE, DEPTH, TAPS = 4, 4, 7  # as in the authors' checkpoint
@@ -209,9 +210,7 @@ def probabilities(stretch: Stretch, network: Network, settings: PickSettings) ->
     """Of P and S at each sample, as if the network had seen the stretch whole."""
     samples, count = stretch.samples, stretch.samples.shape[1]
     if settings.high_pass_hz:
-        samples = _filtered_causally(
-            butter(2, settings.high_pass_hz, "highpass", fs=RATE_HZ, output="sos"), samples
-        )
+        samples = _filtered_causally(butterworth(RATE_HZ, settings.high_pass_hz, corners=2), samples)
     scaled = np.zeros((count, 3), np.float32)
     for row, component in zip(samples, stretch.components, strict=True):
         _scale(np.ascontiguousarray(row), stretch.first, 3 / len(samples), scaled, component)

@@ -6,17 +6,16 @@ No band has to be chosen: one that holds only noise adds little.
 """
 
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
-from scipy.signal import butter
 
 from mtzrf.catalog.picking.chunks import RATE_HZ, VERTICAL, Pick, Stretch
 from mtzrf.catalog.picking.settings import PickSettings
 from mtzrf.catalog.tables import Flags, Floats, Singles
+from mtzrf.records.stretches import butterworth
 from mtzrf.workflow.kernels import kernel
 
 # The variance of fewer samples is too often near zero by chance.
@@ -98,8 +97,9 @@ class Octaves:
         self.first, self.cells = stretch.first + lead, (stretch.samples.shape[1] - lead) // CELL
         self.waves = np.empty((len(stretch.samples), len(bands), self.cells * CELL), np.float32)
         self.energy = np.empty((*self.waves.shape[:2], self.cells))
+        sections = np.array([butterworth(RATE_HZ, *band, corners=2) for band in bands])
         for row, waves, energy in zip(stretch.samples, self.waves, self.energy, strict=True):
-            _split(np.ascontiguousarray(row[lead:]), _sections(bands), waves, energy)
+            _split(np.ascontiguousarray(row[lead:]), sections, waves, energy)
         # Half the degrees of freedom of a cell.
         self.freedom = np.diff(bands)[:, 0] * CELL / RATE_HZ
 
@@ -123,11 +123,6 @@ class Octaves:
         ratio = np.maximum(self.level(*loud) / self.level(*quiet), 1)
         gain = (short + long) * np.log((short * ratio + long) / (short + long)) - short * np.log(ratio)
         return float((gain @ self.freedom).sum())
-
-
-@cache
-def _sections(bands: tuple[tuple[float, float], ...]) -> Floats:
-    return np.array([butter(2, band, "bandpass", fs=RATE_HZ, output="sos") for band in bands])
 
 
 @kernel(fastmath={"contract"})

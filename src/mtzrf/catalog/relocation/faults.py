@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from mtzrf.catalog.location.frame import Frame, unit_vectors
+from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.relocation.settings import FaultSettings
 from mtzrf.catalog.tables import Floats, linked_groups
-from mtzrf.earth.geodesy import RADIUS_KM
+from mtzrf.earth.geodesy import RADIUS_KM, unit_vectors
 from mtzrf.records.notices import some
 from mtzrf.workflow.fingerprint import generator
 

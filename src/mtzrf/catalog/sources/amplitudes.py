@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.catalog.location.frame import arc_km
-from mtzrf.catalog.records import seed_id
 from mtzrf.catalog.sources.settings import MagnitudeSettings
 from mtzrf.catalog.tables import Floats, at_listed_stations, listed_records, seconds
+from mtzrf.earth.geodesy import arc_km
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import is_clipped
@@ -140,7 +139,7 @@ def read_amplitudes(
     time_s = start_s + np.arange(math.ceil((window_s[1] + MARGIN_S - start_s) * rate_hz)) / rate_hz
     window = slice(*np.searchsorted(time_s, window_s).tolist())
     traces = [_simulated(waveforms, responses, c, time_s, rate_hz, window, lowest_hz) for c in channels]
-    names = [seed_id(channel) for channel in channels]
+    names = [channel.seed_id for channel in channels]
     if vector:
         whole = [trace for trace in traces if not isinstance(trace, str)]
         fault = next((trace for trace in traces if isinstance(trace, str)), "a component is missing")

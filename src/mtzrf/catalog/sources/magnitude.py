@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from mtzrf.catalog.records import seed_id
 from mtzrf.catalog.sources.amplitudes import MARGIN_S, Reading, amplitude_windows, read_amplitudes
 from mtzrf.catalog.sources.settings import MagnitudeSettings
 from mtzrf.catalog.tables import SD_PER_MAD, Floats, nearest_in_time, seconds, timestamps
@@ -124,7 +123,7 @@ def _measure(
     )
     readings = pd.concat([*found] or [_read_unit(responses, settings, _Unit(windows[:0], waveforms))])
     table = windows.merge(readings, on=["station", "start_s", "end_s"]).sort_values(["event", "distance_km"])
-    channels = {seed_id(channel): channel for channel in waveforms.channels()}
+    channels = {channel.seed_id: channel for channel in waveforms.channels()}
     days = table.assign(day=table["start_s"] // 86400).drop_duplicates(["channel", "day"])
     responses.warn_of_doubts(
         (channel, start_s)

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from mtzrf.catalog.location.frame import unit_vectors
 from mtzrf.catalog.statistics.magnitudes import Integers, Warn
 from mtzrf.catalog.statistics.selection import Period
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.catalog.tables import Floats
-from mtzrf.earth.geodesy import RADIUS_KM
+from mtzrf.earth.geodesy import RADIUS_KM, unit_vectors
 from mtzrf.workflow.kernels import kernel
 
 NO_PARENT = -1

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kstest, mannwhitneyu
 
-from mtzrf.catalog.statistics.likelihood import NAMES, Fit, with_errors
 from mtzrf.catalog.statistics.magnitudes import Warn
 from mtzrf.catalog.statistics.rate_models import (
+    NAMES,
+    Fit,
     Sequence,
     branching_ratio,
     fit_etas,
     fit_omori,
     residuals,
     simulate,
+    with_errors,
 )
 from mtzrf.catalog.statistics.selection import DAY, Period, spelled
 from mtzrf.catalog.statistics.settings import StatsSettings

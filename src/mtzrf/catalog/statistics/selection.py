@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.statistics.settings import Box, StatsSettings
 from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.errors import InputError
+from mtzrf.formats.columns import STATION, Column
 from mtzrf.formats.table_cells import parse_times
+from mtzrf.formats.tables import Table
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +27,11 @@ _NUMBER = re.compile(r"[-+]?(\d{1,7}([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECAS
 _MOST_DAYS = 700_000  # about 1,900 years, which keeps the time in range
 
 DAY = pd.Timedelta(days=1).as_unit("us")
+
+_COLUMNS = (
+    Column("start", ("start_time", "begin", "begin_time", "from", "since", "outage_start"), "time"),
+    Column("end", ("end_time", "stop", "stop_time", "to", "until", "outage_end"), "time"),
+)
 
 
 def instant(name: str, text: str, events: pd.DataFrame) -> pd.Timestamp:
@@ -156,3 +164,18 @@ class Coverage:
         days = days - (np.interp(np.asarray(end), edges, lost) - np.interp(np.asarray(start), edges, lost))
         # What rounding leaves of a window within an outage is no time at all.
         return np.where(days > 1e-9, days, 0.0)
+
+
+def read_outages(source: Source) -> pd.DataFrame:
+    """``start`` and ``end``. A bad row is refused, since to skip it would pass an outage off as a quiet time."""
+    reading = Reading(source, "outages")
+    table = Table.of(reading, _COLUMNS)
+    outages = table.read(_COLUMNS, skip_bad_rows=False)
+    if len(backwards := outages.index[outages["end"] <= outages["start"]]):
+        raise reading.error(
+            f"{outages.index.name or 'row'} {backwards[0]}: the end is not after the start; "
+            "give the time when recording began again (a date alone is its first moment)"
+        )
+    if table.has(STATION):
+        reading.note("each row is taken for an outage of the whole network, whatever its station")
+    return outages[["start", "end"]].reset_index(drop=True)

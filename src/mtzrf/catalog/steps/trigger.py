@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from mtzrf.catalog.formats.outages import read_outages
-from mtzrf.catalog.statistics.triggering.triggering import LEVEL, Triggering, rate_tests
+from mtzrf.catalog.statistics.selection import read_outages
+from mtzrf.catalog.statistics.triggering import LEVEL, Triggering, rate_tests
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mtzrf.catalog.formats.outages import read_outages
 from mtzrf.catalog.formats.wells import read_wells
-from mtzrf.catalog.statistics.triggering.triggering import LEVEL
-from mtzrf.catalog.statistics.wells.injection import Injection, compare_injection
+from mtzrf.catalog.statistics.selection import read_outages
+from mtzrf.catalog.statistics.triggering import LEVEL
+from mtzrf.catalog.statistics.wells import Injection, compare_injection
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 
 

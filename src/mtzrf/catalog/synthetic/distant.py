@@ -4,18 +4,17 @@ The Love wave and its stress are the closed forms for a crust over a half-space.
 likeness, with a plausible dispersion and ellipticity. The tremor reaches each station along a straight S ray.
 """
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import pandas as pd
-from obspy import Inventory, Stream, Trace, UTCDateTime
+from obspy import Stream, UTCDateTime
 from scipy import fft
 
-from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_inventory
-from mtzrf.catalog.synthetic.swarm import Swarm
-from mtzrf.catalog.tables import Floats
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, destination, distance_deg
+from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_traces
+from mtzrf.catalog.synthetic.swarm import stations_around
+from mtzrf.catalog.tables import PLACE, Floats
+from mtzrf.earth.geodesy import RADIUS_KM, arc_km, azimuth_deg
 
 ORIGIN = pd.Timestamp("2024-05-02T06:00:00Z")
 SITE, DEPTH_KM = (36.0, -120.5), 20.0
@@ -32,24 +31,13 @@ _SITES = ((200, 9), (20, 24), (85, 38), (140, 27), (215, 42), (275, 25), (325, 4
 _LOVE_M, _RAYLEIGH_M, _TREMOR_M_S, _NOISE_M_S = 0.004, 0.002, 3e-7, 2e-8
 
 
-def _degrees(distance_km: Floats | float) -> Floats:
-    return np.degrees(distance_km / RADIUS_KM)
-
-
-def _km(latitude: float, longitude: float, to: tuple[float, float]) -> float:
-    return float(RADIUS_KM * np.radians(distance_deg(latitude, longitude, *to)))
-
-
-EPICENTRE = SITE[0] - float(_degrees(_PATH_KM)), SITE[1]
+EPICENTRE = SITE[0] - float(np.degrees(_PATH_KM / RADIUS_KM)), SITE[1]
 """Due south, so that the waves cross the fault at right angles."""
 
 
 def distant_stations() -> pd.DataFrame:
-    azimuth, distance_km = np.array(_SITES, float).T
-    latitude, longitude = destination(*SITE, azimuth, _degrees(distance_km))
-    names = [f"SY.T{n + 1:02}" for n in range(len(_SITES))]
-    place = {"latitude": latitude.round(6), "longitude": longitude.round(6), "elevation_m": 0.0}
-    return pd.DataFrame({"station": names, **place, "instrument": "broadband"})
+    azimuth_deg, distance_km = np.array(_SITES, float).T
+    return stations_around(SITE, azimuth_deg, distance_km, "T").round(6)
 
 
 @cache
@@ -96,22 +84,21 @@ def distant_records() -> Stream:
     to_counts = _INSTRUMENT.response(frequency_hz) * 2j * np.pi * frequency_hz
     for station in distant_stations().to_dict("records"):
         place = station["latitude"], station["longitude"]
-        transverse, up = _spectra(_km(*place, EPICENTRE))
+        transverse, up = _spectra(float(arc_km(*place, *EPICENTRE)))
         radial, heading = 0.75j * up, np.radians(azimuth_deg(*place, *EPICENTRE) + 180)
         north = radial * np.cos(heading) - transverse * np.sin(heading)
         east = radial * np.sin(heading) + transverse * np.cos(heading)
-        ray_km = np.hypot(_km(*place, SITE), DEPTH_KM)
+        ray_km = np.hypot(arc_km(*place, *SITE), DEPTH_KM)
         driving = np.interp(time_s - ray_km / MODEL["vs_km_s"][0], np.arange(len(shear_kpa)) / 2, shear_kpa)
         tremor_m_s = _TREMOR_M_S * DEPTH_KM / ray_km * np.maximum(driving / shear_kpa.max(), 0)
         rough = _INSTRUMENT.gain * np.hypot(tremor_m_s, _NOISE_M_S)
-        network, code = station["station"].split(".")
-        header = {"network": network, "station": code, "sampling_rate": rate_hz}
-        header["starttime"] = UTCDateTime(ORIGIN.timestamp() + _START_S)
-        for component, spectrum in zip("NEZ", (north, east, up), strict=True):
-            counts = _series(spectrum * to_counts, rate_hz) + rough * rng.standard_normal(len(time_s))
-            traces.append(
-                Trace(counts.round().astype(np.int32), header | {"channel": _INSTRUMENT.band + component})
-            )
+        counts = [
+            _series(spectrum * to_counts, rate_hz) + rough * rng.standard_normal(len(time_s))
+            for spectrum in (north, east, up)
+        ]
+        traces += as_traces(
+            station["station"], _INSTRUMENT, UTCDateTime(ORIGIN.timestamp() + _START_S), counts
+        )
     return Stream(traces)
 
 
@@ -122,14 +109,5 @@ def distant_event() -> pd.DataFrame:
     )
 
 
-EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame | Inventory | Stream]] = {
-    "distant/waveforms": lambda swarm: distant_records(),
-    "distant/stations.xml": lambda swarm: as_inventory(distant_stations()),
-    "distant/event.csv": lambda swarm: distant_event(),
-    "distant/model.csv": lambda swarm: MODEL,
-    "distant/true_shear.csv": lambda swarm: true_shear(),
-    "distant/true_tremor.csv": lambda swarm: pd.DataFrame(
-        [(*SITE, DEPTH_KM, *FAULT)],
-        columns=["latitude", "longitude", "depth_km", "strike_deg", "dip_deg", "rake_deg"],
-    ),
-}
+def true_tremor() -> pd.DataFrame:
+    return pd.DataFrame([(*SITE, DEPTH_KM, *FAULT)], columns=[*PLACE, "strike_deg", "dip_deg", "rake_deg"])

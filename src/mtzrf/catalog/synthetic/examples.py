@@ -1,5 +1,6 @@
 """The files that the demo writes, on which the manual's examples run."""
 
+import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -24,13 +25,29 @@ EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame | str | Inventory | Stream]] 
     "true_faults.csv": lambda swarm: swarm.faults,
     "true_stations.csv": lambda swarm: swarm.stations,
     "true_picks.csv": lambda swarm: swarm.arrivals.drop(columns="arrival_deg"),
-    **sequence.EXAMPLES,
-    **injection.EXAMPLES,
-    **polarities.EXAMPLES,
-    **slip.EXAMPLES,
+    "sequence/events.csv": lambda swarm: sequence.sequence_events().drop(columns="generation"),
+    "sequence/regions.csv": lambda swarm: sequence.regions(),
+    "sequence/truth.json": lambda swarm: json.dumps(sequence.TRUTH, indent=2) + "\n",
+    "injection/wells.csv": lambda swarm: injection.injection_wells(),
+    "injection/events.csv": lambda swarm: injection.injection_events(),
+    "injection/outages.csv": lambda swarm: pd.DataFrame([injection.OUTAGE], columns=["start", "end"]),
+    "injection/truth.csv": lambda swarm: pd.DataFrame([injection.TRUTH]),
+    "polarity/first_motions.csv": polarities.largest_events,
+    "slip/mainshock.csv": slip.mainshock,
+    "slip/events.csv": lambda swarm: slip.true_stress(swarm).drop(columns="coulomb_kpa"),
+    "slip/true_stress.csv": slip.true_stress,
     "matching/templates.csv": lambda swarm: swarm.events.nlargest(8, "magnitude").sort_index()[list(EVENTS)],
-    **regional.EXAMPLES,
-    **distant.EXAMPLES,
+    "regional/waveforms": lambda swarm: regional.regional_records(regional.true_tensor()),
+    "regional/stations.xml": lambda swarm: as_inventory(regional.stations()),
+    "regional/events.csv": lambda swarm: regional.events(),
+    "regional/model.csv": lambda swarm: regional.model(),
+    "regional/true_mechanisms.csv": lambda swarm: regional.truth(),
+    "distant/waveforms": lambda swarm: distant.distant_records(),
+    "distant/stations.xml": lambda swarm: as_inventory(distant.distant_stations()),
+    "distant/event.csv": lambda swarm: distant.distant_event(),
+    "distant/model.csv": lambda swarm: distant.MODEL,
+    "distant/true_shear.csv": lambda swarm: distant.true_shear(),
+    "distant/true_tremor.csv": lambda swarm: distant.true_tremor(),
 }
 """What each file holds. A Stream becomes a folder, with a miniSEED file for each station."""
 

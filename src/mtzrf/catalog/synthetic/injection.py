@@ -1,16 +1,14 @@
 """A field of disposal wells, and six years of earthquakes that follow them, with one triggered burst."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.synthetic.swarm import Swarm
-
 LAG_MONTHS = 5
 TRIGGER = pd.Timestamp("2019-06-15T12:00:00Z")
 N_TRIGGERED = 40
+TRUTH = {"lag_months": LAG_MONTHS, "trigger": TRIGGER, "n_triggered": N_TRIGGERED}
 OUTAGE = pd.Timestamp("2019-06-01T00:00:00Z"), pd.Timestamp("2019-06-09T00:00:00Z")
 
 _EDGES = pd.date_range("2016-01-01", "2022-01-01", freq="MS", tz="UTC")
@@ -64,13 +62,3 @@ def injection_events() -> pd.DataFrame:
         }
     )
     return events[~events["time"].between(*OUTAGE)].sort_values("time", ignore_index=True)
-
-
-EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame]] = {
-    "injection/wells.csv": lambda swarm: injection_wells(),
-    "injection/events.csv": lambda swarm: injection_events(),
-    "injection/outages.csv": lambda swarm: pd.DataFrame([OUTAGE], columns=["start", "end"]),
-    "injection/truth.csv": lambda swarm: pd.DataFrame(
-        [{"lag_months": LAG_MONTHS, "trigger": TRIGGER, "n_triggered": N_TRIGGERED}]
-    ),
-}

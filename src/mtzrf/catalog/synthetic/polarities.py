@@ -14,9 +14,6 @@ def largest_events(swarm: Swarm) -> pd.DataFrame:
     return arrivals[columns].sort_values(["event_id", "station"])
 
 
-EXAMPLES = {"polarity/first_motions.csv": largest_events}
-
-
 def random_polarities(
     random: np.random.Generator,
     n_events: int,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from obspy import Stream, Trace, UTCDateTime
 from obspy.core import inventory
 from scipy import fft
@@ -133,7 +133,8 @@ def swarm_records(swarm: Swarm, *, noise: float = 1.0) -> Stream:
             counts[:, first : first + window.shape[1]] += window[:, : count - first]
         cuts = [0, *(round(share * count) for share in GAP[1] if number == GAP[0]), count]
         for first, stop in zip(cuts[::2], cuts[1::2], strict=True):
-            stream.extend(_traces(station, first, counts[:, first:stop]))
+            start = UTCDateTime(START.timestamp()) + first / instrument.rate_hz
+            stream.extend(as_traces(station["station"], instrument, start, counts[:, first:stop]))
     return stream
 
 
@@ -223,11 +224,11 @@ def _noise(instrument: Instrument, count: int, random: np.random.Generator) -> F
     )
 
 
-def _traces(station: pd.Series, first: int, counts: Floats) -> list[Trace]:
-    instrument, (network, code) = INSTRUMENTS[station["instrument"]], station["station"].split(".")
-    start = UTCDateTime(START.timestamp()) + first / instrument.rate_hz
+def as_traces(station: str, instrument: Instrument, start: UTCDateTime, counts: ArrayLike) -> list[Trace]:
+    """From a row of counts for each of the `COMPONENTS`."""
+    network, code = station.split(".")
     header = {"network": network, "station": code, "starttime": start, "sampling_rate": instrument.rate_hz}
     return [
-        Trace(samples.round().astype(np.int32), header | {"channel": instrument.band + component})
-        for component, samples in zip(COMPONENTS, counts, strict=True)
+        Trace(samples, header | {"channel": instrument.band + component})
+        for component, samples in zip(COMPONENTS, np.rint(counts).astype(np.int32), strict=True)
     ]

@@ -4,19 +4,19 @@ The waves are summed as plane waves from the whole-space solution, each reflecte
 nothing with the Green's functions of the inversion, and so checks their signs.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from obspy import Stream, Trace, UTCDateTime
+from obspy import Stream, UTCDateTime
 from scipy import fft, special
 
 from mtzrf.catalog.planes import double_couple, fault_vectors
-from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_inventory
+from mtzrf.catalog.synthetic.records import INSTRUMENTS, as_traces
+from mtzrf.catalog.synthetic.swarm import stations_around
 from mtzrf.catalog.tables import Floats
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, destination
+from mtzrf.earth.geodesy import azimuth_deg
 
 Complexes = NDArray[np.complex128]
 
@@ -83,10 +83,7 @@ def _plane_waves(k: Floats) -> Complexes:
 
 
 def stations() -> pd.DataFrame:
-    latitude, longitude = destination(LATITUDE, LONGITUDE, AZIMUTHS_DEG, np.degrees(DISTANCES_KM / RADIUS_KM))
-    names = [f"SY.R{n + 1:02}" for n in range(len(latitude))]
-    place = {"latitude": latitude, "longitude": longitude, "elevation_m": 0.0}
-    return pd.DataFrame({"station": names, **place, "instrument": "broadband"})
+    return stations_around((LATITUDE, LONGITUDE), AZIMUTHS_DEG, DISTANCES_KM, "R")
 
 
 def true_tensor() -> Floats:
@@ -110,13 +107,8 @@ def regional_records(tensor_nm: Floats, noise_counts: float = _NOISE_COUNTS) -> 
     ]
     stream = Stream()
     for name, *rows in zip(sites["station"], level.real, level.imag, -counts[:, 2], strict=True):
-        for component, row in zip("NEZ", rows, strict=True):
-            header = dict(zip(("network", "station"), name.split("."), strict=True)) | {
-                "channel": instrument.band + component,
-                "sampling_rate": instrument.rate_hz,
-                "starttime": UTCDateTime(TIME) - LEAD_S,
-            }
-            stream += Trace(np.rint(row + random.normal(0, noise_counts, count)).astype(np.int32), header)
+        noisy = rows + random.normal(0, noise_counts, (3, count))
+        stream.extend(as_traces(name, instrument, UTCDateTime(TIME) - LEAD_S, noisy))
     return stream
 
 
@@ -133,15 +125,6 @@ def model() -> pd.DataFrame:
     return pd.DataFrame([{"depth_km": 0.0, **rock, "qp": 1e4, "qs": 1e4}])
 
 
-def _truth() -> pd.DataFrame:
+def truth() -> pd.DataFrame:
     plane = dict(zip(("strike_deg", "dip_deg", "rake_deg"), PLANE, strict=True))
     return pd.DataFrame([{"event_id": "regional", **plane, "mw": MW, "depth_km": DEPTH_KM}])
-
-
-EXAMPLES: dict[str, Callable[[Any], Any]] = {
-    "regional/waveforms": lambda swarm: regional_records(true_tensor()),
-    "regional/stations.xml": lambda swarm: as_inventory(stations()),
-    "regional/events.csv": lambda swarm: events(),
-    "regional/model.csv": lambda swarm: model(),
-    "regional/true_mechanisms.csv": lambda swarm: _truth(),
-}

@@ -1,13 +1,9 @@
 """A year of earthquakes with a main shock: an ETAS cascade in time and space, seen by an imperfect network."""
 
-import json
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.synthetic.swarm import Swarm
 
 START = pd.Timestamp("2024-01-01", tz="UTC")
 TRUTH = {"mc": 1.5, "b": 1.0, "mu": 2.0, "k": 3.0, "alpha": 1.6, "c": 0.01, "p": 1.2}
@@ -63,7 +59,7 @@ def sequence_events() -> pd.DataFrame:
     return events.assign(event_id=1 + events.index)[["event_id", *events.columns]]
 
 
-def _regions() -> pd.DataFrame:
+def regions() -> pd.DataFrame:
     corners = [
         ("north", 37.0, -105.4),
         ("north", 37.4, -104.4),
@@ -71,10 +67,3 @@ def _regions() -> pd.DataFrame:
         ("south", 37.0, -104.4),
     ]
     return pd.DataFrame(corners, columns=["region", "latitude", "longitude"])
-
-
-EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame | str]] = {
-    "sequence/events.csv": lambda swarm: sequence_events().drop(columns="generation"),
-    "sequence/regions.csv": lambda swarm: _regions(),
-    "sequence/truth.json": lambda swarm: json.dumps(TRUTH, indent=2) + "\n",
-}

@@ -1,12 +1,10 @@
 """An earthquake beside the swarm, for the examples of static stress."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.synthetic.swarm import START, Swarm
-from mtzrf.earth.geodesy import RADIUS_KM, destination
+from mtzrf.earth.geodesy import destination_km
 from mtzrf.workflow.fingerprint import generator
 
 _PLANE, _MAGNITUDE, _DEPTH_KM = (40.0, 90.0, 180.0), 5.5, 8.0
@@ -14,12 +12,9 @@ _N_EVENTS, _DAYS, _REACH_KM = 3000, 100.0, (6.0, 20.0)
 _FRICTION, _DOUBLING_KPA, _MOST_DOUBLINGS = 0.4, 4.0, 2.0
 
 
-def _centre(swarm: Swarm) -> tuple[float, float]:
-    return swarm.faults["latitude"].iloc[0], swarm.faults["longitude"].iloc[0]
-
-
 def mainshock(swarm: Swarm) -> pd.DataFrame:
-    latitude, longitude = destination(*_centre(swarm), _PLANE[0], np.degrees(7 / RADIUS_KM))
+    fault = swarm.faults.iloc[0]
+    latitude, longitude = destination_km(fault["latitude"], fault["longitude"], _PLANE[0], 7)
     row = {"latitude": float(latitude), "longitude": float(longitude), "depth_km": _DEPTH_KM}
     return pd.DataFrame([row | dict(zip(("strike_deg", "dip_deg", "rake_deg"), _PLANE, strict=True))]).assign(
         magnitude=_MAGNITUDE
@@ -43,18 +38,11 @@ def true_stress(swarm: Swarm) -> pd.DataFrame:
     doublings = np.clip(stress_kpa / _DOUBLING_KPA, -_MOST_DOUBLINGS, _MOST_DOUBLINGS)
     after = random.uniform(size=_N_EVENTS) < 1 / (1 + 2**-doublings)
     days = np.where(after, 1, -1) * random.uniform(0, _DAYS, _N_EVENTS)
-    latitude, longitude = destination(
-        source["latitude"], source["longitude"], np.degrees(azimuth), np.degrees(range_km / RADIUS_KM)
+    latitude, longitude = destination_km(
+        source["latitude"], source["longitude"], np.degrees(azimuth), range_km
     )
     events = {
         "time": START.floor("D") + pd.to_timedelta(np.round(86400 * days), "s"),
         **{"latitude": latitude, "longitude": longitude, "depth_km": _DEPTH_KM, "coulomb_kpa": stress_kpa},
     }
     return pd.DataFrame(events).sort_values("time", ignore_index=True)
-
-
-EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame]] = {
-    "slip/mainshock.csv": mainshock,
-    "slip/events.csv": lambda swarm: true_stress(swarm).drop(columns="coulomb_kpa"),
-    "slip/true_stress.csv": true_stress,
-}

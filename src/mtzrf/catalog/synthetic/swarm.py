@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mtzrf.catalog.tables import Floats
-from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, destination, distance_deg
+from mtzrf.earth.geodesy import arc_km, azimuth_deg, destination_km
 from mtzrf.workflow.fingerprint import generator
 
 START = pd.Timestamp("2024-03-09T23:40:00Z")
@@ -148,16 +149,8 @@ def make_swarm(
     events.insert(1, "time", _later(START, after_s))
 
     azimuth, distance_km, elevation_m, instrument = zip(*_SITES[:n_stations], strict=True)
-    latitude, longitude = destination(*centre, azimuth, np.degrees(np.divide(distance_km, RADIUS_KM)))
-    stations = pd.DataFrame(
-        {
-            "station": [f"SY.S{n + 1:02d}" for n in range(n_stations)],
-            "latitude": latitude,
-            "longitude": longitude,
-            "elevation_m": np.array(elevation_m, float),
-            "instrument": instrument,
-        }
-    )
+    stations = stations_around(centre, azimuth, distance_km, "S")
+    stations = stations.assign(elevation_m=np.array(elevation_m, float), instrument=instrument)
     # The ground under each station delays its arrivals, of which the model knows nothing.
     delays_s = random.normal(0, _DELAY_SD_S, n_stations)
     stations["p_term_s"] = (delays_s - delays_s.mean()).round(3)
@@ -167,6 +160,16 @@ def make_swarm(
     planes = planes.rename(columns={"north_km": "latitude", "east_km": "longitude"})
     arrivals = [_arrivals(events, row, model, phase) for _, row in stations.iterrows() for phase in "PS"]
     return Swarm(seed, duration_s, planes, events, stations, model, pd.concat(arrivals, ignore_index=True))
+
+
+def stations_around(
+    centre: tuple[float, float], azimuth_deg: ArrayLike, distance_km: ArrayLike, letter: str
+) -> pd.DataFrame:
+    """Broadband stations at sea level, numbered after the letter."""
+    latitude, longitude = destination_km(*centre, azimuth_deg, distance_km)
+    names = [f"SY.{letter}{n + 1:02}" for n in range(len(latitude))]
+    place = {"latitude": latitude, "longitude": longitude, "elevation_m": 0.0}
+    return pd.DataFrame({"station": names, **place, "instrument": "broadband"})
 
 
 def _on_fault(
@@ -186,7 +189,7 @@ def _on_fault(
 
 def _arrivals(events: pd.DataFrame, station: pd.Series, model: pd.DataFrame, phase: str) -> pd.DataFrame:
     ends = events["latitude"].to_numpy(), events["longitude"].to_numpy(), *station[["latitude", "longitude"]]
-    distance_km, azimuth = np.radians(distance_deg(*ends)) * RADIUS_KM, azimuth_deg(*ends)
+    distance_km, azimuth = arc_km(*ends), azimuth_deg(*ends)
     layers = model[["depth_km", f"v{phase.lower()}_km_s"]].to_numpy().T
     rays = direct_rays(
         layers[0], layers[1], distance_km, events["depth_km"].to_numpy(), station["elevation_m"] / 1000
@@ -213,8 +216,7 @@ def _tensors(events: pd.DataFrame) -> Floats:
 
 
 def _in_degrees(centre: tuple[float, float], north_km: Floats, east_km: Floats) -> tuple[Floats, Floats]:
-    away_deg = np.degrees(np.hypot(north_km, east_km) / RADIUS_KM)
-    return destination(*centre, np.degrees(np.arctan2(east_km, north_km)), away_deg)
+    return destination_km(*centre, np.degrees(np.arctan2(east_km, north_km)), np.hypot(north_km, east_km))
 
 
 def _later(time: pd.Timestamp | pd.Series, by_s: Floats) -> pd.Series:

@@ -1,10 +1,8 @@
 """The settings of tremor location."""
 
-from typing import Self
+from pydantic import Field
 
-from pydantic import Field, model_validator
-
-from mtzrf.workflow.settings import File, Settings
+from mtzrf.workflow.settings import Corners, File, Settings
 
 SHORTEST_S = 10.0  # a shorter window holds too few changes of an envelope
 
@@ -15,7 +13,7 @@ class TremorSettings(Settings):
     envelopes: bool = Field(
         False, description="The records are envelopes already, and are smoothed only if that is set."
     )
-    band_hz: tuple[float, float] = Field((2.0, 16.0), description="The band whose envelope is taken.")
+    band_hz: Corners = Field((2.0, 16.0), description="The band whose envelope is taken.")
     smoothing_hz: float | None = Field(
         None,
         ge=0.01,
@@ -39,9 +37,3 @@ class TremorSettings(Settings):
     station_terms: File = Field(
         "", description="A table of station and s_term_s, such as the station_terms.csv of `locate --joint`."
     )
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not 0 < self.band_hz[0] < self.band_hz[1]:
-            raise ValueError("band_hz needs a low corner above 0 and then a higher one, such as [2, 16]")
-        return self

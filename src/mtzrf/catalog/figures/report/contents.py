@@ -41,6 +41,7 @@ _CAPTIONS = {
 
 @dataclass(frozen=True)
 class _Page(Frame):
+    template = Path(__file__).with_name("template.html")
     steps: Sequence[Table]
     warnings: Sequence[str]
     seismicity: Sequence[Picture]
@@ -120,9 +121,7 @@ def report_html(
         citations=citations(built, settings, recorded),
     )
     images = {picture.source: encode(picture.source, picture.widest_px) for picture in pictures.values()}
-    return render_page(
-        "mtzrf.catalog.figures.report", page, images, f"mtzrf catalog, format {FORMAT_VERSION}"
-    )
+    return render_page(page, images, f"mtzrf catalog, format {FORMAT_VERSION}")
 
 
 def _title(waveforms: Waveforms, subject: str) -> str:

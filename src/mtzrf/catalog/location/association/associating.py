@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.location.association.rounds import SOURCE, find_events, has_enough
 from mtzrf.catalog.location.association.scanning import RATE_WINDOW_S
-from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.association.volume import Volume, make_grid
 from mtzrf.catalog.location.cautions import warn_of_missed_events, warn_of_unfit_model
+from mtzrf.catalog.location.settings import AssociateSettings
 from mtzrf.catalog.tables import EVENTS, PICKS, Floats, at_listed_stations, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.workflow.fingerprint import fingerprint

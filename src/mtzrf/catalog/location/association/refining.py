@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.catalog.location.association.scanning import (
-    DAY_S,
     LOG_PEAK_ODDS,
     MAX_WIDTHS,
     MEAN_WIDTHS,
@@ -16,6 +15,7 @@ from mtzrf.catalog.location.association.scanning import (
 )
 from mtzrf.catalog.location.association.volume import CELL_SD, Grid, look_up
 from mtzrf.catalog.tables import Floats
+from mtzrf.formats.metadata import DAY_S
 from mtzrf.workflow.kernels import kernel
 
 PREDICTED, WIDTH, DISTANCE, GAIN, RESIDUAL, SLOPES = 0, 1, 2, 3, 4, 5

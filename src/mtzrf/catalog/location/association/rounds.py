@@ -18,8 +18,8 @@ from mtzrf.catalog.location.association.scanning import (
     rarities,
     scan,
 )
-from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.association.volume import Grid
+from mtzrf.catalog.location.settings import AssociateSettings
 from mtzrf.catalog.tables import Floats
 
 SCAN_FLOOR = 8.0

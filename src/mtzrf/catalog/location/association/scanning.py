@@ -23,7 +23,6 @@ WIDTHS_PER_SD = 1 / 1.643  # the density's standard deviation is w sqrt(K₂(1) 
 MEAN_WIDTHS = 1.222
 """The mean of |r| / w."""
 MAX_WIDTHS = 6.0  # beyond which the density is under 1% of its peak
-DAY_S = 86400.0
 
 RATE_WINDOW_S = 600.0
 """Rates are counted this far either side. A channel with no pick in that time is taken to be down."""

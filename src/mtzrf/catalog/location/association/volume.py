@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from mtzrf.catalog.location.association.scanning import FIRST_STATIONS, WIDTHS_PER_SD, Expectations, expect
-from mtzrf.catalog.location.association.settings import AssociateSettings
 from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.location.settings import AssociateSettings
 from mtzrf.catalog.location.travel_times import TravelTimes
 from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError

@@ -18,7 +18,7 @@ from mtzrf.catalog.sources.motions.search import (
     ray_directions,
     solve,
 )
-from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.sources.settings import PolaritySettings
 from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError

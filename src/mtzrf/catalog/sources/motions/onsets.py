@@ -2,21 +2,22 @@
 
 import logging
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import butter, sosfilt
+from scipy.signal import sosfilt
 
-from mtzrf.catalog.records import Records, seed_id
-from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.records import Records
+from mtzrf.catalog.sources.settings import PolaritySettings
 from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 from mtzrf.formats.metadata import Channel, Response
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
+from mtzrf.records.stretches import butterworth
 from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
@@ -105,7 +106,9 @@ def first_motion(counts: Floats, rate_hz: float, pick_s: float, settings: Polari
 
     The high-pass is causal. A zero-phase one would put a swing of the wrong sign before the onset.
     """
-    trace = np.convolve(sosfilt(_high_pass(rate_hz), counts - counts[0]), _SMOOTHING, "same")
+    trace = np.convolve(
+        sosfilt(butterworth(rate_hz, _HIGH_PASS_HZ, corners=2), counts - counts[0]), _SMOOTHING, "same"
+    )
     reach = max(round(settings.pick_error_s * rate_hz), 2)
     pick = round(pick_s * rate_hz)
     first = pick - reach - len(_SMOOTHING) // 2
@@ -163,7 +166,7 @@ def with_read_polarities(
         (unit(channel, members) for (channel, _), members in groups.items()),
         key=partial(_key, settings),
         total=len(groups),
-        name=lambda unit: seed_id(unit.channel),
+        name=lambda unit: unit.channel.seed_id,
     )
     swings = {
         (name, time_s): FirstMotion(*rest) for table in tables for name, time_s, *rest in table.to_numpy()
@@ -171,8 +174,8 @@ def with_read_polarities(
     found = [("", False, *FirstMotion(reason="no vertical record"))] * len(picks)
     for (channel, _), members in groups.items():
         for n in members:
-            swing = swings.get((seed_id(channel), times_s[n]), FirstMotion(reason="failed"))
-            found[n] = (seed_id(channel), orientations.is_reversed(channel, times_s[n]), *swing)
+            swing = swings.get((channel.seed_id, times_s[n]), FirstMotion(reason="failed"))
+            found[n] = (channel.seed_id, orientations.is_reversed(channel, times_s[n]), *swing)
     orientations.tell()
     read = pd.DataFrame(found, picks.index, ["channel", "reversed", *FirstMotion._fields])
     sign = read.pop("sign") * np.where(read["reversed"], -1.0, 1.0)
@@ -194,7 +197,7 @@ def _key(settings: PolaritySettings, unit: _Unit) -> str:
 
 def _read_unit(settings: PolaritySettings, unit: _Unit) -> pd.DataFrame:
     swings = [_read(unit.waveforms, unit.channel, time_s, settings) for time_s in unit.times_s]
-    table = pd.DataFrame(swings).assign(channel=seed_id(unit.channel), time_s=unit.times_s)
+    table = pd.DataFrame(swings).assign(channel=unit.channel.seed_id, time_s=unit.times_s)
     return table[["channel", "time_s", *FirstMotion._fields]]
 
 
@@ -208,8 +211,3 @@ def _read(waveforms: Waveforms, channel: Channel, time_s: float, settings: Polar
         if pick_s >= margin_s + _SHORTEST_LEAD_S and after_s >= margin_s:
             return first_motion(run.samples, run.rate_hz, pick_s, settings)
     return FirstMotion(reason="gap")
-
-
-@lru_cache(maxsize=16)
-def _high_pass(rate_hz: float) -> Floats:
-    return butter(2, _HIGH_PASS_HZ, "highpass", fs=rate_hz, output="sos")

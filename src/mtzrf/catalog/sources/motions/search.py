@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.catalog.planes import double_couple, rotation_deg
-from mtzrf.catalog.sources.motions.settings import PolaritySettings
+from mtzrf.catalog.sources.settings import PolaritySettings
 from mtzrf.catalog.tables import Floats, Singles
 
 STEP_DEG = 5.0  # of the grid, finer than first motions resolve

@@ -19,8 +19,8 @@ from mtzrf.catalog.formats.greens import (
     read_function,
     read_greens,
 )
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.plan import Path, Plan, band_pass, depths_around, passed_band
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.earth.density import usual_density_g_cm3
 from mtzrf.errors import InputError

@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.planes import ELEMENTS, Plane
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS
 from mtzrf.catalog.sources.tensors.plan import Path, Reason, make_plan
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.solving import Event, Solution, solve_event
 from mtzrf.catalog.sources.tensors.stations import MARGIN_PERIODS, Greens, excluded
 from mtzrf.catalog.tables import NOT_LISTED, find_stations, listed_records, seconds
 from mtzrf.catalog.work import Work
-from mtzrf.earth.geodesy import azimuth_deg
+from mtzrf.earth.geodesy import arc_km, azimuth_deg
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.notices import some

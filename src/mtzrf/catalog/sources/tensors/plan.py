@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.formats.pieces import Run
 

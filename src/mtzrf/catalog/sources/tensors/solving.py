@@ -9,6 +9,7 @@ import pandas as pd
 
 from mtzrf.catalog.location.frame import azimuthal_gap_deg
 from mtzrf.catalog.planes import ELEMENTS, decompose, nodal_planes, rotation_deg
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors import inversion
 from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS, screen
 from mtzrf.catalog.sources.tensors.plan import (
@@ -21,7 +22,6 @@ from mtzrf.catalog.sources.tensors.plan import (
     make_plan,
     matched_band,
 )
-from mtzrf.catalog.sources.tensors.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.stations import (
     COMPONENTS,
     Greens,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mtzrf.catalog.records import LEAST_VOLUME, SHORT_PERIOD_BANDS, direction
+from mtzrf.catalog.records import SHORT_PERIOD_BANDS, direction
 from mtzrf.catalog.sources.tensors.greens import LayeredGreens, SuppliedGreens
 from mtzrf.catalog.sources.tensors.inversion import NormalEquations, kernels, products
 from mtzrf.catalog.sources.tensors.plan import (
@@ -25,6 +25,7 @@ from mtzrf.formats.metadata import Channel
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests, is_clipped
+from mtzrf.records.orient import LEAST_VOLUME
 from mtzrf.records.responses import Responses, restitute
 from mtzrf.records.stretches import on_grid, without_fill
 

@@ -12,6 +12,7 @@ from scipy.stats import spearmanr
 
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.planes import coulomb, fault_vectors, moment_magnitude, resolve, stress_columns
+from mtzrf.catalog.stress.settings import USUAL, CoulombSettings
 from mtzrf.catalog.stress.static.halfspace import Deformation, deform
 from mtzrf.catalog.stress.static.model import (
     ANGLES,
@@ -22,7 +23,6 @@ from mtzrf.catalog.stress.static.model import (
     north_deg,
     swap_axes,
 )
-from mtzrf.catalog.stress.static.settings import USUAL, CoulombSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError

@@ -12,6 +12,7 @@ from cutde import geometry, halfspace
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from mtzrf.catalog.planes import as_matrix
 from mtzrf.catalog.stress.static.model import centres_km, patch_axes
 from mtzrf.catalog.tables import Flags, Floats
 
@@ -23,7 +24,6 @@ _CLEAR_OF_CUT, _ON_EDGE, _NEAR_EDGE, _ON_PLANE = 1e-2, 1e-3, 0.25, 1e-6
 _NODES = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [0.0, -0.5]])
 # Triangles of those nodes: along either diagonal, or clear of the centre.
 _CUTS = ([[0, 2, 1], [0, 3, 2]], [[0, 3, 1], [1, 3, 2]], [[0, 3, 4], [4, 3, 2], [4, 2, 1]])
-_TENSOR = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]  # the places of cutde's six components
 
 
 class Deformation(NamedTuple):
@@ -68,7 +68,7 @@ def deform(patches: pd.DataFrame, poisson: float, points_km: Floats) -> Deformat
                     fields[chosen] += _triangles(lifted[chosen], nodes[cut], offset @ axes, poisson)
     on_edge = (edge_share < _ON_EDGE) | ~np.isfinite(fields).all(axis=1)
     fields[on_edge] = np.nan
-    strain = fields[:, 3:][:, _TENSOR] / 1000
+    strain = as_matrix(fields[:, 3:]) / 1000  # cutde's six components are in the same order
     return Deformation(fields[:, :3], strain, distance_km, on_edge, edge_share < _NEAR_EDGE, on_fault)
 
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtzrf.catalog.records import LEAST_VOLUME, SHORT_PERIOD_BANDS, Records, direction
-from mtzrf.catalog.stress.waves.settings import StressgramSettings
+from mtzrf.catalog.records import SHORT_PERIOD_BANDS, Records, direction
+from mtzrf.catalog.stress.settings import StressgramSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel, Response
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import has_flat_crests
+from mtzrf.records.orient import LEAST_VOLUME
 from mtzrf.records.responses import restitute
 from mtzrf.records.stretches import on_grid, without_fill
 

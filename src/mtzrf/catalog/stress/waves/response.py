@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.planes import coulomb, fault_vectors
-from mtzrf.catalog.stress.waves.settings import StressgramSettings
+from mtzrf.catalog.stress.settings import StressgramSettings
 from mtzrf.catalog.tables import Floats, seconds
 from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band
 from mtzrf.errors import InputError

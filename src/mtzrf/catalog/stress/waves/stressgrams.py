@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.location.frame import arc_km
 from mtzrf.catalog.location.travel_times import TravelTimes
 from mtzrf.catalog.planes import Plane, coulomb, fault_vectors, resolve, stress_columns
 from mtzrf.catalog.records import Records
+from mtzrf.catalog.stress.settings import StressgramSettings
 from mtzrf.catalog.stress.waves.modes import Medium, Rock
 from mtzrf.catalog.stress.waves.motion import Motion, NoMotion, ground_motion
 from mtzrf.catalog.stress.waves.response import CORRELATIONS, every_orientation, own_envelope, resampled, scan
-from mtzrf.catalog.stress.waves.settings import StressgramSettings
 from mtzrf.catalog.tables import Floats, listed_records, timestamps
-from mtzrf.earth.geodesy import azimuth_deg
+from mtzrf.earth.geodesy import arc_km, azimuth_deg
 from mtzrf.errors import InputError
 from mtzrf.records.notices import some
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mtzrf.drawing.page import Cell, Encoded, Frame, Picture, Table, number_cell, render_page, table_of
+from mtzrf.drawing.page import Cell, Frame, Picture, Table, number_cell, table_of
 from mtzrf.inversion.summary import codes_in
 from mtzrf.inversion.wording import AT_A_BOUND
 from mtzrf.models.quantities import ERROR_ENDS, Quantity, estimated, known
@@ -42,6 +42,7 @@ class ArrayPart:
 
 @dataclass(frozen=True)
 class Page(Frame):
+    template = Path(__file__).with_suffix(".html")
     maps: Sequence[Picture]
     maps_note: str
     summary: Table | None
@@ -55,10 +56,6 @@ class Page(Frame):
         items = [*self.maps, *self.comparison, *self.assembly, *self.quality]
         items += [item for array in self.arrays for item in array.items]
         return [item for item in items if isinstance(item, Picture)]
-
-
-def render(page: Page, images: Mapping[Path, Encoded], stamp: str) -> str:
-    return render_page("mtzrf.figures.report", page, images, stamp)
 
 
 def flags(row: pd.Series) -> list[str]:

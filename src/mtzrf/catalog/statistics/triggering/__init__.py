@@ -1,1 +1,0 @@
-"""Whether the rate of earthquakes changed at a given time."""

@@ -1,1 +1,0 @@
-"""Injection wells, and how earthquakes follow them in space and time."""
