@@ -122,13 +122,12 @@ def _picks(event: Node, origin: Node) -> list[Pick]:
 
 
 def _pick(pick: Node, arrival: Node | None) -> Pick:
-    stream, *_ = *pick.children("waveformID"), _NOTHING
-    station = stream.text("@stationCode")
+    station = pick.text("waveformID", "@stationCode")
     return Pick(
-        station=station and f"{stream.text('@networkCode')}.{station}",
-        phase=(arrival and arrival.text("phase")) or pick.text("phaseHint"),
-        time_s=pick.time_s("time", "value"),
-        weight=arrival.number("timeWeight") if arrival else None,
-        channel=stream.text("@channelCode"),
-        polarity=_POLARITIES.get(pick.text("polarity")),
+        station and f"{pick.text('waveformID', '@networkCode')}.{station}",
+        (arrival and arrival.text("phase")) or pick.text("phaseHint"),
+        pick.time_s("time", "value"),
+        arrival.number("timeWeight") if arrival else None,
+        pick.text("waveformID", "@channelCode"),
+        _POLARITIES.get(pick.text("polarity")),
     )

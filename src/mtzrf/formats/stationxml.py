@@ -5,7 +5,7 @@ This reader streams the file and keeps only what is used.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
@@ -20,6 +20,9 @@ from mtzrf.formats.metadata import (
     utc,
 )
 from mtzrf.formats.xml_stream import Node, elements, root_name
+
+Detail = Literal["sensor", "channels", "responses"]
+"""What is read of a station: its first seismometer or else accelerometer, every channel, or their responses too."""
 
 _ALWAYS = -math.inf, math.inf
 _FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
@@ -44,7 +47,7 @@ def is_stationxml(file: File) -> bool:
     return root_name(file) == "fdsnstationxml"
 
 
-def read_stationxml(file: File, *, with_responses: bool = True) -> list[ListedStation]:
+def read_stationxml(file: File, detail: Detail = "responses") -> list[ListedStation]:
     """Every epoch of every station. One with a value that cannot be read is left out, and counted."""
     stations: list[ListedStation] = []
     of_network: list[ListedStation] = []
@@ -52,7 +55,7 @@ def read_stationxml(file: File, *, with_responses: bool = True) -> list[ListedSt
     for name, node in elements(file, "Network", "Station"):
         try:
             if name == "Station":
-                of_network.append(_station(node, with_responses))
+                of_network.append(_station(node, detail))
             else:
                 complete, of_network = of_network, []
                 stations += [_in_network(station, node) for station in complete]
@@ -75,13 +78,15 @@ def epochs_of(inventory: Any) -> list[Epoch]:
     return read_epochs(File("The Inventory", inventory))
 
 
-def _station(station: Node, with_responses: bool) -> ListedStation:
+def _station(station: Node, detail: Detail) -> ListedStation:
     ground_m, span = station.number("Elevation"), _span(station, _ALWAYS)
 
     def listed(node: Node, code: str) -> ListedChannel:
         channel = Channel.from_codes("", station.text("@code"), node.text("@locationCode"), code)
         site = station if node.number("Latitude") is None else node
-        responses = node.children("Response") if with_responses and channel.records_ground_motion else []
+        responses = (
+            node.children("Response") if detail == "responses" and channel.records_ground_motion else []
+        )
         latitude, longitude = place(site.number("Latitude"), site.number("Longitude"))
         sensor = Sensor(
             latitude,
@@ -96,8 +101,10 @@ def _station(station: Node, with_responses: bool) -> ListedStation:
             Epoch(channel, *_span(node, span), sensor), node.number("SampleRate"), restriction
         )
 
-    channels = [listed(node, node.text("@code")) for node in station.children("Channel")]
-    return ListedStation(listed(station, ""), ground_m, channels)
+    nodes = [(node, node.text("@code")) for node in station.children("Channel")]
+    if detail == "sensor":
+        nodes = [one for kinds in ("HLP", "N") for one in nodes if one[1].upper().ljust(2)[1] in kinds][:1]
+    return ListedStation(listed(station, ""), ground_m, [listed(*one) for one in nodes])
 
 
 def _in_network(station: ListedStation, network: Node) -> ListedStation:

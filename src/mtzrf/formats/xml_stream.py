@@ -64,10 +64,11 @@ class Node:
         """POSIX seconds. `ValueError` for text that is no time."""
         if not (text := self.text(*path)):
             return None
-        with suppress(ValueError):  # perhaps a leap second
+        try:
             time = datetime.fromisoformat(text)
-            return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
-        [value], _ = parse_times([text])
+            return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+        except ValueError:  # perhaps a leap second
+            [value], _ = parse_times([text])
         if np.isnat(value):
             raise ValueError(f"{text[:30]!r} is not a time")
         return int(value.astype(np.int64)) / 1e6

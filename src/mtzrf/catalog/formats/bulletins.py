@@ -8,7 +8,7 @@ from mtzrf.catalog.formats.event_lists import phase_header
 from mtzrf.catalog.formats.listing import Listing, calendar_s, class_weight, hypocentre
 from mtzrf.catalog.formats.nordic import is_nordic, parse_nordic
 from mtzrf.catalog.formats.reading import Reading
-from mtzrf.formats.quakeml import Pick, is_quakeml, read_quakeml
+from mtzrf.formats.quakeml import is_quakeml, read_quakeml
 
 _HYPODD_EVENT = re.compile(r"\s*#\s*\d{1,4}(\s+\d\d?){4}(\s+-?[\d.]+){8}\s+\S+\s*$")
 _VELEST_EVENT = re.compile(
@@ -51,7 +51,7 @@ def _parse_quakeml(reading: Reading, with_picks: bool) -> Listing:
             row["event_id"] = unquote(event.event_id.removeprefix(OWN_PREFIX).replace("~", "%"))
         listing.events.append(row)
         for pick in event.picks:
-            listing.add_pick(pick)
+            listing.add_pick(*pick)
     return listing
 
 
@@ -79,7 +79,7 @@ def _parse_hypodd(reading: Reading, with_picks: bool) -> Listing:
                 time_s = origin_s + float(travel_s)
                 if not math.isfinite(time_s):
                     raise ValueError(line)
-                listing.add_pick(Pick(station, phase, time_s, float(weight)))
+                listing.add_pick(station, phase, time_s, float(weight))
             except ValueError:
                 listing.bad(number, line, "a station, travel time, weight and phase below a good event line")
     return listing
@@ -106,5 +106,5 @@ def _parse_velest(reading: Reading, with_picks: bool) -> Listing:
             origin_s = origin_s if _VELEST_PICK.search(line[:1000]) else math.nan
         elif with_picks:
             for station, phase, quality, travel_s in _VELEST_PICK.findall(line[:1000]):
-                listing.add_pick(Pick(station, phase, origin_s + float(travel_s), class_weight(quality)))
+                listing.add_pick(station, phase, origin_s + float(travel_s), class_weight(quality))
     return listing

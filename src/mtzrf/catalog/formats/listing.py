@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.tables import EVENTS, timestamps
 from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
-from mtzrf.formats.quakeml import Pick
 from mtzrf.records.notices import some
 
 _POSIX_DAY = date(1970, 1, 1).toordinal()
@@ -28,8 +27,16 @@ class Listing:
         self.problems: dict[int, str] = {}
         self._picks: list[tuple[Any, ...]] = []
 
-    def add_pick(self, pick: Pick) -> None:
-        self._picks.append((len(self.events) - 1, *pick))
+    def add_pick(
+        self,
+        station: str,
+        phase: str,
+        time_s: float | None,
+        weight: float | None,
+        channel: str = "",
+        polarity: float | None = None,
+    ) -> None:
+        self._picks.append((len(self.events) - 1, station, phase, time_s, weight, channel, polarity))
 
     def bad(self, number: int, line: str, what: str) -> None:
         self.problems[number] = f"{' '.join(line.split())[:60]!r} is not {what}; correct it"
@@ -81,6 +88,7 @@ def hypocentre(latitude: str, longitude: str, depth_km: str, magnitude: str) -> 
     return values
 
 
+@lru_cache(maxsize=64)
 def class_weight(text: str) -> float:
     """HYPO71's classes of quality: 0, or none, has full weight, and 4 or more has none."""
     return max(0.0, 1 - int(text) / 4) if text.isdecimal() else 1.0

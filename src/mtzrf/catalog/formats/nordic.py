@@ -9,7 +9,6 @@ from typing import Any
 from mtzrf.catalog.formats.listing import Listing, calendar_s, class_weight, hypocentre
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.formats.metadata import DAY_S
-from mtzrf.formats.quakeml import Pick
 from mtzrf.records.notices import some
 
 _FIRST_LINE = re.compile(r" [ \d]{3}\d [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD ].{57}1")
@@ -138,7 +137,7 @@ def _add_pick(listing: Listing, line: str, origin_s: float, is_new: bool) -> Non
         )
         channel, clock = line[6:8], (line[18:20], line[20:22], line[22:29])
     if not "".join(clock).strip():
-        listing.add_pick(Pick(station, phase.strip(), math.nan, 1.0))
+        listing.add_pick(station, phase.strip(), math.nan, 1.0)
         return
     if any(part[0] != " " == part[1] for part in clock[:2]):  # the columns have slipped
         raise ValueError(line)
@@ -147,7 +146,7 @@ def _add_pick(listing: Listing, line: str, origin_s: float, is_new: bool) -> Non
     # After midnight the hour should count on from 24, but some files start again from 0.
     time_s += DAY_S * (time_s < origin_s - DAY_S / 2)
     weight, first_motion = class_weight(quality), _POLARITIES.get(polarity, math.nan)
-    listing.add_pick(Pick(station, phase.strip(), time_s, weight, channel.strip(), first_motion))
+    listing.add_pick(station, phase.strip(), time_s, weight, channel.strip(), first_motion)
 
 
 def _number(text: str) -> float:

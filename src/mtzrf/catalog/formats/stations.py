@@ -13,7 +13,7 @@ from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import STATIONS
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.formats.columns import ELEVATION, LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, key, wrapped
-from mtzrf.formats.stationxml import ListedStation, is_stationxml, read_stationxml
+from mtzrf.formats.stationxml import is_stationxml, read_stationxml
 from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
@@ -76,25 +76,16 @@ def _stations_of_xml(reading: Reading) -> pd.DataFrame:
     """A row for each epoch of each station in a file or folder, the newest first."""
     reading.format = "StationXML"
     files = filter(is_stationxml, reading.files() if reading.is_folder else [reading])
-    listed = [station for file in files for station in read_stationxml(file, with_responses=False)]
+    listed = [station for file in files for station in read_stationxml(file, "sensor")]
     if not listed:
         raise reading.error("has no stations in StationXML; give that, or a table of stations")
     rows = []
-    for station in sorted(listed, key=lambda station: -station.own.epoch.start_s):
-        channel, _, _, site = station.own.epoch
-        rows.append(
-            (f"{channel.network}.{channel.station}", site.latitude, site.longitude, _elevation_m(station))
-        )
+    for own, ground_m, sensors, _ in sorted(listed, key=lambda station: -station.own.epoch.start_s):
+        channel, _, _, site = own.epoch
+        # The sensor may be down a borehole.
+        elevation_m = sensors[0].epoch.sensor.elevation_m if sensors and ground_m is not None else ground_m
+        rows.append((f"{channel.network}.{channel.station}", site.latitude, site.longitude, elevation_m))
     return pd.DataFrame(rows, columns=list(STATIONS)).sort_values("station", kind="stable")
-
-
-def _elevation_m(station: ListedStation) -> float | None:
-    """That of the first seismometer, which may be down a borehole, or else of the first accelerometer."""
-    for instruments in ("HLP", "N") if station.ground_m is not None else ():
-        for channel, _, _, sensor in (listed.epoch for listed in station.channels):
-            if channel.code.ljust(2)[1] in instruments:
-                return sensor.elevation_m
-    return station.ground_m
 
 
 def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:

@@ -98,7 +98,7 @@ def read_listing(content: bytes) -> list[Listed]:
     with suppress(UnusableFile):
         if not is_stationxml(file):
             raise BadAnswer("sent something other than StationXML")
-        stations = read_stationxml(file, with_responses=False)
+        stations = read_stationxml(file, "channels")
         if not file.skipped:
             return [one for station in stations for one in selection.listed_epochs(station)]
     raise BadAnswer("sent StationXML that is cut short or damaged")
