@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM
+from mtzrf.earth import RADIUS_KM, geodesy
 from mtzrf.workflow.fingerprint import fingerprint, generator
 
 _ROWS_AT_ONCE = 256  # bounds the table of distances
@@ -19,8 +19,7 @@ _AS_GOOD = 1.03
 
 def unit_vectors(stations: pd.DataFrame) -> NDArray[np.float64]:
     """[station, xyz], in which neither the dateline nor a pole is special."""
-    lat, lon = np.radians(stations[["latitude", "longitude"]].to_numpy(float).T)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return geodesy.unit_vectors(*stations[["latitude", "longitude"]].to_numpy(float).T)
 
 
 def aperture_km(stations: pd.DataFrame) -> float:

@@ -99,11 +99,8 @@ def _lines(
     if codes.duplicated().any():
         line = codes.index[codes.duplicated()][0]
         raise InputError(f"{path}: line {line}: station {codes[line]} is listed twice: {_LAYOUT}")
-    by_code, points, general = (
-        dict(zip(codes, codes.index, strict=True)),
-        table[placed & ~named],
-        table[~placed & ~named],
-    )
+    by_code = dict(zip(codes, codes.index, strict=True))
+    points, general = table[placed & ~named], table[~placed & ~named]
     if len(general) > 1:
         raise InputError(
             f"{path}: line {general.index[1]}: has no station and no position, and is not the first such: {_LAYOUT}"

@@ -93,11 +93,11 @@ def _draw_stations(
 
 
 def _draw_cuts(ax: Axes, view: View, decisions: pd.DataFrame) -> None:
-    """Solid where a split was kept."""
+    """Solid where a split was kept, so that its stations lie in several arrays."""
     for cut in decisions[decisions["p_value"].notna()].itertuples():
         along_deg = np.degrees(cut.aperture_km / RADIUS_KM) * np.linspace(-0.4, 0.4, 21)
         latitude, longitude = destination(cut.cut_latitude, cut.cut_longitude, cut.cut_strike_deg, along_deg)
-        style = {"linestyle": "-" if cut.outcome.startswith("split") else ":", "linewidth": 1, "zorder": 2}
+        style = {"linestyle": "-" if "; " in cut.arrays else ":", "linewidth": 1, "zorder": 2}
         draw_lines(ax, view, [np.column_stack([longitude, latitude])], edgecolor=DATA, **style)
         _label(ax, view.project(latitude[14], longitude[14])[:, 0], f"cut {cut.trial}", 7)
 

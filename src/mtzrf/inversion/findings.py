@@ -29,10 +29,8 @@ LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by und
 _ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
 _POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
 _TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
-_FEW, _MANY = (
-    0.1,
-    0.25,
-)  # shares of the stack's weight, of which a bias matters if it is large, and in any case
+# Shares of the stack's weight, of which a bias matters if it is large, and in any case.
+_FEW, _MANY = 0.1, 0.25
 _VAGUE_SCATTER_S = 0.45  # broadens a pulse as much as a width of 15 km does
 
 

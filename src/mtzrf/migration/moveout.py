@@ -38,9 +38,8 @@ class Moveout:
 
 def toward_660(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:
     """0 where the 410's scatter of delays holds, and 1 where the 660's does."""
-    return np.interp(
-        depth_km, [445, 615], [0, 1]
-    )  # the deepest 410 and the shallowest 660 of the thesis's bounds
+    # The deepest 410 and the shallowest 660 of the thesis's bounds.
+    return np.interp(depth_km, [445, 615], [0, 1])
 
 
 @kernel()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, destination
+from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile
+from mtzrf.earth.geodesy import destination_km
 from mtzrf.earth.rays import LATER_PHASES, later_delays
 from mtzrf.earth.tomography import Tomography
 from mtzrf.receiver.blocks import Block
@@ -73,7 +74,7 @@ def _toward_source(block: Block, offset_km: NDArray[np.float64]) -> NDArray[np.f
     latitude, longitude, azimuth = (
         block[name][:, None] for name in ("station_latitude", "station_longitude", "back_azimuth_deg")
     )
-    return np.array(destination(latitude, longitude, azimuth, np.degrees(offset_km / RADIUS_KM)))
+    return np.array(destination_km(latitude, longitude, azimuth, offset_km))
 
 
 def unmasked(block: Block, delay_s: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -18,11 +18,8 @@ def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.floa
     A trace is taken as the mean times its mask, plus noise. Noise is measured about the mean and not about
     zero, which would favour the traces whose noise cancels the conversions.
     """
-    traces, mask, event = (
-        depth_traces.traces,
-        depth_traces.mask,
-        pd.factorize(depth_traces.records["event"])[0],
-    )
+    traces, mask = depth_traces.traces, depth_traces.mask
+    event = pd.factorize(depth_traces.records["event"])[0]
     coverage, kept = _coverage(mask), usable(mask)
     weight = np.zeros(len(traces))
     if not kept.any():

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.earth import RADIUS_KM, azimuth_deg, centre, distance_deg
+from mtzrf.earth import azimuth_deg, centre
+from mtzrf.earth.geodesy import arc_km
 from mtzrf.migration import DEPTH_KM, DepthTraces
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ
 from mtzrf.receiver.blocks import group_sums
@@ -246,8 +247,7 @@ def _groupings(name: int, records: pd.DataFrame) -> Iterator[NDArray[np.intp]]:
     station = pd.factorize(records["station"])[0]
     points = records[f"latitude_{name}"].to_numpy(), records[f"longitude_{name}"].to_numpy()
     middle = centre(*points)
-    offset_km = RADIUS_KM * np.radians(distance_deg(*middle, *points))
-    place = offset_km * np.exp(1j * np.radians(azimuth_deg(*middle, *points))) / _CELL_KM
+    place = arc_km(*middle, *points) * np.exp(1j * np.radians(azimuth_deg(*middle, *points))) / _CELL_KM
     yield station
     yield pd.factorize(np.rint(place.real) + 1000 * np.rint(place.imag))[0]
     yield pd.factorize(records["event"])[0]
