@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import obspy
 import pandas as pd
 import pytest
 
@@ -297,6 +298,43 @@ def test_a_finished_result_is_not_replaced_when_records_are_missing(run, line):
     run(f"{line} --force")
     assert contents() != before
     run(line)
+
+
+@pytest.mark.parametrize("loss", ["rows", "stations", "a file"])
+def test_results_are_kept_when_a_table_or_the_metadata_have_shrunk(run, loss):
+    Path("sites").mkdir()
+    inventory = obspy.read_inventory("stations.xml")
+    inventory.select(station="S01").write("sites/one.xml", "STATIONXML")
+    inventory.select(station="S0[2-6]").write("sites/others.xml", "STATIONXML")
+    line = "convert events.csv --to csv --stations sites"
+    run(line)
+    edit("events.csv", "true001", "short")
+    assert not run(line).warnings
+    before = contents()
+    if loss == "rows":
+        Path("events.csv").write_text("".join(Path("events.csv").read_text().splitlines(True)[:5]))
+    elif loss == "stations":
+        inventory.select(station="S0[2-5]").write("sites/others.xml", "STATIONXML")
+    else:
+        Path("sites/one.xml").unlink()
+    name = "events" if loss == "rows" else "stations"
+    assert "holds less than" in run(line).said
+    assert contents()[f"{name}.kept-1.csv"] == before[f"{name}.csv"] != contents()[f"{name}.csv"]
+    assert not run(line).warnings
+
+
+def test_no_figure_of_another_catalog_stays_beside_the_new_tables(run, monkeypatch):
+    pd.read_csv("events.csv")[:15].to_csv("few.csv", index=False)
+    run("faults events.csv")
+    before = contents()
+    monkeypatch.setattr(figures, "plot_rose", lambda *given: 1 / 0)
+    run("faults few.csv", status=1)
+    assert (contents().get("faults.png"), contents()["faults.kept-1.png"]) == (None, before["faults.png"])
+
+
+def test_records_in_a_folder_that_was_once_the_output_are_not_said_to_be_missing(run, catalog_command):
+    catalog_command("faults", "events.csv", "-o", "waveforms")
+    assert "name the files or folders in it" in run("pick waveforms", status=2).said
 
 
 def test_settings_gather_the_sections_used_and_repeat_the_run(run, catalog_command):

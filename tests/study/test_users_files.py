@@ -133,6 +133,62 @@ def test_a_posterior_that_was_outdated_comes_back_with_its_settings(command, out
     assert_same(out)
 
 
+@pytest.mark.parametrize("words", ["rf", "arrays"])
+@pytest.mark.parametrize(
+    ("change", "has_stack"), [("receiver.damping = 3", False), ("inversion.vp_ratio = 0.5", True)]
+)
+def test_no_stack_or_posterior_stays_beside_other_settings(command, data, out, words, change, has_stack):
+    assert command(words, *[data, "-o"] * (words == "rf"), out, *config(out, change)).status == 0
+    assert ((out / "arrays/SY/stack.nc").exists(), (out / POSTERIOR).exists()) == (has_stack, False)
+    assert (out / "outdated" / POSTERIOR).exists()
+
+
+def test_results_that_came_back_from_a_cluster_do_not_outlast_their_stack(command, out, finished):
+    assert command("stack", out, *config(out, "stack.low_hz = 0.05")).status == 0
+    back = [POSTERIOR, "arrays/SY/fit.png", "summary.csv"]
+    for name in back:
+        shutil.copy(finished[0] / name, out / name)
+    copy = files(shutil.copytree(out / "arrays/SY", out / "arrays/SY-OLD"))
+    assert command("stack", out).status == 0
+    assert {*back} < files(out).keys()
+    assert command("stack", out, *config(out, "stack.low_hz = 0.04\ninversion.vp_ratio = 0.5")).status == 0
+    now = files(out)
+    assert not {*back} & now.keys()
+    assert all(now[name.replace(".", ".kept-1.")] == (finished[0] / name).read_bytes() for name in back)
+    assert files(out / "arrays/SY-OLD") == copy
+
+
+def test_a_copy_without_hidden_files_keeps_no_map_of_earlier_results(command, out):
+    for path in out.glob(".mtzrf*"):
+        path.unlink()
+    before = files(out)
+    assert command("stack", out, *config(out, "stack.low_hz = 0.05")).status == 0
+    views = {name for name in before if name.startswith(("maps/", "comparison/"))}
+    assert {f"earlier/{name}" for name in views} < files(out).keys()
+
+
+def test_the_report_never_gives_settings_that_its_results_were_not_made_with(command, out):
+    path = out / "settings.toml"
+    path.write_text(path.read_text().replace('title = ""', 'title = "Mine"'))
+    assert command("report", out).status == 0
+    assert "Mine" in (out / "report.html").read_text()
+    path.write_text(path.read_text().replace("water_wt_pct = 2.0", "water_wt_pct = 1"))
+    before, ended = files(out), command("report", out)
+    assert (ended.status, "mtzrf invert" in ended.err, files(out)) == (2, True, before)
+    assert [command(words, out).status for words in ("invert", "report")] == [0, 0]
+
+
+def test_a_folder_that_may_not_be_opened_is_named_in_one_line(command, out, monkeypatch):
+    def refuse(path, is_file=Path.is_file):
+        if path.parent.name == "SY":
+            raise PermissionError(13, "Permission denied", str(path))
+        return is_file(path)
+
+    monkeypatch.setattr(Path, "is_file", refuse)
+    ended = command("map", out)
+    assert (ended.status, "stack.nc: cannot be opened (Permission denied)" in ended.err) == (2, True)
+
+
 def test_files_that_only_look_like_results_stay(command, data, out):
     names = ["receiver_functions/mine.nc", "receiver_functions/records/a.nc", "arrays/SY/checkpoint_old.nc"]
     for name in names:

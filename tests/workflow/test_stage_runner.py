@@ -119,6 +119,37 @@ def test_only_the_results_beside_a_changed_input_are_outdated(out):
     assert {"parts/A/page.txt", "outdated/parts/B/page.txt"} <= set(files(out))
 
 
+@pytest.mark.parametrize("stages", [[PARTS], TABLE])
+def test_a_command_that_is_stopped_at_any_move_leaves_no_result_of_an_earlier_input(out, tmp_path, stages):
+    move = Path.replace
+
+    def stop_in_the_end(source, target):
+        if next(moves) == last:
+            raise KeyboardInterrupt
+        return move(source, target)
+
+    for last in range(20):
+        root, moves = shutil.copytree(out, tmp_path / str(last)), itertools.count()
+        with mock.patch.object(Path, "replace", stop_in_the_end), contextlib.suppress(KeyboardInterrupt):
+            command(root, size=2, stages=stages)
+        for part in "AB":
+            size = read_dataset(root / f"parts/{part}/part.nc", "part")["size"].item()
+            for name in {f"parts/{part}/page.txt", "total.txt"} & set(files(root)):
+                assert files(root)[name].endswith(b"%d" % size), last
+        command(root, size=2)
+        assert {name for name in files(root) if "outdated" not in name} == set(files(out)), last
+    assert next(moves) < last
+
+
+def test_a_result_that_was_deleted_is_not_made_anew_beside_those_that_rest_on_it(out):
+    for part in "AB":
+        (out / f"parts/{part}/part.nc").unlink()
+    before = files(out)
+    with pytest.raises(InputError, match="negative"):
+        command(out, size=-1)
+    assert files(out) == before
+
+
 def test_less_input_is_refused_until_it_is_forced(out):
     before = files(out)
     with pytest.raises(InputError, match=r"rest on 2 parts.*lacks 1 of them, most at B.*--force"):

@@ -142,10 +142,21 @@ def _content(path: Path, is_record: bool) -> object:
     return None
 
 
+def _length(path: Path) -> int:
+    """In lines, and elements too, since XML may be all one line."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return sum(1 + line.count(b"</") for line in file)
+    return 0
+
+
 def _make(
     function: Callable[..., Result[Any]], inputs: Mapping[str, Any], run: Run
 ) -> tuple[Result[Any], list[str]]:
     """Nothing but checkpoints is written until the step has read all its input, and has all its results."""
+    tables = (path for role, value in inputs.items() if role not in _RECORDS for path in _paths(value))
+    run.keep_if_less({path: sum(map(_length, _files_in(path, run.folder.root))) for path in tables})
     with noted_warnings() as warnings:
         result = function(Call(run.settings, Work(run.workers, run.settings.seed, run)), **inputs)
         for name, content in dict(result.files).items():

@@ -101,6 +101,9 @@ def _carry_out(action: str, name: str, jobs: int | None, quiet: bool, flags: dic
         except InputError as error:
             screen.error(str(error))
             status = BAD_INPUT
+        except PermissionError as error:
+            screen.error(f"{error.filename}: cannot be opened ({error.strerror}); check its permissions")
+            status = BAD_INPUT
         except KeyboardInterrupt:
             screen.error("Interrupted. The same command carries on from here.")
             status = INTERRUPTED

@@ -24,6 +24,7 @@ def list_files(paths: Iterable[Path]) -> tuple[list[str], list[Note]]:
             raise InputError(f"{path}: no such file or folder; check the path")
 
     visited: set[Path] = set()
+    given = set(folders)
     while folders:
         folder = folders.popleft()
         if (real := folder.resolve()) in visited:
@@ -35,6 +36,8 @@ def list_files(paths: Iterable[Path]) -> tuple[list[str], list[Note]]:
             skipped.append(Note(str(folder), "cannot be opened", error.strerror or ""))
             continue
         if any(entry.name == OUTPUT_MARKER for entry in entries):
+            if folder in given:
+                skipped.append(Note(str(folder), "holds results", "name the files or folders in it"))
             continue
         for entry in entries:
             if entry.name.startswith("."):

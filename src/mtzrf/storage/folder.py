@@ -8,7 +8,7 @@ publishes it: only then does the folder change. Four rules hold.
 2. No link to a folder is followed, and a command never overwrites its own input.
 3. Nothing is removed before its replacement is whole. A result that is outdated, and not yet made again, waits
    in `outdated/`.
-4. A result is not replaced by one of other input: both are kept. (`workflow.stages` refuses poorer input.)
+4. A result is not replaced by one of other or less input: both are kept, or `workflow.stages` refuses.
 
 Files go by their names: paths within the folder, with forward slashes.
 """
@@ -133,14 +133,19 @@ class Folder:
         """What the manifest says of a published file, which is nothing if it is not listed."""
         return self.manifest.entries.get(self._own(name), Entry(""))
 
+    def is_ours(self, name: str) -> bool:
+        """Whether a file is still as mtzrf wrote it."""
+        entry = self.manifest.entries.get(name)
+        return entry is not None and bool(entry.sha256) and self._content(name) == entry.sha256
+
     def is_current(self, name: str, fingerprint: str) -> bool:
         """Whether a file was written with this fingerprint, and is still as it was written."""
-        return self.entry(name).fingerprint == fingerprint and self._is_ours(self._own(name))
+        return self.entry(name).fingerprint == fingerprint and self.is_ours(self._own(name))
 
     def is_edited(self, name: str, fingerprint: str) -> bool:
         """Whether a file was written with this fingerprint, and has been changed since."""
         entry = self.entry(name)
-        return entry.fingerprint == fingerprint and bool(entry.sha256) and not self._is_ours(self._own(name))
+        return entry.fingerprint == fingerprint and bool(entry.sha256) and not self.is_ours(self._own(name))
 
     def stored(
         self, read: Callable[[Path, str], Data], name: str, kind: str, fingerprint: str
@@ -167,6 +172,10 @@ class Folder:
     def begin(self, stage: str, outputs: Sequence[str], subject: str = "") -> None:
         """Take what is written from now on as this stage's, which may write nothing but its outputs."""
         self._owner, self._outputs = Entry(stage, subject), outputs
+
+    def keep_earlier(self) -> None:
+        """Rename the stage's earlier results, as those of other input, where they would be replaced."""
+        self._displaced.add(self._owner[:2])
 
     def draft(self, name: str) -> Path:
         """Where to write a result, in any process."""
@@ -251,24 +260,41 @@ class Folder:
         """Clear what a stage made before, and has not made again. It is deleted only if the stage is complete."""
         for name, entry in self._unclaimed(stage):
             with self._changing():
-                if entry.subject == subject:
-                    self._remove(name) if complete else self._outdate(name)
-                elif entry[:2] in self._displaced:
-                    # Half of another subject's results would pass for part of this one's.
+                if entry[:2] in self._displaced:
+                    # Half of the results of other input would pass for part of these.
                     self._remove(name, is_replaced=False)
+                elif entry.subject == subject:
+                    self._remove(name) if complete else self._outdate(name)
         if complete:
             shutil.rmtree(self.root / DRAFTS / stage, ignore_errors=True)
         with suppress(OSError):
             (self.root / DRAFTS).rmdir()
 
-    def outdate(self, stage: str, inputs: Sequence[str], subject: str = "") -> None:
+    def foresee(self) -> None:
+        """Count as changed all that publishing will change, so that what rests on it can be outdated first."""
+        self._changed.update(filter(self._would_replace, self._waiting))
+
+    def outdate(self, stage: str, inputs: Sequence[str], outputs: Sequence[str], subject: str = "") -> None:
         """Move away those of a stage's results whose inputs have changed. In these, "./" is beside the result."""
         all_are = any(matches(name, inputs) for name in self._changed)
-        for name, entry in self._unclaimed(stage):
-            beside = {str(PurePosixPath(name).parent / own) for own in inputs if own.startswith("./")}
-            if entry.subject == subject and (all_are or beside & self._changed):
+        entries, rivals = self.manifest.entries, {rival for _, rival in self._displaced}
+        own = [name for name, entry in entries.items() if entry.stage == stage]
+        for name in (*own, *self._copied_in(outputs)):
+            beside = {str(PurePosixPath(name).parent / one) for one in inputs if one.startswith("./")}
+            stays = name in self._added and not (name in self._changed and self._waiting.get(name))
+            if (all_are or beside & self._changed) and not stays:
                 with self._changing():
-                    self._outdate(name)
+                    if (was := entries.get(name, Entry("", subject)).subject) in rivals:
+                        self._remove(name, is_replaced=False)
+                    elif was == subject:
+                        self._outdate(name)
+
+    def _copied_in(self, outputs: Sequence[str]) -> list[str]:
+        """Unlisted files that have a result's very name and stand among listed ones, as a cluster's results do."""
+        found = {name for own in outputs if "*" not in PurePosixPath(own).name for name in self.names(own)}
+        found -= self.manifest.entries.keys()
+        places = {PurePosixPath(name).parent for name in self.manifest.entries} if found else ()
+        return sorted(name for name in found if PurePosixPath(name).parent in places)
 
     def _own(self, name: str) -> str:
         """The name that a result takes, which is another if the settings name the file that has its own."""
@@ -302,10 +328,6 @@ class Folder:
             digest(self.root / name) if self._is_there(name) and not (self.root / name).is_symlink() else None
         )
 
-    def _is_ours(self, name: str) -> bool:
-        entry = self.manifest.entries.get(name)
-        return entry is not None and bool(entry.sha256) and self._content(name) == entry.sha256
-
     def _is_input(self, name: str) -> bool:
         return bool(self._inputs) and (self.root / name).resolve() in self._inputs
 
@@ -314,7 +336,7 @@ class Folder:
         if not self._waiting[name]:
             return old.fingerprint not in ("", new.fingerprint)
         is_taken = self._obstacle(name) or os.path.lexists(self.root / name)
-        return bool(is_taken) and self._content(name) != new.sha256
+        return self._content(name) != new.sha256 if is_taken else old.sha256 not in ("", new.sha256)
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -338,9 +360,9 @@ class Folder:
             if there == new.sha256:
                 draft.unlink()
             else:
-                is_rival = bool(old.stage) and old[:2] != new[:2]
-                self._displaced |= {old[:2]} if is_rival else set()
-                self._move(draft, name, may_overwrite=there == old.sha256 and not is_rival)
+                if old.stage and old[:2] != new[:2]:
+                    self._displaced.add(old[:2])
+                self._move(draft, name, may_overwrite=there == old.sha256 and old[:2] not in self._displaced)
         # After the move: a run that is killed between the two leaves a file that counts as the user's.
         self.manifest.enter(name, new)
 
@@ -355,15 +377,15 @@ class Folder:
     def _outdate(self, name: str) -> None:
         if name.startswith(f"{OUTDATED}/"):
             return
-        if self._is_ours(name) and not self._is_input(name):
+        if self.is_ours(name) and not self._is_input(name):
             target = f"{OUTDATED}/{name}"
-            self._move(self.root / name, target, may_overwrite=self._is_ours(target))
+            self._move(self.root / name, target, may_overwrite=self.is_ours(target))
             self.manifest.enter(target, self.manifest.entries[name])
         self._remove(name)
 
     def _remove(self, name: str, *, is_replaced: bool = True) -> None:
         if self._is_there(name) and not self._is_input(name):
-            if is_replaced and self._is_ours(name):
+            if is_replaced and self.is_ours(name):
                 (self.root / name).unlink()
             else:
                 self._set_aside(name)
@@ -397,7 +419,8 @@ class Folder:
                 self.root / EARLIER,
                 _some(earlier),
             )
-        waiting = [name for name in sorted(self._changed) if f"{OUTDATED}/{name}" in self.manifest.entries]
+        gone = sorted(self._changed - self.manifest.entries.keys())
+        waiting = [name for name in gone if f"{OUTDATED}/{name}" in self.manifest.entries]
         if waiting:
             logger.info("Outdated, and in %s until made again: %s", self.root / OUTDATED, _some(waiting))
         with suppress(InputError):  # on a full disk, the lines that were appended say the same

@@ -27,7 +27,7 @@ STACKS, POSTERIORS = f"arrays/*/{STACK}", f"arrays/*/{POSTERIOR}"
 
 INDEX_KIND, STACK_KIND, POSTERIOR_KIND = "index of receiver functions", "stack", "posterior"
 
-_FORMAT_1_MAP = re.compile(rb"mtzrf format 1, results (?!0{32})")  # zeros mark the map of a user's table
+_OUR_MAP = re.compile(rb"mtzrf format \d(?!, results 0{32})")  # zeros mark the map of a user's table
 
 
 def piece_name(event: str, within: str = "receiver_functions") -> str:
@@ -120,11 +120,12 @@ class StudyFolder(Folder):
                 listed |= {name for name in names if name.startswith(f"{directory}/")}
         for name in self.names("maps/*.png"):
             with suppress(OSError), (self.root / name).open("rb") as file:
-                if _FORMAT_1_MAP.search(file.read(1000)):
+                if _OUR_MAP.search(file.read(1000)):
                     listed |= {name, name.removesuffix("png") + "pdf"}
-        with suppress(OSError):
-            lines = (self.root / "comparison/contents.txt").read_text(errors="replace").splitlines()
-            listed |= {f"comparison/{line}" for line in ("contents.txt", *lines)}
+        if self.names("comparison/*"):
+            from mtzrf.study.comparison import CAPTIONS
+
+            listed |= {f"comparison/{name}" for name in ("contents.txt", *CAPTIONS)}
         open_ended = ("receiver_functions/", "arrays/", "maps/", "comparison/", f"{RECORDS}/")
         return (name for name in names if name.startswith(open_ended) and name not in listed)
 

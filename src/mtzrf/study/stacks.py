@@ -64,7 +64,7 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
     folder, members, arrays, digests = run.folder, assembly.members, [], _file_digests(run)
     for name, stations in members.groupby("array")["station"]:
         selection = select(index, stations)
-        stamp = fingerprint(_settings_stamp(run.settings), name, selection.fingerprint, fingerprint(digests))
+        stamp = fingerprint(settings_stamp(run.settings), name, selection.fingerprint, fingerprint(digests))
         arrays.append(_Array(name, selection, stamp))
     if any(stored_fingerprint(folder.find(in_array(array.name, STACK))) != array.stamp for array in arrays):
         check_files(run.settings.stack)  # once, and not by every array
@@ -164,7 +164,7 @@ def read_facts(path: Path) -> tuple[str, dict[str, Any]]:
 def _require_settings(
     path: Path, attributes: dict[str, Any], settings: StudySettings, digests: dict[Path, str | None]
 ) -> None:
-    if attributes.get("settings") != _settings_stamp(settings):
+    if attributes.get("settings") != settings_stamp(settings):
         raise InputError(
             f"{path}: was made with another seed or other [records], [receiver] or [stack] settings, and "
             "its receiver functions are not here to stack again; keep those settings, or run mtzrf run"
@@ -178,7 +178,7 @@ def _require_settings(
             )
 
 
-def _settings_stamp(settings: StudySettings) -> str:
+def settings_stamp(settings: StudySettings) -> str:
     stack = settings.stack.with_files(lambda path: path.name)
     return fingerprint(ALGORITHM, settings.seed, settings.records, settings.receiver, stack)
 
@@ -211,7 +211,7 @@ def _make_stack(
             return None
         stack.attrs |= {
             "array": array.name,
-            "settings": _settings_stamp(settings),
+            "settings": settings_stamp(settings),
             "files": " ".join(digests),
         }
         write_dataset(folder.draft(file), stack, STACK_KIND, array.stamp)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,8 @@ from mtzrf.study.folder import (
 from mtzrf.study.functions import are_current, find_records, make_functions, read_index
 from mtzrf.study.posteriors import make_posteriors
 from mtzrf.study.settings import StudySettings, load_settings
-from mtzrf.study.stacks import list_rejected, make_stacks, stacks_alone
-from mtzrf.study.summary import make_summary
+from mtzrf.study.stacks import list_rejected, make_stacks, settings_stamp, stacks_alone
+from mtzrf.study.summary import make_summary, require_settings
 from mtzrf.workflow import stages
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Workers
@@ -57,7 +58,7 @@ def _save_settings(run: Run) -> None:
     folder, saved = run.folder, run.folder.saved_settings()
     text = folder.settings_text(run.settings)
     is_same = saved is not None and folder.settings_text(saved) == text
-    if is_same and not folder.is_current(SETTINGS, folder.entry(SETTINGS).fingerprint):
+    if is_same and not folder.is_ours(SETTINGS):
         folder.keep(SETTINGS, fingerprint(text))
     else:
         folder.write_text(SETTINGS, text, fingerprint(text))
@@ -87,7 +88,7 @@ _TABLE = [
     Stage(
         "arrays-figures", figures.draw_assembly, needs=["arrays"], inputs=[ASSEMBLY], outputs=figures.ASSEMBLY
     ),
-    # A stack has no inputs here: it holds its own records and settings, and stands until it is stacked again.
+    # A stack has no inputs here: it lists its own records, and stands until it is stacked again.
     Stage(
         "stack",
         make_stacks,
@@ -225,6 +226,7 @@ def recover(run: Run, *, noisy: bool) -> None:
 
 def report(run: Run) -> None:
     """Report on whatever the folder holds. Maps that were drawn with flags are kept."""
+    require_settings(run.folder, run.settings)
     views = [replace(STAGES["maps"], make=_maps_if_possible), STAGES["comparison"]]
     _carry_out(run, views if run.folder.has(SUMMARY) else [], [STAGES["report"]])
 
@@ -250,6 +252,12 @@ def map_results(
 
 _STORED_RF = Stage("rf", lambda run: read_index(run.folder, run.settings))
 _STACKS_ALONE = Stage("stack", stacks_alone)
+_MADE_WITH: dict[str, Callable[[StudySettings], object]] = {
+    "stack": settings_stamp,
+    "invert": attrgetter("inversion"),
+    "recover": attrgetter("inversion"),
+}
+"""Results that take long to make, and that only a change to these of the settings outdates."""
 
 
 def _named(*names: str) -> list[Stage]:
@@ -268,9 +276,10 @@ def _carry_out(run: Run, *groups: Sequence[Stage], last: str | None = None) -> N
     views = [_named("maps", "comparison"), _named("report")] if last == "report" else []
     run.folder.spare(named=run.settings.named_files())
     table, saved = dict(STAGES), run.folder.saved_settings()
-    if saved and saved.inversion != run.settings.inversion:
-        # Unlike a posterior, a resolution test does not say with which settings it was made.
-        table["recover"] = replace(table["recover"], inputs=[SETTINGS])
+    idle = table.keys() - {stage.name for group in groups for stage in group}
+    for name, made_with in _MADE_WITH.items():
+        if name in idle and saved and made_with(saved) != made_with(run.settings):
+            table[name] = replace(table[name], inputs=[SETTINGS, *table[name].inputs])
     run.carry_out(*groups, *views, table=list(table.values()), saved=saved)
     if last == "arrays":
         warn_of_former_arrays(run.folder, run.results["arrays"])

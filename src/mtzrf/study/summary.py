@@ -18,6 +18,7 @@ from mtzrf.study.folder import (
     FINDINGS,
     POSTERIOR,
     POSTERIOR_KIND,
+    SETTINGS,
     STACK,
     STACK_KIND,
     SUMMARY,
@@ -27,8 +28,10 @@ from mtzrf.study.folder import (
 )
 from mtzrf.study.posteriors import Posteriors
 from mtzrf.study.results import read_summary
+from mtzrf.study.settings import StudySettings
 from mtzrf.study.stacks import Stacks
 from mtzrf.workflow.findings import Finding
+from mtzrf.workflow.fingerprint import fingerprint
 
 _DEPTHS_KM = np.arange(352.5, 450, 5)
 _RAYS = ("latitude_410", "longitude_410", "weight")
@@ -43,10 +46,25 @@ def make_summary(run: Run, stacks: Stacks, posteriors: Posteriors) -> pd.DataFra
     summary = pd.concat(rows).sort_values("array", ignore_index=True)
     summary = summary.astype({"n_stations": "Int64", "n_rf": "Int64"})
     summary = with_vs_anomalies(summary, folder, settings.stack)
-    folder.write_table(SUMMARY, in_words(summary).round(4))
+    folder.write_table(SUMMARY, in_words(summary).round(4), _settings_stamp(settings))
     findings = {row["array"]: [one._asdict() for one in row["findings"]] for _, row in summary.iterrows()}
     folder.write_text(FINDINGS, json.dumps({"mtzrf_format": FORMAT_VERSION, "arrays": findings}, indent=1))
     return summary
+
+
+def require_settings(folder: StudyFolder, settings: StudySettings) -> None:
+    """Refuse settings that have been edited since the summary was made, lest they pass for its own."""
+    is_other = folder.entry(SUMMARY).fingerprint not in ("", _settings_stamp(settings))
+    if is_other and folder.is_ours(SUMMARY) and not folder.is_ours(SETTINGS):
+        raise InputError(
+            f"{folder.find(SETTINGS)}: has changed since the results were made; bring them up to date with "
+            "mtzrf invert, or undo the change"
+        )
+
+
+def _settings_stamp(settings: StudySettings) -> str:
+    named = settings.with_files(lambda path: path.name)
+    return fingerprint(named.model_dump(mode="json", exclude={"version", "input", "fetch", "maps"}))
 
 
 def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: StackSettings) -> pd.DataFrame:

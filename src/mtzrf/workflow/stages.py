@@ -88,6 +88,9 @@ class Run(Generic[AnyFolder, AllSettings]):
                     notes[_title(stage)] = self._do(stage, stages)
                     if stage.outputs:
                         self.folder.publish_if_new()
+                # In this order, a command that is stopped leaves no new result beside a stale one.
+                self.folder.foresee()
+                self._outdate(table)
                 self.folder.publish()
                 for stage in (stage for stage in group if stage.outputs):
                     self.folder.sweep(stage.name, stage.subject, complete=not self.failures)
@@ -95,8 +98,7 @@ class Run(Generic[AnyFolder, AllSettings]):
                         self.folder.sweep_checkpoints(stage.name, stage.subject)
                     if notes[_title(stage)] and not self.failures:
                         self.folder.manifest.note(_title(stage), notes[_title(stage)])
-                for stage in table:
-                    self.folder.outdate(stage.name, stage.inputs, stage.subject)
+                self._outdate(table)
             self._report_failures({stage.name for stage in stages if stage.outputs})
 
     def say(self, line: str) -> None:
@@ -130,13 +132,27 @@ class Run(Generic[AnyFolder, AllSettings]):
 
     def refuse_loss(self, lost: Mapping[str, float], total: float, unit: str) -> None:
         """Stop before finished results are replaced by poorer ones, if any source has lost some of its input."""
-        lost = {name: amount for name, amount in lost.items() if amount > 0}
+        lost = {name: amount for name, amount in sorted(lost.items()) if amount > 0}
         if lost and not self.force:
             raise InputError(
                 f"{self.folder.root}: its results rest on {total:,.0f} {unit}, and the input now "
                 f"lacks {sum(lost.values()):,.0f} of them, most at {max(lost, key=lost.__getitem__)}. If a disk "
                 "or a file is missing, put it back; or give -o another folder, or --force to replace the results"
             )
+
+    def keep_if_less(self, lengths: Mapping[Path, int]) -> None:
+        """For files that people also shorten on purpose: if one is shorter, the earlier results are kept too."""
+        assert self._stage
+        earlier = self.folder.manifest.notes.get(_title(self._stage), {}).get("lengths", {})
+        self._note["lengths"] = {self.folder.relative(path): length for path, length in lengths.items()}
+        for path, length in lengths.items():
+            if length < earlier.get(self.folder.relative(path), 0):
+                logger.info("%s holds less than it did, so the earlier results are kept as well.", path)
+                self.folder.keep_earlier()
+
+    def _outdate(self, table: Sequence[Stage]) -> None:
+        for stage in (stage for stage in table if stage.inputs):
+            self.folder.outdate(stage.name, stage.inputs, stage.outputs, stage.subject)
 
     def _do(self, stage: Stage, stages: Sequence[Stage]) -> dict[str, Any]:
         """Make or skip a stage, and give the note to keep with its results."""
