@@ -235,7 +235,7 @@ def test_damaged_missing_and_rival_files_are_refused(tmp_path):
         model(first, second)
     (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-5000])
     (tmp_path / "b").write_text("<html>")
-    for name, message in (("a", "truncated"), ("b", "cannot be read"), ("c", "not a file")):
+    for name, message in (("a", "truncated"), ("b", "cannot be read"), ("c", "no such file")):
         with pytest.raises(InputError, match=message):
             model(str(tmp_path / name))
 
