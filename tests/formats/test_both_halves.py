@@ -216,7 +216,7 @@ def test_tables_of_events(tmp_path, text):
         "net,sta,lat,lon,elev\nXA,SA01,-22.5,-159.9,1381",
         "station_id,latitude,longitude,elevation(m)\nXA.SA01..BH,-22.5,200.1,1381",
         "net,sta,lat,lon,elev\nXA\0\0,SA01\0,-22.5,-159.9,1381\n\x1a",
-        "network,id,lat,lon,elevation\nXA,SA01,-22.5,-159.9,1.381",
+        "network,id,lat,lon,elevation_km\nXA,SA01,-22.5,-159.9,1.381",
         "#Network|Station|Latitude|Longitude|Elevation|SiteName|StartTime\nXA|SA01|-22.5|-159.9|1381|Here|1997-04-15",
     ],
 )

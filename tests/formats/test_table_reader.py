@@ -70,10 +70,7 @@ def test_spellings_of_a_time(read, cell):
 @pytest.mark.parametrize(
     "cell",
     [
-        "40613.24",
-        "1301120512345",
-        "2011",
-        "2011.123",
+        "110311054624",
         "11/03/11",
         "now",
         "2011-02-30",
@@ -148,14 +145,11 @@ def test_a_file_that_is_no_such_table(read, monkeypatch, text, message):
         read(text)
 
 
-def test_an_evident_unit_is_used_and_reported(read, caplog):
-    table = read("depth,elev\n986,1.381\n8452,0.95", [DEPTH, ELEVATION])
-    np.testing.assert_allclose(table, [[0.986, 1381], [8.452, 950]])
-    assert [note.split(": ")[1] for note in caplog.messages] == [
-        "depth is taken to be in m",
-        "elevation is taken to be in km",
-    ]
-    assert read("depth,elev\n600,2.5\n10,4", [DEPTH, ELEVATION]).to_numpy().tolist() == [[600, 2.5], [10, 4]]
+def test_the_only_unit_that_fits_is_used_and_reported(read, caplog):
+    np.testing.assert_allclose(
+        read("depth,elev\n986,1\n8452,0", [DEPTH, ELEVATION]), [[0.986, 1], [8.452, 0]]
+    )
+    assert [note.split(": ")[1] for note in caplog.messages] == ["depth is taken to be in m"]
 
 
 def test_what_is_written_is_read_back(tmp_path):

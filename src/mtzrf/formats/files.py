@@ -39,6 +39,15 @@ class Note(NamedTuple):
         return f"{self.cause}: {self.detail}" if self.detail else self.cause
 
 
+class Conventions(NamedTuple):
+    """What the user says about a table that does not say it: the catalog's settings of the same names."""
+
+    time_unit: str = "auto"
+    epoch: str = ""
+    depth_unit: str = "auto"
+    depth_positive: str = "auto"
+
+
 def _log(note: Note) -> None:
     logger.warning("%s: %s", note.path, note.reason)
 
@@ -51,6 +60,8 @@ class File:
         skipped: how many of its entries have been left out, by kind.
         max_bytes: the limit on reading it whole.
     """
+
+    conventions = Conventions()
 
     def __init__(
         self,
@@ -66,6 +77,10 @@ class File:
 
     def error(self, cause: str, detail: str = "") -> UnusableFile:
         return UnusableFile(cause, detail, self.name)
+
+    def or_set(self, setting: str) -> str:
+        """The end of a remedy, where there are settings for how this file is read."""
+        return ""
 
     def too_large(self, max_bytes: float) -> UnusableFile:
         size = f"{max_bytes / 1e9:g} GB" if max_bytes >= 1e9 else f"{max_bytes / 1e6:g} MB"

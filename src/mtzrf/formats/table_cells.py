@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.formats.columns import Column, key, plain
-from mtzrf.formats.table_layout import has_calendar
 
-MISSING = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"])
+MISSING = frozenset(["", "-", "--", "-.-", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"])
 
 _NUMBER = re.compile(r"([+-]?[\d.,]*\d[.]?(?:[ed][+-]?\d+)?)\s*(°?\s*[a-z]*)", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+(?![\d ]*\d)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 _EPOCH = datetime(1970, 1, 1)
@@ -33,7 +33,6 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d-?\d\d-?\d\d)[ t_]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)z?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
-_ONLY_CLOCK = re.compile(r"\s*(\d\d?:\d\d?(:[\d.,]+)?( ?[a-zA-Z]+|[+-][\d:]+)?|\d{6}(\.\d+)?)\s*")
 
 
 class Problem(NamedTuple):
@@ -103,12 +102,16 @@ def _number(text: str, column: Column, size: float, marks: set[str]) -> float | 
     if text in MISSING:
         return math.nan
     not_a_number = Problem("is not a number; correct it")
+    if spaced := _SPACED.match(text):
+        text = re.sub("[ '’]", "", spaced[0]) + text[spaced.end() :]
     if len(text) > 100 or not (match := _NUMBER.fullmatch(text)):
         return not_a_number
     digits, unit = match[1].replace("d", "e"), key(match[2])
     if unit:
-        if unit not in column.units or (column.units[unit] < 0 and digits.startswith("-")):
+        if unit not in column.units:
             return not_a_number
+        if column.units[unit] < 0 and digits.startswith("-"):
+            return Problem("has its sign said twice; keep the minus or the letter", ambiguous=True)
         size = column.units[unit]
     if _could_be_thousands(digits, column, size):
         if (marks != {","}) if "," in digits else ("," in marks):
@@ -122,33 +125,6 @@ def _number(text: str, column: Column, size: float, marks: set[str]) -> float | 
         return float(digits.replace(",", ".")) * size
     except ValueError:
         return not_a_number
-
-
-def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
-    """One text for each row's time, from the columns that `Header.time_matches` names."""
-    whole = parts.get("whole", ())
-    sample = [cell for cell in whole[:100] if cell.strip()]
-    only_clock = 2 * sum(bool(_ONLY_CLOCK.fullmatch(cell)) for cell in sample) > len(sample)
-    if "date" in parts:
-        dates = parts["date"]
-    elif has_calendar(set(parts)):
-        names = ("month", "day") if {"month", "day"} <= parts.keys() else ("day_of_year",)
-        calendar = (_whole(parts[name], 3 if name == "day_of_year" else 2) for name in names)
-        dates = ["-".join(row) for row in zip(_whole(parts["year"], 0), *calendar, strict=True)]
-    else:
-        return whole
-    # Beside a full set of parts, "time" may be a count of days or seconds.
-    if {"hour", "minute"} <= parts.keys() and not any(":" in cell for cell in sample):
-        clocks = _clocks(parts)
-    elif only_clock:
-        clocks = whole
-    else:
-        return whole if sample else dates
-    # A date whose clock is empty must not pass for midnight.
-    return [
-        f"{day.strip()} {clock.strip() or '?'}" if (day + clock).strip(" -:") else ""
-        for day, clock in zip(dates, clocks, strict=True)
-    ]
 
 
 def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Problems]:
@@ -174,23 +150,6 @@ def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Problems]
         else:
             values[row] = midnight_us + clock_us
     return np.array(values, dtype=np.int64).view("datetime64[us]"), problems
-
-
-def _whole(cells: Sequence[str], digits: int) -> list[str]:
-    texts = {cell: re.sub(r"[.,]0*$", "", cell.strip()) for cell in set(cells)}
-    texts = {cell: text.zfill(digits) if text.isdigit() else text for cell, text in texts.items()}
-    return [texts[cell] for cell in cells]
-
-
-def _clocks(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
-    fields = [_whole(parts["hour"], 2), _whole(parts["minute"], 2)]
-    if "second" in parts:
-        seconds = [cell.strip() for cell in parts["second"]]
-        for name, digits in (("millisecond", 3), ("microsecond", 6)):
-            if name in parts:
-                seconds = [".".join(pair) for pair in zip(seconds, _whole(parts[name], digits), strict=True)]
-        fields.append([f"0{cell}" if cell[1:2] in ("", ".") and cell else cell for cell in seconds])
-    return [":".join(row) for row in zip(*fields, strict=True)]
 
 
 def _date_and_clock(text: str) -> tuple[str, int | None]:

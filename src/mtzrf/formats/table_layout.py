@@ -3,9 +3,10 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from mtzrf.formats.columns import Column, key
+from mtzrf.formats.columns import COUNTS, Column, key, spaced, words
 
 HEADER_WITHIN_LINES = 500  # data centres put pages of comments above it
 
@@ -19,19 +20,21 @@ _LETTER = re.compile(r"[^\W\d_]")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*")
 _DATE_SPACE_CLOCK = re.compile(r"(?<=[-/.]\d\d)\s+(?=\d\d?:\d\d)")
 
-# The parts of a time that is split over columns. "mm" could be the month or the minute.
+# The parts of a time that is split over columns. `table_times` tells from their cells what h, m, s and ms are.
 _PARTS = {
-    "year": ("yr", "yyyy"),
-    "month": ("mo", "mon"),
-    "day": ("dy", "dd", "da"),
-    "day_of_year": ("doy", "jday", "julday", "julian_day"),
-    "hour": ("hr", "hh", "hours"),
-    "minute": ("min", "mi", "mn", "minutes"),
-    "second": ("sec", "ss", "sc", "seconds", "secs"),
-    "millisecond": ("msec",),
-    "microsecond": ("usec",),
+    "year": "yr yyyy yy año ano anno année jahr год y",
+    "month": "mo mon mes mês mese mois monat месяц",
+    "day": "dy dd da dia día giorno jour tag день d",
+    "day_of_year": "doy jday julday julian_day",
+    "clock": "hrmn hhmm hrmin hrmm",
+    "hour": "hr hh hours hrs stunde час",
+    "minute": "min mi mn mins minutes minuto minutos мин",
+    "second": "sec ss sc seconds secs seg segundo segundos secondo seconde sek sekunde сек",
+    "millisecond": "msec milliseconds millisec millis",
+    "microsecond": "usec microseconds",
 }
-_PART_COLUMNS = [Column(name, aliases, "time") for name, aliases in _PARTS.items()]
+_PART_COLUMNS = [Column(name, words(aliases), "time") for name, aliases in _PARTS.items()]
+_OTHER_DATES = words("fecha datum tarih дата yyyymmdd yyymmdd")
 
 
 class Match(NamedTuple):
@@ -53,32 +56,62 @@ class Header(NamedTuple):
         """The headings that could be this column, the best first."""
         found = []
         for position, heading in enumerate(self.headings):
-            if known := column.headings.get(key(heading)):
-                found.append(Match(known[0], position, known[1]))
+            stem, last = _stem_and_last(heading)
+            known = column.headings.get(stem)
+            # "Lat (S)" is not "lats".
+            if known and last in column.units and not known[1]:
+                found.append(Match(known[0], position, last))
+            elif whole := column.headings.get(key(heading)):
+                found.append(Match(whole[0], position, whole[1]))
             elif (parts := _BRACKETS.fullmatch(heading)) and (known := column.headings.get(key(parts[1]))):
-                found.append(Match(known[0], position, key(parts[2])))
-        return sorted(found, key=lambda match: match[:2])
+                found.append(Match(known[0], position, key(parts[2]) or known[1]))
+        # A heading that states its unit comes before one that does not.
+        return sorted(found, key=lambda match: (match.rank, match.unit not in column.units))
 
     def time_matches(self, column: Column) -> dict[str, list[Match]]:
         """The headings that could give this time: "whole", "date", or a part such as "year"."""
-        names = (column.name, *column.aliases)
-        dates = [re.sub(r"(date_?)?time", "date", name) for name in names if "time" in name]
-        found = {"whole": self.matches(column)}
-        if dates:
-            found["date"] = self.matches(Column(dates[0], tuple(dates[1:]), "time"))
+        found = {"whole": self.matches(column), "date": self.matches(_date_of(column))}
         if column.name == "time":
-            found |= {part.name: self.matches(part) for part in _PART_COLUMNS}
-            for position, heading in enumerate(map(key, self.headings)):
-                if heading == "mm":
-                    after_hour = any(match.position == position - 1 for match in found["hour"])
-                    found["minute" if after_hour else "month"].append(Match(1, position, None))
+            taken = {match.position for matches in found.values() for match in matches}
+            for part in _PART_COLUMNS:
+                found[part.name] = [
+                    match
+                    for match in self.matches(part)
+                    if match.position not in taken
+                    and (match.unit not in COUNTS or _BRACKETS.fullmatch(self.headings[match.position]))
+                ]
+            # Alone, y and d are a coordinate and a distance.
+            if not has_calendar({part for part in found if found[part]} | self._month_letter()):
+                found |= {"year": [], "month": [], "day": [], "day_of_year": []}
         return {part: matches for part, matches in found.items() if matches}
 
     def has(self, column: Column) -> bool:
         if column.kind != "time":
             return bool(self.matches(column))
         parts = self.time_matches(column).keys()
-        return "whole" in parts or "date" in parts or has_calendar(set(parts))
+        return "whole" in parts or "date" in parts or "year" in parts
+
+    def is_row(self) -> bool:
+        """A row may hold a word such as ML or S, but a header holds no decimal numbers."""
+        return sum(bool(re.fullmatch(r"-?\d+[.,]\d+", text)) for text in self.headings) > 1
+
+    def _month_letter(self) -> set[str]:
+        return {"month"} if {"m", "mm"} & set(map(key, self.headings)) else set()
+
+
+@lru_cache(maxsize=4096)
+def _stem_and_last(heading: str) -> tuple[str, str]:
+    """The keys of "depth" and "km", for "Depth in km"."""
+    stem, _, last = spaced(heading).rpartition(" ")
+    return key(stem.removesuffix(" in")), last
+
+
+@lru_cache(maxsize=64)
+def _date_of(column: Column) -> Column:
+    names = (*column.yields_to, column.name, *column.aliases)
+    dates = [re.sub(r"(date_?)?time", "date", name) for name in names if "time" in name]
+    dates += _OTHER_DATES if column.name == "time" else [f"{column.name}_date"]
+    return Column(dates[0], tuple(dates[1:]), "time")
 
 
 def has_calendar(parts: set[str]) -> bool:
@@ -167,6 +200,9 @@ def _fitted(cells: list[str], line: str, header: Header) -> list[str]:
     if len(cells) > width and header.separator == " ":
         return [cell.replace("\0", " ") for cell in _split(_DATE_SPACE_CLOCK.sub("\0", line), " ")]
     if len(cells) > width and not "".join(cells[width:]).strip():
+        return cells[:width]
+    if len(cells) > width and "DEPFIX" in header.headings and (len(cells) - width) % 3 == 0:
+        # The ISC's rows go on with other agencies' magnitudes.
         return cells[:width]
     if header.separator == "\t" and len(cells) > 1:
         # Editors trim trailing tabs.

@@ -5,35 +5,29 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats.columns import Column, key, plain
+from mtzrf.formats.columns import ELEVATION, Column, key, plain
 from mtzrf.formats.files import File
-from mtzrf.formats.table_cells import (
-    MISSING,
-    Problem,
-    Problems,
-    decimal_marks,
-    join_parts,
-    parse_numbers,
-    parse_times,
-)
+from mtzrf.formats.table_body import SAMPLED_ROWS, Body, Cells, as_text, shown
+from mtzrf.formats.table_cells import MISSING, Problem, decimal_marks
 from mtzrf.formats.table_layout import HEADER_WITHIN_LINES, Header, Match, find_header, rows
+from mtzrf.formats.table_numbers import (
+    check_depths,
+    in_any_unit,
+    read_magnitude,
+    read_number,
+    refuse_left_over,
+)
+from mtzrf.formats.table_times import read_time
 from mtzrf.storage.tables import without_apostrophe
 
-Floats = NDArray[np.float64]
-Cells: TypeAlias = "list[str] | pd.Series"
-Parts = dict[str, Match]  # the heading of the "whole" column, or those of the parts of a time
-
-_SAMPLED_ROWS = 200  # enough to tell what kind of value a column holds
-_TIME_FORMAT = re.compile(r"utc?|gmt|z|iso(8601)?|s|sec|(yyyy|hh)[ymdthsfz]*(utc)?")
 _UNIT_CELL = re.compile(r"[(\[]?([^\d()\[\]]{0,25})[)\]]?")
 _NAMES_THINGS = re.compile(r"(?i)(^|_)(id|code|name|station|network|location|channel)$")
 
@@ -54,7 +48,7 @@ class Table:
     def __init__(self, file: File, header: Header, frame: pd.DataFrame | None = None) -> None:
         self.file, self.header, self._frame = file, header, frame
         self.row_word = "line" if frame is None or frame.index.name == "line" else "row"
-        self._units_line: int | None = None
+        self._units_line = 0
 
     @classmethod
     def of_frame(cls, file: File, frame: pd.DataFrame) -> Self:
@@ -74,6 +68,21 @@ class Table:
             f"has no header in its first {HEADER_WITHIN_LINES} lines; add a line that names {names}"
         )
 
+    def _state_units(self) -> None:
+        """QuakeMigrate's list of stations has a header of its own, and heights in km, to the metre."""
+        if self.header.headings == ["Latitude", "Longitude", "Elevation", "Name"]:
+            heights = self.sample(ELEVATION)
+            if 2 * sum(bool(re.fullmatch(r"-?\d[.,]\d{2,}", text)) for text in heights) > len(
+                heights
+            ) and all(re.fullmatch(r"-?\d([.,]\d*)?", text) for text in heights):
+                self.file.note(
+                    "elevation is taken to be in km, as in QuakeMigrate's lists",
+                    "name it elevation_km or elevation_m to settle it",
+                )
+                self.header = self.header._replace(
+                    headings=["Latitude", "Longitude", "Elevation (km)", "Name"]
+                )
+
     def has(self, column: Column) -> bool:
         return self.header.has(column)
 
@@ -81,8 +90,10 @@ class Table:
         return any(match.unit for match in self.header.matches(column)[:1])
 
     def lacks(self, *names: str) -> UnusableFile:
-        shown = _shown(", ".join(self.header.headings), 120)
-        return self._header_error(f"no column is named {' or '.join(names)} in {shown}; add or rename one")
+        where = f"line {self.header.line}: " if self.header.line else ""
+        headings = shown(", ".join(self.header.headings), 300)
+        remedy = "add or rename one" + (", with times in UTC" if "time" in names else "")
+        return self.file.error(f"{where}no column is named {' or '.join(names)} in {headings}; {remedy}")
 
     def require(self, columns: Sequence[Column]) -> None:
         if absent := [column.name for column in columns if column.required and not self.has(column)]:
@@ -93,46 +104,16 @@ class Table:
         if not (matches := self.header.matches(column)):
             return []
         if self._frame is not None:
-            cells = as_text(self._frame.iloc[:_SAMPLED_ROWS, matches[0].position]).tolist()
+            cells = as_text(self._frame.iloc[:SAMPLED_ROWS, matches[0].position]).tolist()
         else:
-            first = islice(rows(self.file.lines, self.header), _SAMPLED_ROWS)
+            first = islice(rows(self.file.lines, self.header), SAMPLED_ROWS)
             cells = [
                 row[matches[0].position] for _, row in first if row and len(row) == len(self.header.headings)
             ]
         return [cell.strip() for cell in cells if cell.strip().lower() not in MISSING]
 
-    def best(self, matches: Sequence[Match]) -> Match:
-        """The first of the headings that could be one column, unless the second is as good."""
-        if len(matches) > 1 and (matches[0].rank, matches[0].unit) == (matches[1].rank, matches[1].unit):
-            raise self._header_error(
-                f"two columns are named {self._heading(matches[0])}; rename or remove one"
-            )
-        return matches[0]
-
-    def cells(self, positions: Sequence[int]) -> tuple[pd.Index, dict[int, Cells], dict[int, str]]:
-        """The label of each whole row, the cells at these positions, and what is wrong with the other lines."""
-        if (frame := self._frame) is not None:
-            labels = frame.index if self.row_word == "line" else pd.RangeIndex(len(frame))
-            return labels, {n: frame.iloc[:, n] for n in positions}, {}
-        lines, numbers, problems = self.file.lines, [], {}
-        flat: list[str] = []
-        # With one position alone, itemgetter would give a cell, not a tuple.
-        width, pick = len(self.header.headings), itemgetter(*positions, 0)
-        for number, cells in rows(lines, self.header):
-            if cells is None:
-                problems[number] = f"{_shown(lines[number - 1])} has an unclosed quote; close it"
-            elif len(cells) != width:
-                problems[number] = (
-                    f"{_shown(lines[number - 1])} has {len(cells)} cells, and the header has {width}; "
-                    'give one for each column, with "quotes" round any that holds the separator'
-                )
-            elif number != self._units_line:
-                numbers.append(number)
-                flat += pick(cells)
-        texts: dict[int, Cells] = {
-            position: flat[n :: len(positions) + 1] for n, position in enumerate(positions)
-        }
-        return pd.Index(numbers, dtype=np.int64, name="line"), texts, problems
+    def body(self) -> Body:
+        return Body(self.file, self.header, self._frame, self._units_line)
 
     def read(
         self,
@@ -145,57 +126,25 @@ class Table:
 
         Numbers are floats in the column's unit, and times are UTC. What is empty or absent is NaN, NaT or "".
         A bad row is counted in the file and left out, or without ``skip_bad_rows`` refused. An ambiguous value,
-        or a column that is wrong as a whole, is always refused.
+        or a column that is wrong as a whole, is always refused; so is a left-over column that could change a
+        value, unless it is used. Where times count from an epoch, that is ``attrs["epoch"]``.
         """
         self.require(columns)
         self._take_units_row(columns)
-        chosen = {column: self._choose(column) for column in columns}
-        used = {match.position for parts in chosen.values() for match in parts.values()}
-        rest = [
-            n for n, name in enumerate(self.header.headings) if name and n not in used and others != "drop"
-        ]
-        labels, cells, bad_rows = self.cells([*used, *rest])
-        given = {column: _gathered(column, chosen[column], cells, len(labels)) for column in columns}
-        # One column's decimal marks may settle what another's are.
-        texts = [c for c in columns if c.kind == "number" and isinstance(given[c], list)]
-        marks = {mark for c in texts for mark in decimal_marks(given[c], c, _unit_size(c, chosen[c]))}
-
-        table: dict[Any, Any] = {}
-        for column in columns:
-            table[column.name], problems = self._values(column, chosen[column], given[column], marks)
-            for row, problem in sorted(problems.items()):
-                message = f"{column.name} {_shown(str(given[column][row]))} {problem.message}"
-                if problem.ambiguous:
-                    raise self.file.error(f"{self.row_word} {labels[row]}: {message}")
-                bad_rows.setdefault(labels[row], message)
-        for n in rest:
-            table.setdefault(*self._other(n, cells[n], is_typed=others == "typed"))
-        frame = pd.DataFrame(table, index=labels)
-        frame = frame[~labels.isin(list(bad_rows))].copy() if bad_rows else frame
-        self.file.skip_bad(bad_rows, len(frame) if skip_bad_rows else 0, self.row_word)
+        if any(column.role == "elevation" for column in columns):
+            self._state_units()
+        body = self.body()
+        table, epoch = _values(body, columns)
+        if others == "drop":
+            table = {column.name: table[column.name] for column in columns}
+        for n in sorted(body.free) if others != "drop" else ():
+            if self.header.headings[n]:
+                table.setdefault(*self._other(n, body.cells(n), is_typed=others == "typed"))
+        frame = pd.DataFrame(table, index=body.labels)
+        frame = frame[~body.labels.isin(list(body.bad))].copy() if body.bad else frame
+        self.file.skip_bad(body.bad, len(frame) if skip_bad_rows else 0, self.row_word)
+        frame.attrs = {} if epoch is None else {"epoch": epoch}
         return frame
-
-    def _values(self, column: Column, parts: Parts, given: Any, marks: set[str]) -> tuple[Any, Problems]:
-        """A column's values, from its text or from what a DataFrame holds, and their problems by row."""
-        size, is_text = _unit_size(column, parts), isinstance(given, list)
-        values, problems = given, dict[int, Problem]()
-        if column.kind == "number":
-            with np.errstate(over="ignore"):  # what is infinite is refused below
-                values, problems = (
-                    parse_numbers(given, column, size, marks) if is_text else (given * size, {})
-                )
-            if parts and not parts["whole"].unit:
-                values = self._in_evident_unit(values, column)
-            problems |= _out_of_range(values, column)
-        elif is_text and column.kind == "time":
-            times, problems = parse_times(given)
-            values = pd.DatetimeIndex(times, tz="UTC").array
-        elif is_text:
-            values = _tidy(given)
-        if column.required:
-            empty = np.flatnonzero(values == "" if column.kind == "text" else pd.isna(values))
-            problems = dict.fromkeys(empty.tolist(), Problem("is missing; fill it in")) | problems
-        return values, problems
 
     def _other(self, position: int, cells: Cells, is_typed: bool) -> tuple[Any, Any]:
         """The name and values of a column that was not asked for. A user's DataFrame keeps its own types."""
@@ -203,12 +152,6 @@ class Table:
             cells = pd.Series(_tidy(cells), name=without_apostrophe(self.header.headings[position]))
         is_typed = is_typed and self.row_word == "line" and not _NAMES_THINGS.search(str(cells.name))
         return cells.name, _typed(cells) if is_typed else cells.array
-
-    def _header_error(self, message: str) -> UnusableFile:
-        return self.file.error(f"line {self.header.line}: {message}" if self.header.line else message)
-
-    def _heading(self, match: Match) -> str:
-        return _shown(self.header.headings[match.position])
 
     def _take_units_row(self, columns: Sequence[Column]) -> None:
         """If the row below the header is one of units, move them into the headings."""
@@ -225,62 +168,57 @@ class Table:
             ]
             self.header, self._units_line = header._replace(headings=headings), line
 
-    def _choose(self, column: Column) -> Parts:
-        """The heading that gives the whole column, or those that give the parts of a time."""
-        if not self.has(column):
-            return {}
-        found = (
-            self.header.time_matches(column)
-            if column.kind == "time"
-            else {"whole": self.header.matches(column)}
-        )
-        for matches in found.values():
-            best = self.best(matches)
-            heading, remedy = self._heading(best), f"and name it {column.name}"
-            if len(matches) > 1 and best.rank:
-                self.file.note(f"{column.name} is read from {heading}, not {self._heading(matches[1])}")
-            if best.unit and column.kind == "time" and not _TIME_FORMAT.fullmatch(best.unit):
-                raise self._header_error(f"{heading} may not be UTC; give UTC, {remedy}")
-            if best.unit and column.units and best.unit not in column.units:
-                raise self._header_error(f"the unit of {heading} is not known; convert it, {remedy}")
-        return {part: matches[0] for part, matches in found.items()}
 
-    def _in_evident_unit(self, values: Floats, column: Column) -> Floats:
-        """Under a heading with no unit, depths of 8452 are metres, and elevations of 1.381 are kilometres."""
-        given = values[np.isfinite(values)]
-        low, high = column.limits
-        for unit in ("m", "km"):
-            size = column.units.get(unit, 1.0)
-            if size == 1 or not given.size or given.min() < low / size or given.max() > high / size:
-                continue
-            # A few slips do not put a quarter out of range, and few surveys give a height to the centimetre.
-            too_large = np.mean(given > high) > 0.25
-            too_fine = np.mean(np.abs(given - given.round(1)) > 1e-9) > 0.5
-            if too_large if size < 1 else too_fine:
-                stem = column.name.rpartition("_")[0]
-                remedy = f"name the column {stem}_{unit} or {column.name} to settle it"
-                self.file.note(f"{stem} is taken to be in {unit}", remedy)
-                return values * size
-        return values
+def _values(body: Body, columns: Sequence[Column]) -> tuple[dict[Any, Any], pd.Timestamp | None]:
+    """Each column's values by its name, and the epoch of the times."""
+    count, epoch, types = len(body.labels), None, None
+    table: dict[Any, Any] = {}
+    # What a heading plainly names is set aside first. Only the rest can be a unit, or a part of something.
+    plainly = [c for c in columns if c.kind != "time" and c.role != "magnitude"]
+    chosen = {c: body.take(c, found) for c in plainly if (found := body.header.matches(c))}
+    sizes = {c: found[0] for c in columns if c.role == "magnitude" and (found := body.matches(c))}
+    # One column's decimal marks may settle what another's are.
+    for column, match in (chosen | sizes).items():
+        if column.kind == "number" and not _is_numeric(body.cells(match.position, 1 + count)):
+            wide = column if match.unit else in_any_unit(column)
+            body.marks |= decimal_marks(
+                body.texts(match.position), wide, column.units.get(match.unit or "", 1)
+            )
 
+    # The minutes of a latitude are not those of the time, and the time's m is not a magnitude.
+    for column in sorted(columns, key=lambda column: (column.role == "magnitude", column.kind == "time")):
+        at = chosen[column].position if column in chosen else None
+        values: Any = np.full(count, "", object) if column.kind == "text" else np.full(count, np.nan)
+        if column.kind == "time":
+            values = values.astype("M8[us]")
+            if body.header.has(column):
+                values, at, epoch = read_time(body, column)
+            values = pd.DatetimeIndex(values, tz="UTC").array
+        elif column.role == "magnitude" and (found := body.matches(column)):
+            at, (values, types) = found[0].position, read_magnitude(body, column)
+        elif at is not None and column.kind == "text":
+            values = _tidy(cells) if isinstance(cells := body.cells(at), list) else as_text(cells)
+        elif at is not None:
+            values = read_number(body, column, chosen[column])
+        if column.required and at is not None:
+            is_empty = values == "" if column.kind == "text" else pd.isna(values)
+            body.flag_rows(column.name, at, is_empty, Problem("is missing; fill it in"))
+        table[column.name] = values
+        if at is not None:
+            chosen.setdefault(column, Match(0, at, None))
 
-def is_systematic(values: Floats, outside: NDArray[np.intp]) -> bool:
-    """Many different values out of range mean a wrong unit, sign or column, so those in range are wrong too."""
-    return len(np.unique(values[outside])) > 3 and len(outside) > 0.1 * len(values)
-
-
-def as_text(cells: pd.Series) -> NDArray[np.object_]:
-    """With "" for what is missing, and 7 for 7.0: pandas makes floats of whole numbers that have gaps."""
-    try:
-        codes, distinct = pd.factorize(cells)
-    except TypeError:  # cells that hold lists
-        codes, distinct = pd.factorize(cells.map(str))
-    texts = [str(int(x) if isinstance(x, float) and x.is_integer() else x).strip() for x in distinct.tolist()]
-    return np.array([*texts, ""], object)[codes]
+    for column in columns:
+        refuse_left_over(body, column, column in chosen)
+        if column.role == "depth" and column in chosen and chosen[column].position not in body.settled:
+            check_depths(body, chosen[column].position, table)
+    table = {column.name: table[column.name] for column in columns}
+    if types is not None and types.any():
+        table["magnitude_type"] = np.where(types != "", types, table.get("magnitude_type", ""))
+    return table, epoch
 
 
-def texts_of(cells: Cells) -> list[str]:
-    return cells if isinstance(cells, list) else as_text(cells).tolist()
+def _is_numeric(cells: Cells) -> bool:
+    return isinstance(cells, pd.Series) and cells.dtype.kind in "fiu"
 
 
 def station_names(table: pd.DataFrame) -> pd.Series:
@@ -294,26 +232,6 @@ def station_names(table: pd.DataFrame) -> pd.Series:
     return pd.Series(
         np.where(is_bare & (network != ""), network + "." + names[codes], names[codes]), table.index, str
     )
-
-
-def _gathered(column: Column, parts: Parts, cells: dict[int, Cells], count: int) -> Any:
-    """A list of texts; or an array, if the column is absent or a DataFrame holds it as what it should be."""
-    whole = cells[parts["whole"].position] if "whole" in parts else None
-    if not parts:
-        whole = pd.Series(index=range(count), dtype="M8[us]" if column.kind == "time" else float)
-    if isinstance(whole, pd.Series):
-        if column.kind == "text":
-            return as_text(whole)
-        if column.kind == "time" and whole.dtype.kind == "M":
-            return pd.DatetimeIndex(pd.to_datetime(whole, utc=True)).round("us").as_unit("us").array
-        if column.kind == "number" and whole.dtype.kind in "fiu":
-            return whole.to_numpy(float, na_value=np.nan)
-    texts = {part: texts_of(cells[match.position]) for part, match in parts.items()}
-    return list(join_parts(texts)) if column.kind == "time" else texts["whole"]
-
-
-def _unit_size(column: Column, parts: Parts) -> float:
-    return column.units.get(parts["whole"].unit or "", 1.0) if "whole" in parts else 1.0
 
 
 def _tidy(cells: Sequence[str]) -> NDArray[np.object_]:
@@ -334,16 +252,3 @@ def _typed(cells: pd.Series) -> Any:
             with suppress(ValueError, OverflowError):
                 return np.array([number(text) for text in texts], number)[codes]
     return cells.array
-
-
-def _out_of_range(values: Floats, column: Column) -> Problems:
-    low, high = column.limits
-    outside = np.flatnonzero((values < low) | (values > high))
-    message = f"is outside {low:g} to {high:g}; check the column's name, unit and sign"
-    infinite = dict.fromkeys(np.flatnonzero(np.isinf(values)).tolist(), Problem("is not finite; correct it"))
-    return dict.fromkeys(outside.tolist(), Problem(message, is_systematic(values, outside))) | infinite
-
-
-def _shown(text: str, longest: int = 60) -> str:
-    text = text.strip()
-    return repr(text if len(text) <= longest else f"{text[: longest - 3]}...")

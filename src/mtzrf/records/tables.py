@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Literal
 
 import pandas as pd
@@ -40,10 +41,11 @@ _CHANNEL_COLUMNS = (
     Column("end", ("end_time", "off_time", "stop_time", "stop"), "time", required=False),
 )
 _MOST_TITLE_LINES = 20  # a header further down is an example in some other text
-_LATITUDE_WORD = re.compile(r"(?i)latitude|(?<![a-z])(lat|evla|stla)")
+_LATITUDE_WORD = re.compile(r"(?i)latitude|(?<![a-z])(lat|evla|stla|breite|enlem|широта)")
 _DEGREES = re.compile(r"\W{0,40}\d[-+\d.,e]{0,30}[°\snsew]*")
 _OF_STATIONS = re.compile(r"sta|stn|kstnm|stla|stlat|sta(tion)?(code|name|id|lat.*)|station")
 _OF_PATHS = re.compile(r"(event|evla|evlat|evid|dist|gcarc|baz|backaz|slowness|rayp|phase|mag|origintime).*")
+_OF_TIMES = re.compile(r"time|date|hora|zeit|year")
 # A table with channels but no location codes speaks for the codes that seismometers usually have.
 _USUAL_LOCATIONS = ("", "00", "01", "02", "10", "20")
 
@@ -58,13 +60,22 @@ def table_kind(start: str) -> TableKind | None:
     titles = [number for number, line in enumerate(lines) if line.strip()[:1] not in "#"]
     last = titles[_MOST_TITLE_LINES] if len(titles) > _MOST_TITLE_LINES else len(lines)
     header = find_header(lines[: last + 2], (LATITUDE, LONGITUDE, TIME.optional(), STATION.optional()))
-    if header is None or not _has_rows_of_places(lines, header):
+    if header is None or header.is_row() or not _has_rows_of_places(lines, header):
         return None
     names = [key(heading) for heading in header.headings]
     names_stations = any(map(_OF_STATIONS.fullmatch, names))
     # Stations have start times too.
     if header.has(TIME) or (header.has(ORIGIN_TIME) and header.has(MAGNITUDE)):
         return None if names_stations else "events"
+    # Events whose time is under another name are to be refused for that.
+    is_dated = header.has(MAGNITUDE) or any(map(_OF_TIMES.search, names))
+    is_listing = names_stations or header.has(ORIGIN_TIME) or (header.has(NETWORK) and header.has(STATION))
+    if (
+        is_dated
+        and not is_listing
+        and all(len(row or ()) == len(names) for _, row in islice(rows(lines, header), 3))
+    ):
+        return "events"
     # FDSN station text at channel level also has gains, which ObsPy reads.
     if any(map(_OF_PATHS.fullmatch, names)) or (header.separator == "|" and "scale" in names):
         return None

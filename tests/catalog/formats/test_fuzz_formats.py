@@ -81,7 +81,7 @@ SAMPLES = {
         read_events,
         "time,lat,lon,depth,mag\n" + rows("2020-01-0{n}T01:02:03,{n}.5,2{n}.5,1{n},{n}.1"),
     ),
-    "days": (read_events, "time,lat,lon,year,month,day\n" + rows("{n}.5,{n}.5,2{n}.5,2003,7,2{n}")),
+    "days": (read_events, "days,lat,lon\n" + rows("{n}.5,{n}.5,2{n}.5")),
     "decimal years": (read_events, "time,lat,lon\n" + rows("202{n}.5,{n}.5,2{n}.5")),
     "ZMAP": (read_events, rows("-121.{n} 37.{n} 2019 12 1{n} 2.{n} 6.{n} 13 1{n} 18.5")),
     "event.dat": (read_events, rows("2019121{n} 23595850 37.{n} -121.{n} 6.{n} 2.{n} 0 0 0 {n}")),

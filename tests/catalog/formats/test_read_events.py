@@ -119,14 +119,14 @@ def test_days_count_from_the_epoch_that_the_dates_allow(saved):
     assert abs(epoch - start) < pd.Timedelta("10min")
     np.testing.assert_allclose((events["time"] - epoch) / pd.Timedelta("1D"), days, rtol=0, atol=1e-10)
     assert read_events(events, ("time",)).attrs["epoch"] == epoch
-    with pytest.raises(InputError, match="not days that agree"):
+    with pytest.raises(InputError, match="unknown unit or from an unknown start"):
         read_events(table.assign(time=24 * days), ("time",))
 
 
 @pytest.mark.parametrize(
     ("cell", "settings", "expected"),
     [
-        ("1.5", {}, "1970-01-02T12:00"),
+        ("1.5", {"time_unit": "days"}, "1970-01-02T12:00"),
         ("1.5", {"epoch": "2001-02-03"}, "2001-02-04T12:00"),
         ("90", {"epoch": "2001-02-03", "time_unit": "seconds"}, "2001-02-03T00:01:30"),
         ("2020.5", {}, "2020-07-02T00:00"),

@@ -29,7 +29,7 @@ STATION_XML = """<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1"><Netw
             "IV.ARRO",
         ),
         ("ARRO -42.5 12.75 253", "ARRO"),
-        ("IV ARRO -42.5 12.75 0.253", "IV.ARRO"),
+        ("IV ARRO -42.5 12.75 253", "IV.ARRO"),
         ("12.75 -42.5 IV ARRO EHZ 0.253", "IV.ARRO"),
         ("(a4,f7.4,a1,1x,f8.4,a1,1x,i4)\nARRO42.5000S  12.7500E  253 1   1  0.00", "ARRO"),
         ("RESET TEST(02)=9.0\n\n  ARRO4230000S 1245.00E 253\n\n  5.5 0.0", "ARRO"),

@@ -1,6 +1,7 @@
 """The cells of a list that has no header."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -55,14 +56,26 @@ def fitting_layout(rows: Sequence[list[str]], layouts: Mapping[str, Layout]) -> 
     return best if rows and 2 * fits[best] >= len(rows) else None
 
 
-def parse_rows(reading: Reading, name: str, layout: Layout) -> dict[int, dict[str, Any]]:
-    """The values of each line that fits. The others are counted."""
+def parse_rows(
+    reading: Reading, name: str, layout: Layout, may_be_short: Callable[[list[str]], bool] | None = None
+) -> dict[int, dict[str, Any]]:
+    """The values of each line that fits. The others are counted.
+
+    A row that is shorter than most has lost a cell, and its later ones have moved, unless ``may_be_short`` says so.
+    """
     reading.format = name
-    rows, problems = {}, {}
+    rows, problems, width = {}, {}, usual_width(first_rows(reading))
     for number, cells in bare_rows(reading.lines):
         try:
+            if len(cells) < width and not (may_be_short and may_be_short(cells)):
+                raise ValueError(cells)
             rows[number] = layout(cells)
         except ValueError:
             problems[number] = f"{' '.join(cells)[:60]!r} is not a row of a {name}; correct it"
     reading.skip_bad(problems, len(rows))
     return rows
+
+
+def usual_width(rows: Sequence[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width), default=0)

@@ -3,17 +3,16 @@
 import json
 import math
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mtzrf.catalog.formats.bare_rows import Layout, first_rows, fitting_layout, parse_rows
+from mtzrf.catalog.formats.bare_rows import Layout, first_rows, fitting_layout, parse_rows, usual_width
 from mtzrf.catalog.formats.listing import Listing, calendar_s, hypocentre
-from mtzrf.catalog.formats.numeric_times import from_decimal_years
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
+from mtzrf.formats.table_times import from_decimal_years
 from mtzrf.formats.tables import Table
 
 _STARTS_WITH_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
@@ -134,14 +133,14 @@ def parse_list(reading: Reading) -> Listing | None:
 def named_by_settings(reading: Reading) -> Table | None:
     """The list with the headings of the setting ``columns``, if that has one for each cell."""
     names = reading.settings.columns
-    fits = names and len(names) == _usual_width(first_rows(reading))
+    fits = names and len(names) == usual_width(first_rows(reading))
     return Table.of_frame(reading, _rows(reading, names)) if fits else None
 
 
 def plain_list(reading: Reading) -> Table:
     """Time, two coordinates, depth and magnitude, if the range of the coordinates shows which is which."""
     rows = first_rows(reading)
-    width, names = _usual_width(rows), reading.settings.columns
+    width, names = usual_width(rows), reading.settings.columns
     if names:
         raise reading.error(f"has {width} columns, and columns under [read] names {len(names)}; name each")
     dated = 2 * sum(bool(_STARTS_WITH_DATE.match(cells[0])) for cells in rows) > len(rows)
@@ -171,10 +170,6 @@ def _rows(reading: Reading, names: tuple[str, ...]) -> pd.DataFrame:
         reading, f"list of {len(names)} columns", lambda cells: dict(zip(names, cells, strict=True))
     )
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"))
-
-
-def _usual_width(rows: list[list[str]]) -> int:
-    return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
 
 
 def _width(cells: list[str], *allowed: int) -> None:

@@ -1,9 +1,7 @@
 """Read a catalog in whichever format it is, and settle the units and placeholders that it leaves unsaid."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,28 +10,26 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.event_lists import named_by_settings, parse_list, plain_list
 from mtzrf.catalog.formats.listing import Listing, unique_ids
-from mtzrf.catalog.formats.numeric_times import read_with_times
 from mtzrf.catalog.formats.picks import read_picks, tidy_picks
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import EVENTS
-from mtzrf.formats.columns import DEPTH, EVENT_COLUMNS, LATITUDE, MAGNITUDE, Column, key, wrapped
-from mtzrf.formats.tables import Table, is_systematic
+from mtzrf.formats.columns import EVENT_COLUMNS, LATITUDE, ORIGIN_TIME, Column, key, wrapped
+from mtzrf.formats.tables import Table
 from mtzrf.records.notices import some
 
 _SAME_EVENT = ["time", "latitude", "longitude", "depth_km", "magnitude"]
 
-_ANY = (-math.inf, math.inf)
-_HIGHEST_KM = 9.0  # no ground is higher
-_NO_DEPTH = (-99.0, -99.9, -999.0, -999.9, -9999.0, 999.0, 999.9, 9999.0)  # placeholders
-
 _EVENT_TYPE = Column("event_type", ("etype", "type"), "text", required=False)
 _MAGNITUDE_TYPE = Column("magnitude_type", ("mag_type",), "text", required=False)
 
-# A step may do without any of them. Depths and magnitudes out of range may be placeholders, and are judged later.
+_TIME = replace(
+    ORIGIN_TIME, aliases=(*ORIGIN_TIME.aliases, "days", "decimal_year", "dec_year", "dec_yr"), rough=True
+)
+
+# A step may do without any of them.
 _COLUMNS = (
-    *(column.optional() for column in EVENT_COLUMNS[:3]),
-    *(replace(column, limits=_ANY) for column in EVENT_COLUMNS[3:]),
+    *(column.optional() for column in (_TIME, *EVENT_COLUMNS[1:])),
     Column("event_id", (*ID_NAMES, "id", "public_id", "idx"), "text", required=False),
 )
 
@@ -96,8 +92,10 @@ def _table(reading: Reading, listing: Listing | None) -> Table:
 def _events(
     reading: Reading, listing: Listing | None, needs: Sequence[str], keep_duplicates: bool
 ) -> pd.DataFrame:
-    events, epoch = _events_of_table(reading, _table(reading, listing), needs)
-    epoch = epoch or (None if reading.frame is None else reading.frame.attrs.get("epoch"))
+    events = _events_of_table(reading, _table(reading, listing), needs)
+    epoch = events.attrs.pop("epoch", None) or (
+        None if reading.frame is None else reading.frame.attrs.get("epoch")
+    )
     events = events.assign(
         longitude=wrapped(events["longitude"]),
         magnitude=_checked_magnitudes(reading, events["magnitude"].to_numpy()),
@@ -134,8 +132,7 @@ def _of_wanted_types(reading: Reading, events: pd.DataFrame) -> pd.DataFrame:
     return reading.without(events, other, "other_type", f"events of a type other than {some(wanted)}")
 
 
-def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> tuple[pd.DataFrame, Any]:
-    """The events as listed, and the epoch if their times count from one."""
+def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> pd.DataFrame:
     time, latitude, longitude, depth, *others = _COLUMNS
     if {"dt", "x", "y", "z"} <= set(map(key, table.header.headings)) and not table.has(latitude):
         reading.format = "QuakeMigrate"
@@ -145,19 +142,17 @@ def _events_of_table(reading: Reading, table: Table, needs: Sequence[str]) -> tu
         )
     elif not table.has(depth) and table.states_unit(replace(depth, aliases=("z",))):
         depth = replace(depth, aliases=("z",))
-    wanted = [latitude, longitude, depth, *others, *filter(table.has, (_EVENT_TYPE, _MAGNITUDE_TYPE))]
+    if table.header.headings[-3:] == ["AUTHOR", "TYPE", "MAG"]:  # the ISC has another TYPE, that of the event
+        table.header.headings[-3:-1] = ["magnitude_author", "magnitude_type"]
+    wanted = [time, latitude, longitude, depth, *others, *filter(table.has, (_EVENT_TYPE, _MAGNITUDE_TYPE))]
     if absent := [column.name for column in wanted if column.name in needs and not table.has(column)]:
         raise table.lacks(*absent)
-    events, epoch = read_with_times(reading, table, time, wanted, days=True)
-    if "time" in needs and not table.has(time) and events["time"].isna().all():
-        raise table.lacks("time")
-    depth_km = depths_km(reading, events["depth_km"].to_numpy(), table.states_unit(depth))
-    return events.assign(depth_km=depth_km, event_id=event_ids(events["event_id"])), epoch
+    events = table.read(wanted)
+    return events.assign(event_id=event_ids(events["event_id"]))
 
 
 def _checked_magnitudes(reading: Reading, magnitude: NDArray[np.float64]) -> NDArray[np.float64]:
-    """With NaN for placeholders, such as -9.9 or a pile of zeros."""
-    magnitude = _within(reading, "magnitude", magnitude, *MAGNITUDE.limits)
+    """With NaN for zeros that only hold a place."""
     zero, others = magnitude == 0, magnitude[np.isfinite(magnitude) & (magnitude != 0)]
     if reading.settings.zero_magnitude != "auto":
         return np.where(zero & (reading.settings.zero_magnitude == "missing"), np.nan, magnitude)
@@ -174,41 +169,3 @@ def _checked_magnitudes(reading: Reading, magnitude: NDArray[np.float64]) -> NDA
         'set zero_magnitude = "real" under [read] if they are not'
     )
     return np.where(zero, np.nan, magnitude)
-
-
-def depths_km(reading: Reading, depth: NDArray[np.float64], unit_is_stated: bool) -> NDArray[np.float64]:
-    settings, (low, high) = reading.settings, DEPTH.limits
-    placeholder = np.isin(depth, _NO_DEPTH)
-    given = depth[np.isfinite(depth) & ~placeholder]
-    unit = "km" if unit_is_stated else settings.depth_unit
-    if unit == "auto" and 4 * np.sum(np.abs(given) > high) > given.size:
-        unit = "m"
-        reading.note("depth is taken to be in metres; name the column depth_m or depth_km to settle it")
-    if unit == "m":
-        depth, given = depth / 1000, given / 1000
-    upward = settings.depth_positive == "up"
-    if settings.depth_positive == "auto" and given.size and np.mean(given <= 0) > 0.8:
-        upward = bool(np.mean(given < -_HIGHEST_KM) > 0.02)
-        if upward:
-            reading.note("depths are negative, so their sign is changed")
-        elif np.median(given) < -2 and reading.frame is None:
-            reading.note(
-                "depths are negative, which is above sea level; "
-                'set depth_positive = "up" under [read] if they are below it'
-            )
-    return _within(reading, "depth", 0.0 - depth if upward else depth, low, high)
-
-
-def _within(
-    reading: Reading, name: str, values: NDArray[np.float64], low: float, high: float
-) -> NDArray[np.float64]:
-    outside = np.flatnonzero((values < low) | (values > high))
-    if not outside.size:
-        return values
-    fault = f"outside {low:g} to {high:g}, such as {values[outside[0]]:g}"
-    if is_systematic(values, outside):
-        raise reading.error(f"many {name}s are {fault}; check the column's name, unit and sign")
-    reading.note(f"{name}s {fault}, are taken to be missing: {len(outside):,}")
-    values = values.copy()
-    values[outside] = np.nan
-    return values

@@ -52,10 +52,21 @@ class Listing:
 
     def pick_table(self) -> pd.DataFrame:
         table = pd.DataFrame(self._picks, columns=list(_PICK))
+        weight = table["probability"].astype(float).abs()
+        # QuakeML that was converted from SEISAN may hold the picks' classes as their weights.
+        if (
+            self.reading.format == "QuakeML"
+            and weight.max() > 1
+            and weight.dropna().isin([0, 1, 2, 3, 4, 9]).all()
+        ):
+            self.reading.note(
+                "time weights are taken for classes, from 0 for the best to 4 for a pick not to use"
+            )
+            weight = (1 - weight / 4).clip(lower=0)
         table = table.assign(
             event_id=pd.Series(np.array(self._ids, object)[table.pop("event").to_numpy(int)], dtype=str),
             time=_times(table["time"]),
-            probability=table["probability"].astype(float).abs().clip(upper=1),
+            probability=weight.clip(upper=1),
         ).astype({"station": str, "phase": str, "polarity": float})
         blank = {"channel": table["channel"].eq("").all(), "polarity": table["polarity"].isna().all()}
         return table.drop(columns=[name for name in blank if blank[name]])

@@ -23,7 +23,7 @@ _DEPTH = Column("depth_km", _DEPTH_NAMES, required=False, units=KILOMETRES)
 _THICKNESS = Column("thickness_km", ("thick", "h"), required=False, units=KILOMETRES)
 _VP = Column("vp_km_s", ("vp", "p_velocity", "velocity_p", "vel_p", "p_vel", "alpha", "p"), units=_SPEEDS)
 _VS_NAMES = ("vs", "s_velocity", "velocity_s", "vel_s", "s_vel", "beta", "s")
-_VS = Column("vs_km_s", _VS_NAMES, required=False, units=_SPEEDS)
+_VS = Column("vs_km_s", _VS_NAMES, required=False, units=_SPEEDS, hint=r"^v ?s|shear|\bs (wave|vel)")
 _COLUMNS = (
     _DEPTH,
     _VP,
@@ -39,7 +39,7 @@ _RATIO = Column("vp_vs", ("vp_vs_ratio",), required=False)
 _CORE_BELOW_KM = 2000.0  # between any melt and the core, at 2,891 km
 _FASTEST_KM_S, _WATER_KM_S = 15.0, (1.4, 1.6)  # Vp is 13.7 km/s at the base of the mantle
 
-_BARE_COLUMNS = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs")
+_BARE_COLUMNS = ("depth", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _BOUNDARY = re.compile(r"[A-Za-z][A-Za-z_-]*")
 _MOST_LINES = 100_000  # more is a 3-D grid
@@ -64,6 +64,8 @@ def read_model(source: Source, settings: ReadSettings | None = None) -> pd.DataF
         table = Table.of_frame(reading, frame)
     rows = _rows(table)
     _check(reading, rows)
+    if reading.format == "table":
+        _check_unit(table, rows)
     rows = _solid(reading, rows)
     nodes = nodes or reading.settings.nodes or table.has(_NODE) or not rows["depth_km"].is_unique
     return reading.finished(_layers(rows, nodes and rows["vp_bottom_km_s"].isna().all()), MODEL)
@@ -122,6 +124,20 @@ def _check(reading: Reading, rows: pd.DataFrame) -> None:
             at = broken.idxmax()
             place = f"{'line' if rows.index.name == 'line' else 'row'} {at}"
             raise reading.error(f"{place}: {message.format(depth=depth[at], vp=vp[at], vs=vs[at])}")
+
+
+def _check_unit(table: Table, rows: pd.DataFrame) -> None:
+    """Refuse depths of no stated unit at which, in km, no rock is so slow. A repeated speed only extends a layer."""
+    column = _DEPTH if table.has(_DEPTH) else _THICKNESS
+    depth, vp = rows["depth_km"], rows["vp_km_s"]
+    too_slow = (((depth > 100) & (vp < 7)) | ((depth > 20) & (vp < 4))) & (vp.diff() != 0)
+    if too_slow.any() and not table.states_unit(column):
+        at, stem = too_slow.idxmax(), column.name.removesuffix("_km")
+        heading = table.header.headings[table.header.matches(column)[0].position]
+        raise table.file.error(
+            f"the column {heading!r} could be in metres or km, with a Vp of {vp[at]:g} km/s at {depth[at]:g}; "
+            f"name it {stem}_m or {stem}_km in a header"
+        )
 
 
 def _solid(reading: Reading, rows: pd.DataFrame) -> pd.DataFrame:
@@ -185,13 +201,15 @@ def _model_without_header(reading: Reading) -> tuple[pd.DataFrame, bool]:
         raise reading.error(
             "has no layers; give a table of depth_km, vp_km_s, vs_km_s, or a .nd or .tvel file"
         )
-    if 0 < len(short := [number for number, row in rows.items() if len(row) < 3]) < len(rows):
+    width = max(map(len, rows.values()))
+    if short := [number for number, row in rows.items() if len(row) < width]:
         raise reading.error(
-            f"line {short[0]}: has two numbers, and other lines have more; give depth, Vp and Vs"
+            f"line {short[0]}: has {len(rows[short[0]])} numbers, and other lines have {width}; "
+            "give as many on each, in the order depth, Vp, Vs"
         )
     named = [dict(zip(_BARE_COLUMNS, row, strict=False)) for row in rows.values()]
     frame = pd.DataFrame(named, pd.Index(list(rows), name="line"))
-    if frame["depth_km"].iloc[0] > max(1, frame["vp_km_s"].iloc[0]):
+    if frame["depth"].iloc[0] > max(1, frame["vp_km_s"].iloc[0]):
         raise reading.error(
             "has no header, and does not start with a depth near 0; add a line that names its columns"
         )

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.listing import Listing
 from mtzrf.catalog.formats.nordic import is_nordic
-from mtzrf.catalog.formats.numeric_times import read_with_times
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import PICKS, seconds, timestamps
 from mtzrf.formats import columns
-from mtzrf.formats.columns import Column
+from mtzrf.formats.columns import Column, words
+from mtzrf.formats.table_body import shown
 from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
@@ -25,8 +25,12 @@ _FIRST_ARRIVAL = re.compile(r"[IE]?([PS])[GNB*1]?")
 
 STATION = replace(columns.STATION, aliases=("station_id", *columns.STATION.aliases, "trace_id", "seed_id"))
 PHASE = Column("phase", ("phase_type", "phase_hint", "phase_name", "pha", "phs", "type"), "text")
-_TIME_NAMES = ("phase_time", "pick_time", "peak_time", "arrival_time", "timestamp", "date_time", "arrival")
-TIME = Column("time", _TIME_NAMES, "time", required=False)
+# Beside any of these, a column named time is that of the origin.
+_ONSETS = words(
+    "phase_time pick_time peak_time arrival_time arr_time onset_time time_pick time_arrival t_pick"
+)
+_TIME_NAMES = words("timestamp date_time arrival pick utc hora heure zeit")
+TIME = Column("time", _TIME_NAMES, "time", required=False, yields_to=_ONSETS)
 _PROBABILITY_NAMES = ("phase_score", "prob", "phase_prob", "peak_value", "score", "confidence")
 _PROBABILITY = Column("probability", _PROBABILITY_NAMES, required=False, limits=(0, math.inf))
 _EVENT_ID = Column("event_id", ID_NAMES, "text", required=False)
@@ -56,6 +60,7 @@ _ANY_COLUMNS = (
 
 # A network code has a letter, which tells it from the parts of a date.
 _CODES = re.compile(r"(?<![^\W_])([A-Z][A-Z\d]?|\d[A-Z])[._]([A-Z\d]{1,5})(?![^\W_])")
+_CHECKED_PICKS = 500
 _MOST_SAMPLES = 1e10  # three years at 100 Hz
 
 
@@ -155,14 +160,26 @@ def _picks_of_table(reading: Reading, table: Table) -> pd.DataFrame:
         event_id = replace(event_id, aliases=("id",))
     table.require([replace(TIME, required=True), PHASE])
     wanted = [station, PHASE.optional(), _PROBABILITY, event_id, *filter(table.has, [_NETWORK])]
-    if "-1" in table.sample(TIME) and "ModelledTime" in table.header.headings:
-        # QuakeMigrate lists every station, with -1 where it has no pick.
-        picks = table.read([replace(TIME, kind="text"), *wanted])
-        picks = Table.of_frame(reading, picks.replace({"time": {"-1": ""}})).read([TIME])
-    else:
-        picks, _ = read_with_times(reading, table, TIME, wanted, days=False)
+    picks = table.read([TIME, *wanted])
+    _check_onsets(table, picks)
     # Associators give -1 to a pick that belongs to no event.
     return picks.assign(event_id=event_ids(picks["event_id"]).replace("-1", ""))
+
+
+def _check_onsets(table: Table, picks: pd.DataFrame) -> None:
+    """Refuse times that P and S share at most stations: they are those of the origin, or of the record."""
+    first = picks.head(_CHECKED_PICKS).dropna(subset="time")
+    if first["time"].is_unique:
+        return
+    phase = first["phase"].str.upper().str.lstrip("IE").str[:1]
+    p, s = (
+        set(zip(rows["station"], rows["time"], strict=True)) for rows in (first[phase == one] for one in "PS")
+    )
+    if 2 * len(p & s) > min(len(p), len(s)):
+        raise table.file.error(
+            "P and S have the same time, so it is not that of their arrivals; "
+            f"of {shown(', '.join(table.header.headings), 300)}, name the column that is pick_time"
+        )
 
 
 def _has_lists(table: Table) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
-from mtzrf.catalog.formats.numeric_times import read_with_times
 from mtzrf.catalog.formats.picks import PHASE, STATION, TIME, listed_picks, tidy_picks
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
@@ -76,11 +75,7 @@ def read_polarities(
                 else f"gives no {column.name}"
             )
             raise reading.error(f"{lack}; add that column{_REMEDIES[column.name]}")
-    rows = (
-        read_with_times(reading, table, TIME, wanted, days=False)[0]
-        if "time" in needs
-        else table.read(wanted)
-    )
+    rows = table.read([TIME, *wanted] if "time" in needs else wanted)
     if "phase" in rows:
         rows = rows[rows["phase"].str.fullmatch(r"(?i)([IE]?P[GNB*1]?)?")]
     if rows.empty:

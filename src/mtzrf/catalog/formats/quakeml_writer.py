@@ -15,7 +15,7 @@ import pandas as pd
 
 from mtzrf import __version__
 from mtzrf.catalog.formats.bulletins import OWN_PREFIX
-from mtzrf.formats.tables import as_text
+from mtzrf.formats.table_body import as_text
 from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)

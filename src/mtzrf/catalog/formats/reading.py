@@ -1,7 +1,6 @@
 """One file, DataFrame or ObsPy object as it is read, with the settings for what it leaves unsaid."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column, words
-from mtzrf.formats.files import File
+from mtzrf.formats.files import Conventions, File
 from mtzrf.formats.table_layout import find_header
 from mtzrf.formats.tables import Table
 from mtzrf.records.walk import list_files
@@ -38,6 +37,7 @@ class Reading(File):
     def __init__(self, source: Source, what: str, settings: ReadSettings | None = None) -> None:
         self.frame = source if isinstance(source, pd.DataFrame) else None
         self.settings, self.format = settings or ReadSettings(), "table"
+        self.conventions = Conventions(*(getattr(self.settings, name) for name in Conventions._fields))
         kind = _OBSPY_KINDS.get(what)
         if isinstance(source, str | os.PathLike):
             super().__init__(Path(source))
@@ -51,6 +51,9 @@ class Reading(File):
         else:
             allowed = f"a path, a DataFrame or an ObsPy {kind}" if kind else "a path or a DataFrame"
             raise InputError(f"The {what} are of the type {type(source).__name__}; give {allowed}")
+
+    def or_set(self, setting: str) -> str:
+        return f", or set {setting} under [read]"
 
     @property
     def is_xml(self) -> bool:
@@ -68,10 +71,7 @@ class Reading(File):
         if self.frame is not None:
             return Table.of_frame(self, self.frame)
         header = find_header(self.lines, columns)
-        # A row may hold a word such as ML or S, but a header holds no decimal numbers.
-        if header is None or sum(bool(re.fullmatch(r"-?\d+[.,]\d+", text)) for text in header.headings) > 1:
-            return None
-        return Table(self, header)
+        return None if header is None or header.is_row() else Table(self, header)
 
     def files(self) -> Iterator["Reading"]:
         """The files in the folder and below it, but for hidden ones. They share the counts."""

@@ -1,13 +1,12 @@
 """Tables of points at which stress is wanted, and of changes in rate."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
-from mtzrf.catalog.formats.events import depths_km, read_events
+from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.formats.slip import ANGLES
@@ -33,12 +32,10 @@ def read_points(source: Source, settings: ReadSettings | None = None) -> pd.Data
         return read_events(source, (), settings, keep_duplicates=True)
     place = _KM if all(map(table.has, _KM)) and not table.has(LATITUDE) else (LATITUDE, LONGITUDE)
     table.require(place)
-    depth = replace(DEPTH, limits=(-1e6, 1e6))
-    wanted = (*place, depth, *(ANGLES if all(map(table.has, ANGLES)) else ()))
+    wanted = (*place, DEPTH, *(ANGLES if all(map(table.has, ANGLES)) else ()))
     points = table.read([column.optional() for column in wanted], skip_bad_rows=False)
     if points.empty:
         raise reading.error("has no rows; add one for each point")
-    points["depth_km"] = depths_km(reading, points["depth_km"].to_numpy(), table.states_unit(depth))
     return points.reset_index(drop=True)
 
 

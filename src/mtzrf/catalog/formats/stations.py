@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.tables import STATIONS
 from mtzrf.earth.geodesy import RADIUS_KM
-from mtzrf.formats.columns import ELEVATION, LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, key, wrapped
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, key, wrapped
 from mtzrf.formats.stationxml import is_stationxml, read_stationxml
 from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
 
 _SAME_SITE_KM, _OTHER_SITE_KM = 0.05, 1.0  # a new survey; and a move that shifts P by about 0.2 s
+_NEAR_DEG = 3.0  # the size of a local network
 _SUMMARIES = ("total", "totals", "grand total", "average")
 
 _VELEST = re.compile(r"(\w{1,6}?) *(\d{1,2}\.\d{4})([NS]) *(\d{1,3}\.\d{4})([EW]) *(-?\d+) .*")
@@ -40,18 +42,8 @@ def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.Da
     if stations.empty:
         raise reading.error("lists no station; add a row for each")
     elevation_m = stations["elevation_m"].to_numpy()
-    given = elevation_m[np.isfinite(elevation_m)]
-    if (
-        not table.states_unit(ELEVATION)
-        and np.all(np.abs(given) <= 9)
-        and 2 * np.sum(given % 1 != 0) > len(given)
-    ):
-        reading.note(
-            "elevation is taken to be in km; name the column elevation_km or elevation_m to settle it"
-        )
-        elevation_m = elevation_m * 1000
-    if len(given) < len(stations):
-        reading.note(f"stations with no elevation are put at sea level: {len(stations) - len(given):,}")
+    if n_missing := np.isnan(elevation_m).sum():
+        reading.note(f"stations with no elevation are put at sea level: {n_missing:,}")
     stations = stations.assign(
         station=station_names(stations),
         longitude=wrapped(stations["longitude"]),
@@ -118,8 +110,9 @@ def _stations_of_list(reading: Reading) -> pd.DataFrame | None:
     }
     if any(map(_SEISAN.match, reading.head)):
         rows = _seisan(reading)
-    elif name := fitting_layout(first_rows(reading), layouts):
-        rows = parse_rows(reading, name, layouts[name])
+    elif name := fitting_layout(first := first_rows(reading), layouts):
+        is_hypodd = layouts[name] is _hypodd
+        rows = parse_rows(reading, name, layouts[name], lambda cells: not is_hypodd or _is_near(cells, first))
     else:
         return None
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"))
@@ -138,6 +131,19 @@ def _hypodd(cells: list[str]) -> dict[str, Any]:
         cells = [f"{cells[0]}.{cells[1]}", *cells[2:]]
     station, latitude, longitude, elevation = [*cells, ""] if len(cells) == 3 else cells
     return _place(station, latitude, longitude, elevation=elevation)
+
+
+def _is_near(cells: list[str], others: list[list[str]]) -> bool:
+    """Whether a short row lacks only its elevation or network, since it lies near a station with a full row."""
+    place = _hypodd(cells)
+    for row in others:
+        with suppress(ValueError):
+            other = _hypodd(row)
+            if len(row) > len(cells) and all(
+                abs(other[x] - place[x]) < _NEAR_DEG for x in ("latitude", "longitude")
+            ):
+                return True
+    return False
 
 
 def _real(cells: list[str]) -> dict[str, Any]:

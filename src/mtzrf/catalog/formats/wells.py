@@ -26,6 +26,7 @@ from mtzrf.earth.geodesy import distance_deg
 from mtzrf.formats import columns
 from mtzrf.formats.columns import Column, words, wrapped
 from mtzrf.formats.table_cells import MISSING, decimal_marks, parse_numbers
+from mtzrf.formats.table_numbers import read_number, refuse_left_over
 
 Floats = NDArray[np.float64]
 
@@ -106,12 +107,7 @@ def read_wells(source: Source, unit: str | None = None, mend_positions: bool = F
 def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]:
     """What each usable row says of its well, and its months and volumes in a row each."""
     layout = find_layout(sheet)
-    places = [cells(sheet, column) or [] for column in (_LATITUDE, _LONGITUDE)]
-    marks = decimal_marks(places[0], _LATITUDE, 1) | decimal_marks(places[1], _LONGITUDE, 1)
-    latitude, longitude = (
-        parse_numbers(texts, column, _degree(sheet, column), marks)[0]
-        for texts, column in zip(places, (_LATITUDE, _LONGITUDE), strict=True)
-    )
+    latitude, longitude = _positions(sheet)
     if (names := cells(sheet, _WELL)) is None:
         sheet.file.note("no column is named api or well, so wells are told apart by their positions")
     else:
@@ -134,10 +130,12 @@ def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]
     used = ~(sums | undated)
     stated, which = np.unique(layout.units, return_inverse=True)
     sizes = np.array([unit_size(sheet, name) if name else BARRELS[unit or "bbl"] for name in stated.tolist()])
-    volumes = _volumes(sheet, layout, used, marks) * sizes[which].reshape(layout.units.shape)
+    volumes = _volumes(sheet, layout, used, sheet.body.marks) * sizes[which].reshape(layout.units.shape)
     wells = [
         name if named else f"{north:.5f} {east:.5f}" if math.isfinite(north + east) else "unplaced"
-        for name, named, north, east in zip(names or places[0], has_name, latitude, longitude, strict=True)
+        for name, named, north, east in zip(
+            names or [""] * len(latitude), has_name, latitude, longitude, strict=True
+        )
     ]
     rows = pd.DataFrame(
         {
@@ -152,11 +150,17 @@ def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]
     return rows[used], layout.months[used], volumes[used]
 
 
-def _degree(sheet: Sheet, column: Column) -> float:
-    unit = sheet.table.header.matches(column)[0].unit
-    if unit and unit not in column.units and not unit.startswith("nad"):
-        raise sheet.file.error(f"the unit {unit!r} is not known; give {column.name} in decimal degrees")
-    return column.units.get(unit or "", 1.0)
+def _positions(sheet: Sheet) -> list[Floats]:
+    """Those that are out of range are kept, to be counted as such."""
+    body, places = sheet.body, (_LATITUDE, _LONGITUDE)
+    matches = [body.take(column, body.header.matches(column)) for column in places]
+    for column, match in zip(places, matches, strict=True):
+        body.marks |= decimal_marks(sheet.columns[match.position], column, 1)
+    # The North American datums differ from WGS 84 by less than a well's position is known.
+    matches = [m._replace(unit=None) if (m.unit or "").startswith("nad") else m for m in matches]
+    values = [read_number(body, c, m, checked=False) for c, m in zip(places, matches, strict=True)]
+    refuse_left_over(body, _LATITUDE, is_read=True)
+    return values
 
 
 def _volumes(sheet: Sheet, layout: Layout, used: NDArray[np.bool_], marks: set[str]) -> Floats:

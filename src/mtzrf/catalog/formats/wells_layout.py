@@ -16,9 +16,10 @@ from mtzrf.catalog.formats.reading import Reading
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column, key
 from mtzrf.formats.files import File
+from mtzrf.formats.table_body import Body
 from mtzrf.formats.table_cells import MONTHS, parse_times
 from mtzrf.formats.table_layout import find_header
-from mtzrf.formats.tables import Table, texts_of
+from mtzrf.formats.tables import Table
 from mtzrf.records.notices import some
 
 MAX_CELLS = 50_000_000  # a few GB as text in memory
@@ -77,6 +78,7 @@ class Sheet(NamedTuple):
     """``columns`` hold the cells under each of the table's headings, and ``lines`` number the rows."""
 
     table: Table
+    body: Body
     title: str
     lines: pd.Index
     columns: list[list[str]]
@@ -105,9 +107,9 @@ def _sheet(table: Table, title: str, columns: Sequence[Column]) -> Sheet:
     width = len(table.header.headings)
     if table.header.line and len(table.file.lines) * width > MAX_CELLS:
         raise table.file.error(f"has over {MAX_CELLS:,} cells; keep only the wells and years that are needed")
-    lines, cells, problems = table.cells(range(width))
-    table.file.skip_bad(problems, len(lines))
-    return Sheet(table, title, lines, [texts_of(cells[n]) for n in range(width)])
+    body = table.body()
+    table.file.skip_bad(body.bad, len(body.labels))
+    return Sheet(table, body, title, body.labels, [body.texts(n) for n in range(width)])
 
 
 def _workbook_sheets(reading: Reading, columns: Sequence[Column]) -> Iterator[Sheet]:
@@ -181,7 +183,7 @@ class Layout(NamedTuple):
 
 def _position(sheet: Sheet, column: Column) -> int | None:
     matches = sheet.table.header.matches(column)
-    return sheet.table.best(matches).position if matches else None
+    return sheet.body.take(column, matches).position if matches else None
 
 
 def cells(sheet: Sheet, column: Column) -> list[str] | None:
