@@ -33,7 +33,7 @@ def read_number(body: Body, column: Column, match: Match, checked: bool = True) 
         )
     values = body.numbers(at, column if match.unit else in_any_unit(column), size)
     if column.role in ("depth", "elevation") and not column.required:
-        values = _missing(body, column, values, np.isin((values / size).round(6), _PLACEHOLDERS))
+        values = _missing(body, column, values, np.isin(values, np.multiply(_PLACEHOLDERS, size)))
     sizes = np.full(len(values), size)
     if column.role == "position":
         values, last = _with_minutes(body, column, values, at)
