@@ -38,7 +38,7 @@ def test_one_accent_in_a_short_file(name, encoding):
     [
         "lat,lon\n22.5°S,27°E\n",
         "lat (°),lon (°)\n-22.5,27\n",
-        "lat °N;lon °W\n-22,5;-27\n",
+        "lat °S;lon °E\n22,5;27\n",
         "lat,lon\n°,°\n-22.5,27",
     ],
 )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from mtzrf.formats.columns import COUNTS, UTC, Column, key, plain
+from mtzrf.formats.columns import COUNTS, LATITUDE, UTC, Column, key, plain
 from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
 from mtzrf.formats.table_body import NUMBER, WHOLE_NUMBER, Body, Floats
 from mtzrf.formats.table_cells import MISSING, Problem, parse_times
@@ -23,6 +23,7 @@ _CLOCK_PARTS = {
 }
 _DAY_US = DAY_S * 1e6
 _MATLAB_1970 = 719_529  # its datenum of 1970-01-01
+_DECIMAL_YEARS = (1500, 2100)
 _LEAST_SERIAL_DAYS = 15_000  # 1941 in a spreadsheet; a count from a main shock starts lower
 
 _FORMAT = re.compile(r"(utc?|gmt)0*|z|iso(8601)?|[ymd]{4}[ymdthsfz]*(utc)?|hh?m[msf]*(utc)?|ymd")
@@ -326,7 +327,14 @@ def _counted(
             _refuse_zones(body, column, [], [])
             return dated[0], None
     epoch = None
-    if unit == "years" or (not unit and epoch_s is None and 1500 <= low <= high <= 2100 and not dated):
+    # With no places it can only serve the statistics, whose windows and results are in days.
+    if not (unit or dated or body.header.has(LATITUDE)) and column.rough and low < _DECIMAL_YEARS[0]:
+        body.file.note(
+            f"time is taken to be in days; name it days to settle it{body.file.or_set('time_unit')}"
+        )
+        unit = "days"
+    first, last = _DECIMAL_YEARS
+    if unit == "years" or (not unit and epoch_s is None and first <= low <= high <= last and not dated):
         time_s = from_decimal_years(counts) if column.rough else None
     elif epoch_s is None and unit in ("", "seconds") and 1e8 <= low <= high < 5e9:
         time_s = counts

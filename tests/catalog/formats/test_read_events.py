@@ -126,7 +126,7 @@ def test_days_count_from_the_epoch_that_the_dates_allow(saved):
 @pytest.mark.parametrize(
     ("cell", "settings", "expected"),
     [
-        ("1.5", {"time_unit": "days"}, "1970-01-02T12:00"),
+        ("1.5", {}, "1970-01-02T12:00"),
         ("1.5", {"epoch": "2001-02-03"}, "2001-02-04T12:00"),
         ("90", {"epoch": "2001-02-03", "time_unit": "seconds"}, "2001-02-03T00:01:30"),
         ("2020.5", {}, "2020-07-02T00:00"),
