@@ -1,5 +1,9 @@
 """Files in other packages' layouts, made from an R/Z that is known in closed form."""
 
+import gzip
+import sys
+
+import h5py
 import numpy as np
 import obspy
 import pytest
@@ -61,6 +65,11 @@ def write(folder, package, samples=None, code="R", *, name=None, station="AAA", 
             "b": -10.0, "a": 0.0, "ka": "P", "o": 100 - P.time, "user0": SLOWNESS, "user1": WIDTH,
             "kuser0": "Ray Para", "kuser1": "G factor", "kcmpnm": f"BH{code}",
         },
+        # hk changes only b and user1 of the rotated record's header.
+        "hk": {
+            "b": -10.0, "o": 0.0, "user0": SLOWNESS, "user1": WIDTH, "idep": "ivel", "scale": 8e9, "cmpinc": 90.0,
+            "cmpaz": BACK_AZIMUTH_DEG + (180.0 if code == "R" else 270.0), "t0": 900.0, "kt0": "S",
+        },
         "EARS": {
             "b": P.time - 10, "a": P.time, "o": 0.0, "user0": 90.0, "user1": WIDTH, "user2": SLOWNESS,
             "kuser1": "gwidth", "kcmpnm": f"IT{code}", "evdp": 1000 * DEPTH_KM,
@@ -70,7 +79,7 @@ def write(folder, package, samples=None, code="R", *, name=None, station="AAA", 
             "user9": 90.0, "stel": 1.25, "cmpaz": 0.0, "cmpinc": 0.0,
         },
     }[package]  # fmt: skip
-    if package in ("rf", "PyGLImER"):
+    if package == "rf":
         samples = samples * np.sqrt(np.pi) / WIDTH
     reference = ORIGIN + 86400 * day - layout["o"]
     header = {
@@ -104,7 +113,7 @@ def reason_in(folder):
     return reason
 
 
-@pytest.mark.parametrize("package", ["rf", "PyGLImER", "seispy", "EARS", "FuncLab"])
+@pytest.mark.parametrize("package", ["rf", "PyGLImER", "seispy", "EARS", "FuncLab", "hk"])
 def test_each_layout_gives_the_true_ratio_and_geometry(tmp_path, package):
     write(tmp_path, package)
     functions = mtzrf.receiver_functions(tmp_path)
@@ -190,7 +199,7 @@ def test_the_deconvolved_source_is_the_blur(tmp_path):
     assert_true_ratio(mtzrf.receiver_functions(tmp_path), tolerance=0.002)
 
 
-@pytest.mark.parametrize("package", ["rf", "seispy", "EARS", "FuncLab"])
+@pytest.mark.parametrize("package", ["rf", "seispy", "EARS", "FuncLab", "hk"])
 def test_a_transverse_is_kept_at_the_scale_of_its_radial(tmp_path, package):
     write(tmp_path, package)
     write(tmp_path, package, samples_of() / 20, "T")
@@ -242,6 +251,7 @@ def test_files_of_one_earthquake_stay_together_without_an_origin_time(tmp_path):
         ("rf", {"user1": 6.4}, "slowness"),
         ("rf", {"user1": SLOWNESS}, "slowness"),
         ("FuncLab", {"user1": -7.9e7}, "slowness"),
+        ("FuncLab", {"user8": 0.0}, "marked as rejected"),
         ("rf", {"kuser2": "Ppps"}, "moveout"),
         ("rf", {"kuser1": "S", "code": "L"}, "not a P receiver function"),
         ("seispy", {"ka": "S", "code": "Z"}, "not a P receiver function"),
@@ -378,7 +388,20 @@ def test_every_funclab_file_is_used_or_has_a_reason(shared_data):
     functions = mtzrf.receiver_functions(shared_data / "teleseismic" / "ecuador-noisy")
     assert functions.sizes["record"] + functions.sizes["rejected"] == 816
     assert sum(reason.startswith("distance") for reason in functions["rejected_reason"].values) == 403
-    assert functions["elevation_m"].max() == 4580
+    assert (functions["rejected_cause"] == "marked as rejected").sum() == 371
+    assert 1000 < functions["elevation_m"].max() <= 4580
+
+
+def test_hk_files_of_one_station_show_its_410_and_no_660(shared_data):
+    functions = mtzrf.receiver_functions(shared_data / "teleseismic" / "china-mdj")
+    assert functions.sizes["record"] == 119
+    stack = mtzrf.stack(functions, crust={"estimate": False})
+    # An independent stack has P410s at 46.5 s, which is 438 km in ak135.
+    peak_km = stack["amplitude"].isel(high_hz=-1).sel(depth_km=slice(380, 470)).idxmax()
+    assert peak_km == pytest.approx(438, abs=4)
+    row = mtzrf.summarize(mtzrf.invert(stack, chains=2, min_steps=2000, max_steps=2000)).iloc[0]
+    assert "The 660 is not measured: the receiver functions fade" in row["warnings"]
+    assert not row[["detected_660", "reliable_contrast"]].any()
 
 
 def test_an_ocean_bottom_function_is_left_out(tmp_path):
@@ -387,3 +410,232 @@ def test_an_ocean_bottom_function_is_left_out(tmp_path):
     functions = mtzrf.receiver_functions(tmp_path)
     assert functions["station"].values.tolist() == ["XX.BBB"]
     assert functions["rejected_reason"].item().startswith("ocean bottom: 3000 m")
+
+
+def noisy(samples, seed, size=0.01, envelope=1.0):
+    noise = np.convolve(np.random.default_rng(seed).normal(0, size, len(samples)), np.hanning(9), "same")
+    return samples + noise * envelope
+
+
+def crust_of_transverse(hz):
+    return ratio(hz, {0.0: 0.03, 4.5: 0.05, 6.0: -0.06, 90.0: 0.01})
+
+
+def same_numbers(one, other):
+    return all(np.array_equal(one[name], other[name]) for name in ("radial", "transverse", "blur", "event"))
+
+
+@pytest.mark.parametrize("package", ["rf", "seispy", "EARS", "FuncLab", "hk"])
+@pytest.mark.parametrize("names", [("b", "a"), ("x.eqt", "x.eqr"), ("x.r", "x.t"), ("x.eqr.gz", "x.eqt.gz")])
+def test_names_change_nothing(tmp_path, package, names):
+    usual, renamed = tmp_path / "usual", tmp_path / "renamed"
+    for folder, own in ((usual, (None, None)), (renamed, names)):
+        folder.mkdir()
+        write(folder, package, name=own[0])
+        write(folder, package, samples_of(crust_of_transverse), "T", name=own[1])
+    for path in renamed.glob("*.gz"):
+        path.write_bytes(gzip.compress(path.read_bytes()))
+    functions = mtzrf.receiver_functions(renamed)
+    assert functions["transverse"].any()
+    assert same_numbers(functions, mtzrf.receiver_functions(usual))
+
+
+def test_a_source_with_no_name_is_not_taken_for_the_radial(tmp_path):
+    write(tmp_path, "FuncLab", name="a")
+    write(tmp_path, "FuncLab", samples_of(np.ones_like), name="b")
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+
+
+@pytest.mark.parametrize("is_iterative", [True, False])
+def test_a_function_with_no_headers_of_its_own_is_known_by_its_samples(tmp_path, is_iterative):
+    samples = samples_of() if is_iterative else noisy(samples_of(), 0, 0.001)
+    write(tmp_path, "hk", samples, user0=None, user1=None, name="anything")
+    functions = mtzrf.receiver_functions(tmp_path)
+    assert "an unknown package" in functions["caveat"].item()
+    assert_true_ratio(functions, tolerance=0.01)
+
+
+def test_hk_may_leave_a_rotated_trace_the_name_of_a_horizontal(tmp_path):
+    write(tmp_path, "hk", kcmpnm="BHN")
+    write(tmp_path, "hk", samples_of(crust_of_transverse), "T", kcmpnm="BHE")
+    functions = mtzrf.receiver_functions(tmp_path)
+    assert_true_ratio(functions)
+    assert functions["transverse"].any()
+
+
+@pytest.mark.parametrize("peak", [1e-5, 2.0, 3e4], ids=["metres", "microns", "counts"])
+@pytest.mark.parametrize("numbers", [(None, None), (SLOWNESS, 3.0)], ids=["bare", "slowness and a ratio"])
+@pytest.mark.parametrize("suffixes", [("eqz", "eqr", "eqt"), ("z", "ri", "ti")])
+def test_a_raw_record_is_never_taken_for_one_by_its_name(tmp_path, peak, numbers, suffixes):
+    time_s = np.arange(-300, 1200) / 10
+    wave = np.sin(3 * time_s) * np.exp(-np.abs(time_s) / 6) * (time_s > 0)
+    for seed, (code, share, suffix) in enumerate(zip("ZRT", (1, 0.45, 0.1), suffixes, strict=True)):
+        changes = {"user0": numbers[0], "user1": numbers[1], "b": -30.0, "o": -P.time, "idep": None}
+        changes |= {"kcmpnm": f"BH{code}", "cmpinc": 90.0 * (code != "Z")}
+        write(tmp_path, "hk", peak * noisy(share * wave, seed), code, name=f"a.{suffix}", **changes)
+    ((station,),) = (batch.stations for batch in index_files(tmp_path).batches())
+    assert ([one.fault for one in station.instruments], station.imported) == ([None], ())
+
+
+@pytest.mark.parametrize("package", ["rf", "seispy", "hk"])
+def test_a_radial_and_a_transverse_with_each_other_s_label(tmp_path, package):
+    write(tmp_path, package, samples_of(crust_of_transverse), "R")
+    write(tmp_path, package, samples_of(), "T")
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+    assert "taken for the radial" in index_files(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize("package", ["rf", "seispy", "FuncLab"])
+@pytest.mark.parametrize("spectrum", [q_over_l, crust_of_transverse])
+@pytest.mark.parametrize("to_one", [False, True])
+def test_a_q_or_a_transverse_labelled_radial_is_not_scaled_up_to_pass_for_one(
+    tmp_path, package, spectrum, to_one
+):
+    samples = samples_of(spectrum)
+    peak = np.abs(samples).max() * (np.sqrt(np.pi) / WIDTH if package == "rf" else 1)
+    write(tmp_path, package, samples / peak if to_one else samples)
+    assert reason_in(tmp_path).startswith("no direct P")
+
+
+def test_one_transverse_among_a_station_s_radials_is_left_out(tmp_path):
+    for day in range(5):
+        write(tmp_path, "seispy", samples_of() / (8 if day == 2 else 1), day=day)
+    assert mtzrf.receiver_functions(tmp_path)["rejected_event"].values.tolist() == ["20120306T050607"]
+
+
+def test_a_radial_on_thick_sediment_keeps_its_scale(tmp_path):
+    spikes = SPIKES | {0.0: 0.1, 3.0: 0.4, 4.5: 0.3}
+    write(tmp_path, "seispy", samples_of(lambda hz: ratio(hz, spikes)))
+    one = mtzrf.receiver_functions(tmp_path).isel(record=0)
+    assert one["radial"].sel(lag_s=44) / to_lags(one["blur"].values).max() == pytest.approx(0.03, rel=0.02)
+
+
+@pytest.mark.parametrize(("package", "code"), [("rf", "Q"), ("seispy", "Q"), ("PyGLImER", "V")])
+def test_a_radial_labelled_q_gets_no_second_direct_p(tmp_path, package, code):
+    write(tmp_path, package, samples_of(), code)
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+
+
+def test_a_station_whose_radials_are_all_reversed_is_turned_over(tmp_path):
+    for day in range(3):
+        write(tmp_path, "hk", -samples_of(), day=day)
+        write(tmp_path, "hk", day=day, station="BBB")
+    functions = mtzrf.receiver_functions(tmp_path)
+    assert functions.sizes["record"] == 6
+    assert_true_ratio(functions)
+    assert index_files(tmp_path).warnings == [
+        "XX.AAA: the radials have a negative direct P, so their sign is reversed"
+    ]
+
+
+def test_a_turned_sensor_is_not_scaled_up_before_it_is_turned_back(tmp_path):
+    for day in range(4):
+        for code, share in (("R", 0.5), ("T", 0.75**0.5)):
+            write(tmp_path, "rf", share * samples_of(), code, day=day)
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("width", "factor"),
+    [(2.5, np.sqrt(np.pi) / 2.5), (1.0, np.sqrt(np.pi)), (2.0, 2.0), (2.0, 0.5), (2.5, 1.0)],
+)
+def test_a_stated_gaussian_whose_pulse_has_another_area(tmp_path, width, factor):
+    write(tmp_path, "hk", factor * samples_of(width=width), user1=width)
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+
+
+def test_a_trace_divided_by_a_direct_p_that_is_not_its_peak(tmp_path):
+    samples = samples_of(lambda hz: ratio(hz, SPIKES | {97.0: -0.6}), width=2.5)
+    write(tmp_path, "seispy", samples / samples[100], user1=2.5)
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path))
+
+
+@pytest.mark.parametrize("spectrum", [ratio, sv_over_p])
+def test_the_iterative_pulses_of_pyglimer_have_unit_area(tmp_path, spectrum):
+    write(tmp_path, "PyGLImER", samples_of(lambda hz: spectrum(hz) + ratio(hz, {-6.0: 0.01}), width=2.5))
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path), tolerance=0.002)
+
+
+def test_the_water_level_pulses_of_pyglimer_have_unit_height(tmp_path):
+    write(tmp_path, "PyGLImER", noisy(samples_of(sv_over_p, width=4.0) * np.sqrt(np.pi) / 4, 0, 1e-4))
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path), tolerance=0.005)
+
+
+def test_transverses_that_name_no_component_are_not_taken_for_sv(tmp_path):
+    for day in range(20):
+        write(tmp_path, "PyGLImER", noisy(np.zeros(1101), day), day=day)
+    assert set(mtzrf.receiver_functions(tmp_path)["rejected_cause"].values) == {"no direct P"}
+
+
+@pytest.mark.parametrize("fades", [False, True])
+def test_lags_at_which_the_noise_has_faded_are_not_believed(tmp_path, fades):
+    envelope = np.interp(np.arange(1001) / 10 - 10, [55, 70], [1, 0.2 if fades else 1])
+    for day in range(12):
+        write(tmp_path, "hk", noisy(samples_of(end_s=90), day, envelope=envelope), day=day)
+    end_s = mtzrf.receiver_functions(tmp_path)["end_s"].values
+    assert end_s == pytest.approx(np.full(12, 62.5 if fades else 90), abs=2.5)
+
+
+def traces_in_memory(folder, package, spectra):
+    """Two events' traces, with the headers that the package gives them."""
+    rf = pytest.importorskip("rf")
+    folder.mkdir()
+    for day in range(2):
+        for code, spectrum in spectra.items():
+            write(folder, "rf", samples_of(spectrum), code, day=day, mag=6.0)
+    stream = rf.read_rf(str(folder / "*"))
+    for trace in stream:
+        del trace.stats.sac
+        if package == "PyGLImER":
+            trace.data = samples_of(spectra[trace.stats.channel[-1]], width=2.5)
+            pol = "h" if trace.stats.channel == "BHT" else "v"
+            trace.stats.update({"type": "time", "channel": "PRF", "pol": pol, "event_depth": 1000 * DEPTH_KM})
+    return stream
+
+
+def write_as_pyglimer(stream, path):
+    with h5py.File(path, "a") as file:
+        file.create_dataset("known", data=np.empty(1))
+        for trace in stream:
+            stats = trace.stats
+            name = f"rf/{stats.network}/{stats.station}/P/{stats.pol}/{stats.event_time.format_fissures()}"
+            dataset = file.create_dataset(name, data=trace.data, compression="gzip")
+            for key, value in stats.items():
+                dataset.attrs[key] = (
+                    value.format_fissures() if isinstance(value, obspy.UTCDateTime) else value
+                )
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("format_", ["H5", "Q", "H5, gzipped"])
+def test_the_other_formats_of_rf_give_what_its_sac_gives(tmp_path, format_):
+    pytest.importorskip("obspyh5")
+    stream = traces_in_memory(
+        tmp_path / "sac", "rf", {"Q": q_over_l, "T": crust_of_transverse, "L": np.ones_like}
+    )
+    (folder := tmp_path / "other").mkdir()
+    stream.write(str(folder / "all"), format_.partition(",")[0])
+    if "gzipped" in format_:
+        (folder / "all.h5").write_bytes(gzip.compress((folder / "all.h5").read_bytes()))
+    assert index_files(folder).warnings == []
+    ours, other = mtzrf.receiver_functions(tmp_path / "sac"), mtzrf.receiver_functions(folder)
+    assert other["station"].values.tolist() == ["XX.AAA"] * 2
+    assert other["event"].equals(ours["event"])
+    for name in ("radial", "transverse", "blur"):
+        assert other[name].values == pytest.approx(ours[name].values, abs=1e-3)
+
+
+def test_the_database_of_pyglimer(tmp_path, monkeypatch):
+    stream = traces_in_memory(tmp_path / "sac", "PyGLImER", {"Q": sv_over_p, "T": crust_of_transverse})
+    stream += stream[0].copy()
+    stream[-1].stats.update({"type": "depth", "station": "BBB"})
+    write_as_pyglimer(stream, path := tmp_path / "XX.AAA.h5")
+    functions = mtzrf.receiver_functions(path)
+    assert_true_ratio(functions, tolerance=0.002)
+    assert functions["event"].values.tolist() == ["20120304T050607", "20120305T050607"]
+    assert functions["transverse"].any("lag_s").all()
+    assert index_files(path).warnings == [f"{path}: a receiver function that is already migrated to depth"]
+
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match="pip install h5py"):
+        index_files(path)

@@ -1,6 +1,7 @@
 """Real records that are too noisy or too few to show the transition zone."""
 
 import pytest
+from obspy.io.sac import SACTrace
 
 import mtzrf
 
@@ -13,8 +14,14 @@ def test_ecuador_is_inconclusive_whatever_the_seed(ecuador, network, seed):
 
 
 @pytest.fixture(scope="module")
-def ecuador(shared_data):
-    return mtzrf.receiver_functions(shared_data / "teleseismic" / "ecuador-noisy")
+def ecuador(shared_data, tmp_path_factory):
+    """With those that FuncLab rejected, so that there is noise enough to be mistaken for a signal."""
+    folder = tmp_path_factory.mktemp("ecuador")
+    for number, path in enumerate(sorted((shared_data / "teleseismic" / "ecuador-noisy").rglob("*.eqr"))):
+        trace = SACTrace.read(path)
+        trace.user8 = 1.0
+        trace.write(str(folder / str(number)))
+    return mtzrf.receiver_functions(folder)
 
 
 def test_one_station_in_chile_has_too_few_records(shared_data):

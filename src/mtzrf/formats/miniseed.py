@@ -1,6 +1,5 @@
-"""Index and read miniSEED, touching as little of a long file as possible."""
+"""Index and read miniSEED 2 and 3, touching as little of a long file as possible."""
 
-import mmap
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import lru_cache
@@ -11,19 +10,22 @@ from numpy.typing import NDArray
 from mtzrf.formats.metadata import Channel
 from mtzrf.formats.miniseed_kernels import (
     BREAK_S,
+    COUNT,
     END_S,
+    FIXED_HEADER_3,
     LENGTH,
     NAME_1,
     NAME_2,
+    NAME_LENGTH_3,
     OFFSET,
     RATE_HZ,
     START_S,
     decode,
     read_headers,
 )
+from mtzrf.formats.packing import READ_WHOLE_BYTES, Content
 from mtzrf.formats.pieces import LONG_PIECE_S, UNREAD, Piece, Run, digest_of
 
-Content = bytes | mmap.mmap
 Table = NDArray[np.float64]
 
 FORMAT = "miniSEED"
@@ -32,8 +34,12 @@ _LONGEST_RECORD = 1 << 16  # bytes; data centres write 512 or 4,096
 
 
 def looks_like_seed(head: bytes) -> bool:
-    """True for miniSEED and for full or dataless SEED volumes."""
+    """True for miniSEED 2 and for full or dataless SEED volumes."""
     return len(head) >= 8 and head[6] in b"DRQMV" and not head[:6].strip(b"0123456789 \0")
+
+
+def is_version_3(content: Content, offset: int = 0) -> bool:
+    return content[offset : offset + 3] == b"MS\3"
 
 
 def is_volume(head: bytes) -> bool:
@@ -43,7 +49,7 @@ def is_volume(head: bytes) -> bool:
 
 def scan(path: str, content: Content) -> tuple[list[Piece], int]:
     """The pieces of a file, and how many of its bytes are in no record."""
-    if isinstance(content, mmap.mmap) and (piece := _probe(path, content)):
+    if len(content) > READ_WHOLE_BYTES and (piece := _probe(path, content)):
         return [piece], 0
     table, stray_bytes, one_piece = _headers(content)
     if not len(table):
@@ -54,16 +60,15 @@ def scan(path: str, content: Content) -> tuple[list[Piece], int]:
 
 def narrow(piece: Piece, content: Content, windows: list[tuple[float, float]]) -> Iterator[Piece | None]:
     """For each window, the records of a long piece that it needs."""
-    name = _name_of(piece, content)
     whole = None
     for start_s, end_s in windows:
         table = _bisect(piece, content, start_s, end_s)
         if table is None:
             if whole is None:
                 whole = _headers(content, piece.offset, piece.offset + piece.size)[0]
-                whole = whole[(whole[:, NAME_1] == name[0]) & (whole[:, NAME_2] == name[1])]
+                whole = _of_first_channel(whole)
             table = whole
-        table = table[(table[:, END_S] >= start_s) & (table[:, START_S] <= end_s)]
+        table = _between(table, start_s, end_s)
         table = table[np.argsort(table[:, START_S], kind="stable")]
         yield _piece(piece.source, content, table, np.inf) if len(table) else None
 
@@ -74,6 +79,8 @@ def read(piece: Piece, content: bytes, start_s: float, end_s: float) -> list[Run
     table = read_headers(buffer)[0]
     if not len(table):
         return []
+    if is_version_3(content):
+        return _decode_3(content, _between(_of_first_channel(table), start_s, end_s))
     samples, runs, known = decode(buffer, table, table[0, NAME_1], table[0, NAME_2], start_s, end_s)
     if not known:
         return None
@@ -81,6 +88,37 @@ def read(piece: Piece, content: bytes, start_s: float, end_s: float) -> list[Run
         Run(time_s, rate_hz, samples[int(first) : int(stop)], bool(damaged))
         for time_s, rate_hz, first, stop, damaged in runs.tolist()
     ]
+
+
+def _decode_3(content: bytes, table: Table) -> list[Run]:
+    """By libmseed, which checks each record's CRC. It stops at a bad one, which halving then finds."""
+    from pymseed import MiniSEEDError, MS3TraceList
+
+    if not len(table):
+        return []
+    records = b"".join(
+        content[at : at + length] for at, length in table[:, [OFFSET, LENGTH]].astype(int).tolist()
+    )
+    try:
+        traces = MS3TraceList.from_buffer(records, unpack_data=True)
+    except MiniSEEDError:
+        if half := len(table) // 2:
+            return _decode_3(content, table[:half]) + _decode_3(content, table[half:])
+        return [Run(table.item(0, START_S), table.item(0, RATE_HZ), np.zeros(int(table[0, COUNT])), True)]
+    return [
+        Run(part.starttime_seconds, part.samprate, part.np_datasamples.astype(np.float64))
+        for trace in traces
+        for part in trace
+    ]
+
+
+def _of_first_channel(table: Table) -> Table:
+    """A piece begins with a record of its own channel."""
+    return table[(table[:, NAME_1] == table[:1, NAME_1]) & (table[:, NAME_2] == table[:1, NAME_2])]
+
+
+def _between(table: Table, start_s: float, end_s: float) -> Table:
+    return table[(table[:, END_S] >= start_s) & (table[:, START_S] <= end_s)]
 
 
 def _headers(content: Content, first: int = 0, stop: int | None = None) -> tuple[Table, int, bool]:
@@ -91,7 +129,6 @@ def _headers(content: Content, first: int = 0, stop: int | None = None) -> tuple
 
 
 def _name_of(piece: Piece, content: Content) -> tuple[int, int]:
-    """A piece begins with a record of its own channel."""
     name = content[piece.offset + 8 : piece.offset + 20]
     return int.from_bytes(name[:6]), int.from_bytes(name[6:])
 
@@ -101,6 +138,20 @@ def channel_of(name: bytes) -> Channel:
     """From bytes 8 to 19 of a record."""
     text = name.replace(b"\0", b" ").decode("ascii", "replace")
     return Channel.from_codes(text[10:], text[:5], text[5:7], text[7:10])
+
+
+def _channel_at(content: Content, offset: int) -> Channel:
+    if not is_version_3(content, offset):
+        return channel_of(content[offset + 8 : offset + 20])
+    name = content[offset + FIXED_HEADER_3 : offset + FIXED_HEADER_3 + content[offset + NAME_LENGTH_3]]
+    # An FDSN source identifier, such as FDSN:IU_COLA_00_B_H_Z. Any other names no station.
+    codes = name.decode("ascii", "replace").partition("FDSN:")[2].split("_")
+    if len(codes) != 6:
+        return Channel("", "", "", "", "")
+    network, station, location, band, source, component = codes
+    return Channel.from_codes(network, station, location, "")._replace(
+        band=band + source, component=component
+    )
 
 
 def _split(table: Table) -> list[Table]:
@@ -125,11 +176,14 @@ def _piece(path: str, content: Content, table: Table, long_s: float) -> Piece:
     else:
         records = (content[int(at) : int(at + length)] for at, length in zip(offsets, lengths, strict=True))
         digest = digest_of(b"".join(records))
-    channel = channel_of(content[first + 8 : first + 20])
+    channel = _channel_at(content, first)
     return Piece(path, FORMAT, channel, start_s, end_s, table.item(0, RATE_HZ), first, size, digest)
 
 
 def _record_length(content: Content, offset: int) -> int:
+    """0 where it says nothing of the other records: those of version 3 differ in length."""
+    if is_version_3(content, offset):
+        return 0
     table = _headers(content, offset, offset + _LONGEST_RECORD)[0]
     return int(table[0, LENGTH]) if len(table) else 0
 

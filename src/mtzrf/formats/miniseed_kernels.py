@@ -1,4 +1,4 @@
-"""Compiled parsing of miniSEED 2 records (SEED manual 2.4, chapter 8 and appendix B).
+"""Compiled parsing of miniSEED 2 records (SEED manual 2.4, chapter 8 and appendix B), and of miniSEED 3 headers.
 
 ObsPy's reader spends several times a record's whole time budget on each call. Every offset that is taken
 from the file is checked here before use, since compiled code does not check bounds.
@@ -16,6 +16,8 @@ Floats = NDArray[np.float64]
 OFFSET, LENGTH, NAME_1, NAME_2, START_S, END_S, RATE_HZ, COUNT, ENCODING, BIG_ENDIAN, DATA_OFFSET = range(11)
 COLUMNS = 11
 SHORTEST_RECORD = 128  # bytes; after damage, a record is sought at each multiple
+FIXED_HEADER_3 = 40  # bytes, which the source identifier follows; a record may start at any byte
+NAME_LENGTH_3 = 33  # the byte that holds the length of that identifier
 INT16, INT32, FLOAT32, FLOAT64, STEIM1, STEIM2 = 1, 3, 4, 5, 10, 11  # the codes of blockette 1000
 
 # A break in time that is longer than this starts a new piece.
@@ -42,6 +44,11 @@ def _uint32(content: Bytes, at: int, big_endian: bool) -> int:
 
 
 @kernel()
+def _days_since_1970(year: int, day: int) -> int:
+    return 365 * (year - 1970) + (year - 1969) // 4 - (year - 1901) // 100 + (year - 1601) // 400 + day - 1
+
+
+@kernel()
 def _read_header(content: Bytes, at: int, row: Floats) -> bool:
     """Fill a row from the record at an offset; False if no whole record starts there."""
     if content[at + 6] not in (68, 77, 81, 82) or content[at + 24] > 23 or content[at + 25] > 59:  # D M Q R
@@ -50,7 +57,7 @@ def _read_header(content: Bytes, at: int, row: Floats) -> bool:
     year, day = _uint16(content, at + 20, big), _uint16(content, at + 22, big)
     if not (1900 <= year <= 2100 and 1 <= day <= 366):
         return False
-    days = 365 * (year - 1970) + (year - 1969) // 4 - (year - 1901) // 100 + (year - 1601) // 400 + day - 1
+    days = _days_since_1970(year, day)
     seconds = 86400.0 * days + 3600.0 * content[at + 24] + 60.0 * content[at + 25] + content[at + 26]
     fraction_s = 1e-4 * _uint16(content, at + 28, big)
     if not content[at + 36] & 2:  # the time correction has not been applied yet
@@ -87,14 +94,46 @@ def _read_header(content: Bytes, at: int, row: Floats) -> bool:
 
 
 @kernel()
+def _read_header_3(content: Bytes, at: int, row: Floats) -> bool:
+    """The same for miniSEED 3. Its names may be of any length, so the row gets two hashes of one."""
+    if content[at] != 77 or content[at + 1] != 83 or content[at + 2] != 3:  # M S
+        return False
+    year, day = _uint16(content, at + 8, False), _uint16(content, at + 10, False)
+    name_end, payload = (
+        at + FIXED_HEADER_3 + int(content[at + NAME_LENGTH_3]),
+        _uint32(content, at + 36, False),
+    )
+    end, count = name_end + _uint16(content, at + 34, False) + payload, _uint32(content, at + 24, False)
+    # No encoding packs more than seven samples into four bytes.
+    if not (1900 <= year <= 2100 and 1 <= day <= 366) or end > len(content) or count > 2 * payload:
+        return False
+    stated = np.int64(_uint32(content, at + 20, False) << 32 | _uint32(content, at + 16, False)).view(
+        np.float64
+    )
+    rate_hz = -1 / stated if stated < 0 else stated  # a negative one is a period
+    first, second = 0, 0
+    for letter in content[at + FIXED_HEADER_3 : name_end]:
+        first, second = (first * 257 + letter) % 2147483647, (second * 263 + letter) % 2147483629
+
+    seconds = 3600.0 * content[at + 12] + 60.0 * content[at + 13] + content[at + 14]
+    row[OFFSET], row[LENGTH], row[NAME_1], row[NAME_2], row[RATE_HZ] = at, end - at, first, second, rate_hz
+    row[COUNT] = count if 1e-6 < rate_hz < 1e6 and content[at + 15] else 0  # encoding 0 is text
+    row[START_S] = 86400.0 * _days_since_1970(year, day) + seconds + 1e-9 * _uint32(content, at + 4, False)
+    row[END_S] = row[START_S] + (row[COUNT] - 1) / rate_hz
+    return True
+
+
+@kernel()
 def read_headers(content: Bytes) -> tuple[Floats, int, bool]:
     """The records with samples, the count of bytes in no record, and whether the records make one piece."""
-    table = np.empty((len(content) // SHORTEST_RECORD + 1, COLUMNS))
+    is_3 = len(content) > 2 and content[0] == 77 and content[1] == 83 and content[2] == 3
+    shortest = FIXED_HEADER_3 if is_3 else SHORTEST_RECORD
+    table = np.empty((len(content) // shortest + 1, COLUMNS))
     count, at, in_records, one_piece = 0, 0, 0, True
-    while at + SHORTEST_RECORD <= len(content):
+    while at + shortest <= len(content):
         row = table[count]
-        if not _read_header(content, at, row):
-            at += SHORTEST_RECORD
+        if not (_read_header_3(content, at, row) if is_3 else _read_header(content, at, row)):
+            at += 1 if is_3 else SHORTEST_RECORD
             continue
         at += int(row[LENGTH])
         in_records += int(row[LENGTH])

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import sac
+from mtzrf.formats import packing, sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
     Channel,
@@ -27,6 +27,8 @@ _FORMATS = {
     "inventory": ("SEED", "XSEED", "STATIONTXT", "SCML"),
     "event": ("SCML", "EVENTTXT", "NDK", "CMTSOLUTION"),
 }
+# Bulletins of local networks or of single programs, which are only named.
+_BULLETINS = ("NORDIC", "IMS10BULLETIN", "GSE2", "MCHEDR", "NLLOC_HYP", "HYPODDPHA", "SCARDEC", "FNETMT")
 
 
 def is_inventory(source: object) -> bool:
@@ -35,14 +37,13 @@ def is_inventory(source: object) -> bool:
 
 def metadata_in(path: str, kind: Literal["event", "inventory"], *other_formats: str) -> Any:
     """A file's Catalog or Inventory; None if it has none in a format that ObsPy knows."""
-    name = _recognise(kind, (*other_formats, *_FORMATS[kind]), path)
-    # SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent.
-    if (
-        name == "SCML"
-        and (b"EventParameters" if kind == "event" else b"Inventory") not in Path(path).read_bytes()
-    ):
-        return None
-    return _read(kind, name, path) if name else None
+    with packing.plain_file(path) as plain:
+        name = _recognise(kind, (*other_formats, *_FORMATS[kind]), plain)
+        # SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent.
+        part = b"EventParameters" if kind == "event" else b"Inventory"
+        if name == "SCML" and part not in Path(plain).read_bytes():
+            return None
+        return _read(kind, name, plain) if name else None
 
 
 def stream_in(path: str) -> tuple[str, Any]:
@@ -50,10 +51,14 @@ def stream_in(path: str) -> tuple[str, Any]:
     from obspy.core.util.base import ENTRY_POINTS
 
     # Even asking whether a file is a pickle runs the code in it.
-    formats = [name for name in ENTRY_POINTS["waveform"] if name not in ("PICKLE", "SAC")]
-    if (name := _recognise("waveform", formats, path)) is None:
-        raise UnusableFile("not seismic data")
-    return name, _read("waveform", name, path)
+    formats = [name for name in ENTRY_POINTS["waveform"] if name not in ("PICKLE", "SAC", "SACXY")]
+    if name := _recognise("waveform", formats, path):
+        return name, _read("waveform", name, path)
+    if name := _recognise("event", _BULLETINS, path):
+        raise UnusableFile(
+            f"events in the {name} format", "to use them here, write them as QuakeML with ObsPy"
+        )
+    raise UnusableFile("not seismic data")
 
 
 def inventory_of_stationxml(file: File) -> Any:
@@ -76,7 +81,8 @@ def inventory_of_volume(head: bytes) -> Any:
 
 def read_file(piece: Piece) -> list[Piece]:
     """All pieces of the file that holds this one, with their samples."""
-    return [part for trace in _read("waveform", piece.format, piece.source) for part in pieces_of(trace)]
+    with packing.plain_file(piece.source) as plain:
+        return [part for trace in _read("waveform", piece.format, plain) for part in pieces_of(trace)]
 
 
 def read_miniseed(piece: Piece, content: bytes) -> list[Run]:
@@ -115,7 +121,10 @@ def pieces_of(trace: Any) -> list[Piece]:
 
 def bare_piece(stats: Any, samples: Any) -> Piece:
     """Of a trace, without what its headers say of sensor and event."""
-    channel = Channel.from_codes(stats.network, stats.station, stats.location, stats.channel)
+    # The Q format has no header for a network, so the rf package puts the whole name in the station's.
+    codes = stats.station.split(".") if "sh" in stats else []
+    codes = codes if len(codes) == 4 else [stats.network, stats.station, stats.location, stats.channel]
+    channel = Channel.from_codes(*codes)
     span = stats.starttime.timestamp, stats.endtime.timestamp, float(stats.sampling_rate)
     return Piece(samples, MEMORY, channel, *span, 0, 0, UNREAD)
 

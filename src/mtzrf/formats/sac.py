@@ -28,7 +28,7 @@ _NUMBERS = {
     "evlo": 36, "evdp": 38, "mag": 39, "user0": 40, "user1": 41, "cmpaz": 57, "cmpinc": 58, "nzyear": 70,
     "nzjday": 71, "nzhour": 72, "nzmin": 73, "nzsec": 74, "nzmsec": 75, "npts": 79, "iftype": 85, "idep": 86,
     "iztype": 87, "leven": 105, "a": 8, "t0": 10, "user2": 42, "baz": 52, "gcarc": 53,
-    "user7": 47, "user8": 48, "dist": 50,
+    "user7": 47, "user8": 48, "user9": 49, "dist": 50,
     **{f"resp{n}": 21 + n for n in range(10)},
 }  # fmt: skip
 _TEXTS = {

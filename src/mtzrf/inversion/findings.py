@@ -41,6 +41,8 @@ class Detection(NamedTuple):
     bayes_factor: float
     hidden: bool
     """Whether other phases cross, in nearly every record, some depth at which it may lie."""
+    faded: bool = False
+    """Whether that is rather because the receiver functions end there."""
 
     @classmethod
     def of(cls, name: str, stack: xr.Dataset, draws: Quantities, prior: Quantities) -> "Detection":
@@ -49,7 +51,10 @@ class Detection(NamedTuple):
         hidden = bool(
             (stack["unmasked_share"].sel(depth_km=slice(top_km - 2, bottom_km + 2)) < MOSTLY_MASKED).any()
         )
-        return cls(has_enough(stack) and not hidden and evidence >= STRONG_EVIDENCE, evidence, hidden)
+        faded = bool(
+            stack["delay_s"].sel(depth_km=bottom_km, method="nearest") > stack.attrs.get("end_s", np.inf)
+        )
+        return cls(has_enough(stack) and not hidden and evidence >= STRONG_EVIDENCE, evidence, hidden, faded)
 
 
 def has_enough(stack: xr.Dataset) -> bool:
@@ -67,8 +72,10 @@ def about_the_data(stack: xr.Dataset, detections: Mapping[str, Detection]) -> It
         return
     if all(name in detections and not detections[name].detected for name in MAIN):
         yield Finding("inconclusive")
-    for name, (detected, evidence, hidden) in detections.items():
-        if hidden:
+    for name, (detected, evidence, hidden, faded) in detections.items():
+        if hidden and faded:
+            yield Finding("faded", name, {"end_s": stack.attrs["end_s"]})
+        elif hidden:
             yield Finding("not_measured", name)
         elif not detected:
             yield Finding("not_detected", name, {"bayes_factor": evidence, "needed": STRONG_EVIDENCE})

@@ -22,6 +22,8 @@ _SENTENCES = {
     "inconclusive": "The result is inconclusive: neither the 410 nor the 660 stands out from the noise.",
     "not_measured": "The {subject} is not measured: PP, PcP or a depth phase crosses its depths in nearly every "
     "record. Add events at other distances.",
+    "faded": "The {subject} is not measured: the receiver functions fade after {end_s:.0f} s, as when they are "
+    "deconvolved in a short window. Start from the raw records.",
     "not_detected": "The {subject} is not detected (Bayes factor {bayes_factor:.2g}, where {needed:g} is needed): its "
     "depth and width are not measurements, and its contrast is an upper limit.",
     "few_events": "With under {least:.0f} events, the noise that records of one event share cannot be measured, so "

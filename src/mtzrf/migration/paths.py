@@ -80,9 +80,10 @@ def _toward_source(block: Block, offset_km: NDArray[np.float64]) -> NDArray[np.f
 def unmasked(block: Block, delay_s: NDArray[np.float64]) -> NDArray[np.float64]:
     """A weight [record, depth] that falls from one to nearly zero around each later P phase.
 
-    Each has its own R/Z, so the deconvolution leaves a false arrival at its delay.
+    Each has its own R/Z, so the deconvolution leaves a false arrival at its delay. The weight falls after a
+    record's end too, where a ready-made receiver function that has faded goes on.
     """
-    ramp = np.ones_like(delay_s)
+    ramp = np.minimum(1 - (delay_s - block["end_s"][:, None]) / _TAPER_S, 1)
     for arrival_s, after_s in zip(
         later_delays(block["distance_deg"], block["event_depth_km"]).T, _AFTER_S, strict=True
     ):

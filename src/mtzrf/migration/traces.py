@@ -73,7 +73,9 @@ class MigratedBlock(NamedTuple):
 
     def records(self, pierced_km: tuple[int, ...] = (410, 660)) -> dict[str, NDArray]:
         """The description of each record, with its piercing point and its correction at some depths."""
-        table = {name: self.block[name] for name in (*DESCRIPTION, "caveat")} | {"covered": self.covered}
+        table = {name: self.block[name] for name in (*DESCRIPTION, "caveat", "end_s")} | {
+            "covered": self.covered
+        }
         for depth_km in pierced_km:
             column = np.searchsorted(DEPTH_KM, depth_km)
             point = piercing_point(self.block, self.reference, depth_km, self.slowness_s_km[:, column])

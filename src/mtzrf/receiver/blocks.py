@@ -36,7 +36,7 @@ _NEEDED = (
     "blur",
     "mask",
 )
-_DEFAULTS = {"caveat": "", "frame_tilt": 0.0, "frame_zero": 0.0}
+_DEFAULTS = {"caveat": "", "frame_tilt": 0.0, "frame_zero": 0.0, "end_s": np.inf}
 STACKED = (*_NEEDED, *_DEFAULTS)
 """The variables that a stack reads."""
 

@@ -4,6 +4,7 @@ Their scale and their averaging kernel are found as nearly as they can be known.
 its trace: a spike of one in R/Z appears as the kernel's pulse.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ _BAND = band_pass(0.03, 0.5)
 _NEAR_P = (LAG_S >= -1) & (LAG_S <= 2)  # sediment delays the peak
 _FAINT = 0.02  # of a spectrum's peak: where its low-pass is measured, still clear of rounding
 _MOHO_PER_SLOWNESS = 2.0  # Ps from a continental Moho is about 0.12 at 0.06 s/km
+_ON_SEDIMENT = 0.6, 2.5  # the largest early arrival over ak135's direct P; the Moho's on Q is under 0.4
+_LEAST_TURN = math.radians(20)  # beyond most noise; a smaller one costs under 6%
 _ZERO = int(np.argmin(np.abs(LAG_S)))
 
 
@@ -41,6 +44,7 @@ class Converted(NamedTuple):
     """Its tilt and zero."""
     start_s: float
     end_s: float
+    """The last lag that is to be believed."""
 
 
 def convert(entry: Imported) -> Converted:
@@ -71,15 +75,19 @@ def convert(entry: Imported) -> Converted:
     transverse = np.zeros_like(radial)
     # At another scale than the radial's, a transverse would make its sensor look turned.
     if entry.transverse and not (entry.transverse.is_rescaled or function.is_rescaled):
-        transverse = trace_of(entry.transverse)[0] * window
+        # A radial is reversed by a vertical that is upside down, which reverses the transverse too.
+        transverse = trace_of(entry.transverse)[0] * window * (entry.sign if function.component == "R" else 1)
 
+    motion = radial
     if function.component == "R":
         _require_direct_p(radial, end_s)
+        motion = _along_direct_p(radial, transverse)
     if entry.source:
         kernel = _from_source(trace_of(entry.source)[0] * window, entry.source.lead_s)
-        kernel = _scaled(kernel, function, radial, slowness_s_km)
+        _require_radial(kernel, function, motion, slowness_s_km)
+        kernel = _scaled(kernel, function, motion, slowness_s_km)
     else:
-        kernel = _without_source(function, radial, slowness_s_km)
+        kernel = _without_source(function, motion, slowness_s_km)
     if not _height(kernel) > 0:
         raise UnusableRecord("dead channel", "nothing in the band of the stack")
 
@@ -102,7 +110,8 @@ def convert(entry: Imported) -> Converted:
     deconvolved = Deconvolved(
         *(part.astype(np.float32) for part in (radial, transverse, kernel * passed, mask))
     )
-    return Converted(deconvolved, ratio, _caveat(entry), (tilt, zero), start_s=-function.lead_s, end_s=end_s)
+    span_s = -function.lead_s, min(end_s, function.fades_s)
+    return Converted(deconvolved, ratio, _caveat(entry), (tilt, zero), *span_s)
 
 
 def _require_direct_p(radial: Floats, end_s: float) -> float:
@@ -116,6 +125,23 @@ def _require_direct_p(radial: Floats, end_s: float) -> float:
     if ratio < _LEAST_DIRECT_P:
         raise UnusableRecord("no direct P", f"only {ratio:.1f} times the RMS of the later lags")
     return ratio
+
+
+def _require_radial(kernel: Floats, function: ReadyMade, trace: Floats, slowness_s_km: float) -> None:
+    """Thick sediment puts the direct P's energy into later arrivals. Q and T just lack it."""
+    if function.lacks_direct_p:
+        size = _in_band(trace)[(LAG_S >= -1) & (LAG_S <= 6)].max() / direct_ratio(slowness_s_km)
+        if function.is_rescaled or not _ON_SEDIMENT[0] < size / _height(kernel) < _ON_SEDIMENT[1]:
+            raise UnusableRecord(
+                "no direct P", "it is labelled as a radial, but its station's look like Q or T"
+            )
+
+
+def _along_direct_p(radial: Floats, transverse: Floats) -> Floats:
+    """The trace that gives the scale. A turned sensor is corrected only later, and must not have been scaled up."""
+    peak = np.flatnonzero(_NEAR_P)[_in_band(radial)[_NEAR_P].argmax()]
+    turn = math.atan2(_in_band(transverse)[peak], _in_band(radial)[peak])
+    return radial * math.cos(turn) + transverse * math.sin(turn) if abs(turn) > _LEAST_TURN else radial
 
 
 def _caveat(entry: Imported) -> str:
@@ -175,15 +201,16 @@ def _without_source(function: ReadyMade, trace: Floats, slowness_s_km: float) ->
     """From the header's Gaussian where the trace bears it out, and otherwise from the direct P."""
     width = function.gaussian or _gaussian_of(trace, function.piece.rate_hz)
     gaussian = np.exp(-((np.pi * FREQUENCY_HZ / width) ** 2))
-    # Packages that state their Gaussian give its pulse an area of one; the others, a height of one.
-    stated = gaussian / SAMPLE_INTERVAL_S * (1 if function.gaussian else np.sqrt(np.pi) / width)
+    stated = gaussian / SAMPLE_INTERVAL_S * (function.area or np.sqrt(np.pi) / width)
     if function.component != "R":
         return _scaled(stated, function, trace, slowness_s_km)
 
-    # Iterative deconvolution leaves nothing before P. Any other kind loses the frequencies that the source
-    # lacks, and shows it in the rise of the direct P, which no conversion has yet disturbed.
+    _require_radial(stated, function, trace, slowness_s_km)
+    # Iterative deconvolution leaves nothing before P, but for PyGLImER's. Any other kind loses the frequencies
+    # that the source lacks, and shows it in the rise of the direct P, which no conversion has yet disturbed.
     before = np.abs(trace[(-3 / width - 0.5 > LAG_S) & (1 - function.lead_s < LAG_S)])
-    if function.gaussian and before.max(initial=0) < 0.005 * np.abs(trace[_NEAR_P]).max():
+    is_silent = before.max(initial=0) < 0.005 * np.abs(trace[_NEAR_P]).max()
+    if function.gaussian and (is_silent or function.package == "PyGLImER"):
         return _scaled(stated, function, trace, slowness_s_km)
     fade = np.clip(3 * (1 + LAG_S / np.clip(function.lead_s, 1, 8)), 0, 1)
     rise = _even((trace * np.sin(np.pi / 2 * fade) ** 2)[_ZERO::-1]) / direct_ratio(slowness_s_km)
@@ -197,6 +224,8 @@ def _scaled(kernel: Floats, function: ReadyMade, trace: Floats, slowness_s_km: f
 
     The measure is the direct P or, in a frame that has none, the crust's largest arrival.
     """
+    if function.lacks_direct_p:
+        return kernel
     if function.component == "R":
         size, least, most = _direct(trace) / direct_ratio(slowness_s_km), 1 / 3, 3
     else:

@@ -15,6 +15,7 @@ from mtzrf.records.events import SAME_EPICENTRE_DEG
 from mtzrf.records.notices import some
 from mtzrf.records.pairing import direct_p_in_range
 from mtzrf.records.rf_headers import ReadyMade
+from mtzrf.records.rf_labels import check_labels, with_shared_gaussians
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import MIN_RATE_HZ, Reason
@@ -24,7 +25,7 @@ _SLOWNESS_TOLERANCE = 0.04
 _HUGE = 30.0  # times the median peak of the same package's files
 _SAME_FILE_SET_S = 3600.0  # without `o`, a header's time is that of P or of the first sample
 _HIGHEST_KM = 9.0  # no ground is higher
-_RANK = {"R": 0, "": 1, "Q": 2, "SV": 3, "T": 4, "Z": 5}
+_RANK = {"R": 0, "Q": 1, "SV": 2, "T": 3, "Z": 4}
 _NOWHERE = Sensor(math.nan, math.nan)
 
 
@@ -71,26 +72,31 @@ def sort_out(
     functions: list[ReadyMade], numbers: list[int], events: list[Event], settings: RecordSettings
 ) -> tuple[dict[int, list[Imported]], list[str]]:
     """For the number of each event its radial functions, best first, with their companions; and warnings."""
-    functions = _with_frames(functions)
-    signs = _signs(functions)
+    functions = with_shared_gaussians(functions)
     own = [function.piece.event or events[n] for function, n in zip(functions, numbers, strict=True)]
     origins = [
         event if event.depth_km is not None else event._replace(depth_km=events[number].depth_km)
         for event, number in zip(own, numbers, strict=True)
     ]
     rays = _rays(functions, origins, settings)
-    peaks: dict[tuple[str, str], list[float]] = {}
     sets: dict[tuple[object, ...], list[int]] = {}
     for row, (function, number) in enumerate(zip(functions, numbers, strict=True)):
-        if 0 < function.peak < math.inf:
-            peaks.setdefault(function[1:3], []).append(function.peak)
         kind = function.package, function.phase, function.gaussian, function.moveout
         sets.setdefault((number, function.piece.channel[:4], *kind), []).append(row)
+    for rows in sets.values():
+        rows.sort(key=lambda row: functions[row].piece.digest)
+    functions, signs, warnings = check_labels(
+        functions, [*sets.values()], [ray.slowness_s_km for ray in rays]
+    )
+    peaks: dict[tuple[str, str], list[float]] = {}
+    for function in functions:
+        if 0 < function.peak < math.inf:
+            peaks.setdefault(function[1:3], []).append(function.peak)
     usual = {key: float(np.median(values)) for key, values in peaks.items()}
 
     by_event: dict[int, list[Imported]] = {}
     for rows in sets.values():
-        rows.sort(key=lambda row: (_RANK[functions[row].component], functions[row].piece.digest))
+        rows.sort(key=lambda row: _RANK[functions[row].component])
         members = [functions[row] for row in rows]
         for row in [row for row in rows if functions[row].component not in ("T", "Z")] or rows[:1]:
             function = functions[row]
@@ -100,7 +106,7 @@ def sort_out(
             by_event.setdefault(numbers[row], []).append(entry)
     for listed in by_event.values():
         listed.sort(key=_preference)
-    return by_event, list(_notices(by_event.values()))
+    return by_event, [*warnings, *_repeats(by_event.values())]
 
 
 def _from_the_station(
@@ -134,44 +140,6 @@ def _shared_origins(origins: set[Event], known: list[Event]) -> dict[Event, Even
     return shared
 
 
-def _with_frames(functions: list[ReadyMade]) -> list[ReadyMade]:
-    """A component with no name is R if most of its kind show a direct P, and otherwise SV."""
-    votes: dict[str, int] = {}
-    for function in functions:
-        if not function.component and function.phase == "P":
-            votes[function.package] = votes.get(function.package, 0) + (1 if function.has_direct_p else -1)
-    # Noise hides the direct P of many records, and only PyGLImER's default is a frame without one.
-    frames = {name: "SV" if name == "PyGLImER" and vote < 0 else "R" for name, vote in votes.items()}
-    return [f if f.component else f._replace(component=frames.get(f.package, "R")) for f in functions]
-
-
-def _signs(functions: list[ReadyMade]) -> list[int]:
-    """The sign that makes a Q or SV point away from the source.
-
-    The trace decides if it is clear, or else its station, or else all that its package made: deciding
-    each noisy trace alone would turn many the wrong way.
-    """
-
-    def groups(function: ReadyMade) -> tuple[tuple[object, ...], tuple[object, ...]]:
-        kind = function.package, function.component, function.gaussian, function.phase
-        return (*kind, *function.piece.channel[:2]), kind
-
-    scores: dict[tuple[object, ...], list[float]] = {}
-    for function in functions:
-        for group in groups(function) if function.component in ("Q", "SV") else ():
-            scores.setdefault(group, []).append(min(max(function.upright, -3), 3))
-    evidence = {group: math.fsum(values) / math.sqrt(len(values)) for group, values in scores.items()}
-
-    def sign(function: ReadyMade) -> int:
-        station, package = (evidence[group] for group in groups(function))
-        for value, enough in ((function.upright, 4.0), (station, 3.5), (package, 1.5)):
-            if abs(value) >= enough:
-                return 1 if value > 0 else -1
-        return 1
-
-    return [sign(function) if function.component in ("Q", "SV") else 1 for function in functions]
-
-
 def _rays(functions: list[ReadyMade], origins: list[Event], settings: RecordSettings) -> list[Ray]:
     sites = [(function.piece.sensor or _NOWHERE)[:2] for function in functions]
     latitude, longitude = np.array(sites, float).reshape(-1, 2).T
@@ -193,6 +161,8 @@ def _fault(function: ReadyMade, ray: Ray, usual_peak: float) -> Reason | None:
         return Reason("distance", f"{ray.distance_deg:.1f} degrees")
     if function.component in ("T", "Z"):
         return Reason("missing component", f"only {piece.channel.code or function.component}")
+    if function.is_refused:
+        return Reason("marked as rejected", "FuncLab's user8 is 0")
     if function.moveout and (function.moveout != "Ps" or not 0 <= (stated or -1) < 0.085):
         return Reason("moveout", f"corrected for {function.moveout}, in a way that cannot be undone")
     if (
@@ -209,12 +179,15 @@ def _fault(function: ReadyMade, ray: Ray, usual_peak: float) -> Reason | None:
         return Reason("not a number", "in the receiver function")
     if function.peak > _HUGE * usual_peak:
         return Reason("amplitude", f"{function.peak:.3g}, where {usual_peak:.2g} is usual")
+    if function.mislabelled:
+        return Reason("no direct P", function.mislabelled)
     return None if function.peak else Reason("dead channel", "the receiver function is zero")
 
 
 def _companion(function: ReadyMade, members: list[ReadyMade], component: str) -> ReadyMade | None:
     """The T or Z that was made with a radial. Of several, the one whose file is named most like it."""
-    letters = {"R": "TZ", "Q": "TL"}.get(function.component, "THP") if function.package == "rf" else None
+    frames = {"R": "TZ", "Q": "TL", "T": "RZ"}  # a T here is a radial that was labelled so
+    letters = frames.get(function.piece.channel.component, "THP") if function.package == "rf" else None
     found = [
         other
         for other in members
@@ -242,17 +215,15 @@ def _preference(entry: Imported) -> tuple[object, ...]:
         _RANK[function.component],
         -(function.gaussian or 0.0),
         function.piece.channel,
+        -abs(function.shape.direct) if not function.piece.channel.component else 0.0,
         function.piece.digest,
     )
 
 
-def _notices(events: Iterable[list[Imported]]) -> Iterator[str]:
-    turned, repeats = set(), 0
+def _repeats(events: Iterable[list[Imported]]) -> Iterator[str]:
+    repeats = 0
     for entries in events:
-        sound = [(e.radial.piece, e.sign) for e in entries if not e.fault]
-        turned |= {".".join(piece.channel[:2]) for piece, sign in sound if sign < 0}
-        repeats += len({(p.channel[:2], p.digest) for p, _ in sound}) - len({p.channel[:2] for p, _ in sound})
-    if turned:
-        yield f"{some(sorted(turned))}: Q or SV has a negative conversion from the Moho, so its sign is reversed"
+        sound = [entry.radial.piece for entry in entries if not entry.fault]
+        repeats += len({(p.channel[:2], p.digest) for p in sound}) - len({p.channel[:2] for p in sound})
     if repeats:
         yield f"receiver functions that repeat a station and event, of which only one is used: {repeats:,}"

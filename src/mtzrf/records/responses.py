@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import miniseed, obspy_input, sac
+from mtzrf.formats import miniseed, obspy_input, packing, sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor
 from mtzrf.formats.stationxml import is_stationxml, read_epochs
@@ -30,7 +30,6 @@ logger = logging.getLogger(__name__)
 Floats = NDArray[np.float64]
 
 _TOLERANCE = 1.2  # a factor in amplitude, which is 0.08 in magnitude
-_HEAD_BYTES = 1024  # enough to tell miniSEED and SAC
 _LONGEST_KEPT = 2**16  # samples, so that the cache of corrections stays under 40 MB
 
 
@@ -93,9 +92,9 @@ def read_responses(sources: Iterable[Any]) -> Responses:
         responses.add(File("The Inventory", inventory))
     for path in list_files(Path(source) for source in sources if isinstance(source, str | Path))[0]:
         try:
-            with Path(path).open("rb") as opened:
-                head = opened.read(_HEAD_BYTES)
-            if (miniseed.looks_like_seed(head) and not miniseed.is_volume(head)) or sac.byte_order(head):
+            head = packing.peek(path)[1]
+            is_miniseed = miniseed.is_version_3(head) or miniseed.looks_like_seed(head)
+            if (is_miniseed and not miniseed.is_volume(head)) or sac.byte_order(head):
                 continue
             if is_stationxml(file := File(path)):
                 responses.add(file)

@@ -1,9 +1,8 @@
 """Recognise each file by its content, hand it to its reader, and later read the pieces that it holds."""
 
-import mmap
-import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import InputError, UnusableFile
-from mtzrf.formats import miniseed, obspy_input, sac
+from mtzrf.formats import hdf5, kinds, miniseed, obspy_input, packing, sac
 from mtzrf.formats.files import File, Note
 from mtzrf.formats.metadata import Channel, Epoch, Event
 from mtzrf.formats.pieces import Piece, Run
@@ -34,16 +33,7 @@ PIECE_DTYPE = np.dtype(
 MAX_WAVEFORM_BYTES = 100_000_000_000  # miniSEED and SAC, which are never held whole
 MAX_OTHER_BYTES = 2_000_000_000  # what ObsPy reads into memory
 
-# A larger file is mapped, so that only the pages that are looked at come from the disk.
-_READ_WHOLE_BYTES = 1 << 19
-_HEAD_BYTES = 1 << 14  # enough to tell any format
 _FILES_PER_TASK = 256  # so that a task outweighs the cost of sending it to a worker
-_REFUSED = {
-    (b"\x1f\x8b", b"BZh", b"PK\3\4", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("compressed", "unpack it to use it"),
-    (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): ("a pickle, which could run code", "write it as miniSEED"),
-    (b"MS\3",): ("miniSEED 3", "convert it to version 2"),
-    (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"%!PS", b"GIF8"): ("not seismic data", ""),
-}
 
 
 @dataclass
@@ -70,6 +60,19 @@ def collect(scans: Iterable[Contents]) -> tuple[Table, Contents]:
     rest = Contents()
     shared: dict[Any, Any] = {}
     once = shared.setdefault
+
+    def as_table(pieces: list[Piece]) -> Table:
+        rows = []
+        for source, format_, channel, *place, sensor, event in pieces:
+            if not channel.station:
+                rest.skipped.append(Note(label(source, channel), "no station code"))
+            elif not channel.records_ground_motion:
+                rest.skipped.append(Note(label(source, channel), "channels that do not record ground motion"))
+            else:
+                described = once(sensor, sensor), once(event, event)
+                rows.append((source, once(format_, format_), once(channel, channel), *place, *described))
+        return np.array(rows, PIECE_DTYPE)
+
     tables = [np.empty(0, PIECE_DTYPE)]
     for found in scans:
         rest.epochs += found.epochs
@@ -82,17 +85,32 @@ def collect(scans: Iterable[Contents]) -> tuple[Table, Contents]:
                 rest.skipped.append(
                     Note(label(function.piece.source, function.piece.channel), "no station code")
                 )
-        rows = []
-        for source, format_, channel, *place, sensor, event in found.pieces:
-            if not channel.station:
-                rest.skipped.append(Note(label(source, channel), "no station code"))
-            elif not channel.records_ground_motion:
-                rest.skipped.append(Note(label(source, channel), "channels that do not record ground motion"))
-            else:
-                described = once(sensor, sensor), once(event, event)
-                rows.append((source, once(format_, format_), once(channel, channel), *place, *described))
-        tables.append(np.array(rows, PIECE_DTYPE))
-    return np.concatenate(tables), rest
+        tables.append(as_table(found.pieces))
+    table = np.concatenate(tables)
+    is_raw = _complete_a_record(rest.ready_made, table)
+    raw = [function.as_raw for function in compress(rest.ready_made, is_raw) if function.as_raw]
+    rest.ready_made = [
+        function._replace(as_raw=None)
+        for function, gone in zip(rest.ready_made, is_raw, strict=True)
+        if not gone
+    ]
+    return np.concatenate([table, as_table(raw)]) if raw else table, rest
+
+
+def _complete_a_record(functions: list[ReadyMade], table: Table) -> list[bool]:
+    """Which are raw horizontals after all: a raw vertical of their instrument and time lacks its companions."""
+    rows: dict[tuple[str, ...], list[int]] = {f.as_raw.channel[:4]: [] for f in functions if f.as_raw}
+    for row, channel in enumerate(table["channel"] if rows else ()):
+        rows.get(channel[:4], []).append(row)
+    instruments = {name: table[own] for name, own in rows.items()}
+
+    def completes(piece: Piece) -> bool:
+        own = instruments[piece.channel[:4]]
+        beside = own["channel"][(own["start_s"] < piece.end_s) & (own["end_s"] > piece.start_s)]
+        components = {channel.component for channel in beside}
+        return len(components) < 3 and not components.isdisjoint("ZL")
+
+    return [function.as_raw is not None and completes(function.as_raw) for function in functions]
 
 
 def label(source: Any, channel: Channel) -> str:
@@ -120,7 +138,7 @@ def narrow_pieces(tasks: list[tuple[Piece, Windows]]) -> list[Piece | None]:
             parts += obspy_input.narrow(piece, windows)
             continue
         try:
-            content = _content(piece.source)
+            content = packing.content(piece.source)
         except OSError as error:
             raise InputError(f"{piece.source}: {error.strerror}; restore the file and run again") from error
         parts += (miniseed if piece.format == miniseed.FORMAT else sac).narrow(piece, content, windows)
@@ -140,6 +158,8 @@ def piece_reader() -> Callable[[Piece, float, float], list[Run]]:
             return sac.read(piece, _bytes_of(piece))
         if piece.format == obspy_input.MEMORY:
             return [Run(piece.start_s, piece.rate_hz, piece.source)]
+        if piece.format.startswith(hdf5.FORMAT):
+            return hdf5.read(piece)
         if piece.source not in parsed:
             parsed.clear()
             parsed[piece.source] = obspy_input.read_file(piece)
@@ -156,15 +176,19 @@ def piece_reader() -> Callable[[Piece, float, float], list[Run]]:
 
 
 def _scan(path: str, found: Contents) -> None:
-    head, size = _head(path)
+    path, head, size = packing.peek(path)
     if not head:
         raise UnusableFile("empty")
-    is_seed, order = miniseed.looks_like_seed(head), sac.byte_order(head)
+    is_seed, order = miniseed.looks_like_seed(head) or miniseed.is_version_3(head), sac.byte_order(head)
     if is_seed or order:
         if size > MAX_WAVEFORM_BYTES:
             raise File(path).too_large(MAX_WAVEFORM_BYTES)
-        content = head if len(head) == size else _content(path)
-        if is_seed and _scan_seed(path, content, found):
+        content: packing.Content
+        if isinstance(path, packing.Packed):
+            content, is_whole = packing.unpack(path)
+        else:
+            content, is_whole = head if len(head) == size else packing.content(path), True
+        if is_seed and _scan_seed(path, content, is_whole, found):
             return
         if order:
             held = content_of_sac(path, content, order)
@@ -173,9 +197,12 @@ def _scan(path: str, found: Contents) -> None:
             else:
                 found.ready_made.append(held)
             return
-    for signatures, reason in _REFUSED.items():
-        if head.startswith(signatures):
-            raise UnusableFile(*reason)
+        if miniseed.is_version_3(head):
+            raise UnusableFile("truncated or damaged", "it is miniSEED 3 with no whole record of samples")
+    if hdf5.is_hdf5(head):
+        _add_traces(path, hdf5.traces_in(path, head), found)
+        return
+    kinds.refuse_binary(head)
     file = File(path, notify=found.skipped.append)
     if is_stationxml(file):
         found.epochs += read_epochs(file)
@@ -188,10 +215,11 @@ def _scan(path: str, found: Contents) -> None:
     elif size > MAX_OTHER_BYTES:
         raise file.too_large(MAX_OTHER_BYTES)
     else:
+        kinds.refuse_text(head)
         _scan_with_obspy(path, found)
 
 
-def _scan_seed(path: str, content: bytes | mmap.mmap, found: Contents) -> bool:
+def _scan_seed(path: str, content: packing.Content, is_whole: bool, found: Contents) -> bool:
     """Add a SEED file's records and, from a full volume, its stations. False if it has no records."""
     pieces, stray_bytes = miniseed.scan(path, content)
     found.pieces += pieces
@@ -199,52 +227,52 @@ def _scan_seed(path: str, content: bytes | mmap.mmap, found: Contents) -> bool:
         found.epochs += epochs_of(
             obspy_input.inventory_of_volume(content[: min(piece.offset for piece in pieces)])
         )
-    elif pieces and stray_bytes:
+    elif pieces and (stray_bytes or not is_whole):
         found.skipped.append(Note(path, "truncated or damaged", "only its whole records are used"))
     return bool(pieces)
 
 
 def _scan_with_obspy(path: str, found: Contents) -> None:
-    if (catalog := obspy_input.metadata_in(path, "event")) is not None:
-        found.events += read_hypocentres(File(path, catalog, found.skipped.append))
-    found.epochs += (epochs := epochs_of(obspy_input.metadata_in(path, "inventory") or ()))
-    if catalog is not None or epochs:
+    # The samples of Seismic Handler's Q format have no mark of their own, and are read with their header.
+    if path.upper().endswith(".QBN") and Path(path).with_suffix(".QHD").is_file():
         return
-    name, stream = obspy_input.stream_in(path)
-    functions = [ready_made_of_trace(trace, path) for trace in stream]
-    raw = [trace for trace, function in zip(stream, functions, strict=True) if not function]
-    pieces = [piece for trace in raw for piece in obspy_input.pieces_of(trace)]
-    if not pieces and not any(functions):
+    if packing.unpacked_name(path).upper().endswith(".QBN"):
+        raise UnusableFile("the samples of a Q file", "put them beside their .QHD file, both unpacked")
+    with packing.plain_file(path) as plain:
+        if (catalog := obspy_input.metadata_in(plain, "event")) is not None:
+            found.events += read_hypocentres(File(path, catalog, found.skipped.append))
+        found.epochs += (epochs := epochs_of(obspy_input.metadata_in(plain, "inventory") or ()))
+        if catalog is not None or epochs:
+            return
+        name, stream = obspy_input.stream_in(plain)
+    _add_traces(path, ((name, trace) for trace in stream), found)
+
+
+def _add_traces(path: str, traces: Iterable[tuple[str, Any]], found: Contents) -> None:
+    """Add ObsPy's traces, each with its format, as pieces that are read from the file again when needed."""
+    is_empty = True
+    for format_, trace in traces:
+        is_empty = is_empty and not obspy_input.has_samples(trace)
+        try:
+            function = ready_made_of_trace(trace, path)
+        except UnusableFile as error:
+            found.skipped.append(Note(path, error.cause, error.detail))
+            continue
+        if function:
+            # Any other format would have to be parsed whole for each of its functions.
+            if format_.startswith(hdf5.FORMAT):
+                function = function._replace(piece=function.piece._replace(source=path, format=format_))
+            found.ready_made.append(function)
+        else:
+            found.pieces += [
+                piece._replace(
+                    source=path, format=format_, digest=obspy_input.digest_of_samples(piece.source)
+                )
+                for piece in obspy_input.pieces_of(trace)
+            ]
+    if is_empty:
         raise UnusableFile("empty")
-    found.ready_made += filter(None, functions)
-    found.pieces += [
-        piece._replace(source=path, format=name, digest=obspy_input.digest_of_samples(piece.source))
-        for piece in pieces
-    ]
-
-
-def _head(path: str) -> tuple[bytes, int]:
-    """The whole of a small file or the start of a large one, and its size."""
-    with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path costs as much as the read)
-        size = os.fstat(file.fileno()).st_size
-        return file.read(size if size <= _READ_WHOLE_BYTES else _HEAD_BYTES), size
-
-
-def _content(path: str) -> bytes | mmap.mmap:
-    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-    try:
-        size = os.fstat(descriptor).st_size
-        if size > _READ_WHOLE_BYTES:
-            return mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
-        return os.read(descriptor, size)
-    finally:
-        os.close(descriptor)
 
 
 def _bytes_of(piece: Piece) -> bytes:
-    with open(piece.source, "rb", buffering=0) as file:  # noqa: PTH123 (a Path costs as much as the read)
-        file.seek(piece.offset)
-        content = file.read(piece.size)
-    if len(content) < piece.size:
-        raise UnusableFile("the file has shrunk since it was indexed")
-    return content
+    return packing.part(piece.source, piece.offset, piece.size)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from mtzrf.errors import InputError
 from mtzrf.formats.files import Note
+from mtzrf.formats.packing import is_copy
 from mtzrf.storage.manifest import OUTPUT_MARKER
 
 
 def list_files(paths: Iterable[Path]) -> tuple[list[str], list[Note]]:
-    """Absolute paths of the files, each once, and a note of what cannot be opened."""
+    """Absolute paths of the files, each once even if it is also there gzipped, and a note of what cannot be opened."""
     files: dict[str, None] = {}
     skipped: list[Note] = []
     folders: deque[Path] = deque()
@@ -53,4 +54,7 @@ def list_files(paths: Iterable[Path]) -> tuple[list[str], list[Note]]:
                     )
             except OSError as error:
                 skipped.append(Note(entry.path, "cannot be opened", error.strerror or ""))
-    return list(files), skipped
+    copies = {
+        path for path in files if path.endswith(".gz") and path[:-3] in files and is_copy(path, path[:-3])
+    }
+    return [path for path in files if path not in copies], skipped

@@ -83,7 +83,11 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         "weight": ("record", weight),
         "static_s": (("record", "discontinuity"), statics_s),
         "reason": ("record", reason),
-        **{name: ("record", column.to_numpy()) for name, column in records.items() if name != "caveat"},
+        **{
+            name: ("record", column.to_numpy())
+            for name, column in records.items()
+            if name not in ("caveat", "end_s")
+        },
         **{f"crust_{name}": ("crust", column.to_numpy()) for name, column in crusts.items()},
         **{
             f"reference_{f.name}": ("reference_node", getattr(migration.reference, f.name))
@@ -141,4 +145,5 @@ def _counts(records: pd.DataFrame, weight: NDArray[np.float64]) -> dict[str, Any
         "n_events": records["event"].nunique(),
         "caveats": "\n".join(caveats.index),
         "caveat_share": float(caveats.sum()),
+        "end_s": float(records["end_s"].median()),
     }

@@ -37,7 +37,14 @@ _STATION_ALGORITHM = 3
 _PIECE = "receiver functions"
 _RECORDS_FOLDER = "receiver_functions/records"
 _RECORDS = "records for the multichannel deconvolution"
-_JUDGEMENTS = ("distance", "low signal-to-noise", "orientation", "failed")
+_JUDGEMENTS = (
+    "distance",
+    "low signal-to-noise",
+    "orientation",
+    "no direct P",
+    "marked as rejected",
+    "failed",
+)
 """Causes for which a record is left out although all of it is there."""
 
 
