@@ -158,7 +158,8 @@ def planned(path: Path, *, recheck: bool = False) -> Iterator[Download]:
     if root.is_file() or (root / "fetched").is_file() or (root / OUTPUT_MARKER).exists():
         raise InputError(f"{root}: is a file or an output folder; name a folder for records first in input")
     try:
-        urls, event_url = list(dict.fromkeys(map(address_of, fetch.centres))), address_of(fetch.event_centre)
+        urls = list(dict.fromkeys(map(address_of, fetch.centres)))
+        event_url = address_of(fetch.event_centre, for_events=True)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     centres = [

@@ -1,5 +1,6 @@
 """A centre that misbehaves."""
 
+import re
 import struct
 import time
 from email.utils import formatdate
@@ -187,6 +188,63 @@ def test_events_are_paged_by_time(project, centre, expected, status, body):
     assert project.records() == expected
 
 
+@pytest.mark.parametrize("cap", [2, 3, 4])
+@pytest.mark.parametrize(
+    "order", [(0, 1, 2, 3), (3, 2, 1, 0), (2, 0, 3, 1)], ids=["oldest", "newest", "largest"]
+)
+def test_a_list_of_events_that_is_cut_at_some_length_without_a_word_is_completed(project, centre, cap, order):
+    centre.catalog = [centre.catalog[number].copy() for number in order]
+    for event, number in zip(centre.catalog, order, strict=True):
+        event.origins[0].time = UTCDateTime(2020, 6, 1) + 3600 * number
+
+    def cut(query, reply):
+        parts = re.split(rb"(?s)(<event .*?</event>)", reply.body)
+        return reply._replace(body=b"".join([*parts[: 2 * cap], parts[-1]])) if len(parts) > 2 * cap else None
+
+    centre.misbehave = cut
+    assert "To fetch: 16 records" in project.fetch("--dry-run").out
+    centre.queries.clear()
+    assert "To fetch: 16 records" in project.fetch("--dry-run").out
+    assert centre.queries == []
+
+
+@pytest.mark.parametrize("length", ["true", None])
+def test_a_list_of_events_that_stops_after_a_whole_event_is_not_believed(project, centre, length):
+    def cut(reply):
+        return reply._replace(body=b"".join(reply.body.partition(b"</event>\n")[:2]), length=length)
+
+    centre.once("event", cut, times=10**6)
+    ended = project.fetch("--dry-run")
+    assert ended.status == 1
+    assert "cut short" in ended.err
+    centre.misbehave = lambda query, reply: None
+    assert "To fetch: 16 records" in project.fetch("--dry-run").out
+
+
+def test_a_retired_service_is_asked_once(project, centre):
+    centre.once("event", lambda reply: centre.Reply(410), times=10**6)
+    assert "no longer serves events" in project.fetch().err
+    assert len(centre.asked("event")) == 1
+
+
+def test_a_name_of_obspy_may_give_each_service_its_own_address(
+    project, centre, serve, small_contents, expected, monkeypatch
+):
+    events, paths, answer = serve(*small_contents), set(), centre.RequestHandlerClass.send
+    for name, server in (("EARTHSCOPE+USGS", centre), ("IRISPH5", centre), ("USGS", events)):
+        monkeypatch.setitem(centre_module.URL_MAPPINGS, name, server.url)
+
+    def send(handler, reply):
+        paths.add((handler.server, handler.path.partition("/1/")[0]))
+        return answer(handler, reply)
+
+    monkeypatch.setattr(centre.RequestHandlerClass, "send", send)
+    assert project.fetch(centres=["IRISPH5"], event_centre="earthscope+usgs").status == 0
+    assert paths == {(events, "/fdsnws/event"), (centre, "/ph5ws/station"), (centre, "/ph5ws/dataselect")}
+    assert project.records() == expected
+    assert centre_module.address_of("EARTHSCOPE+USGS") == centre.url
+
+
 def test_events_on_and_beside_the_edge_of_a_page_are_kept_once(project, centre):
     centre.catalog = centre.catalog.copy()
     for event, offset_s in zip(centre.catalog, [-0.001, 0, 0.001, 86400], strict=True):
@@ -253,6 +311,22 @@ def test_a_redirect_is_followed_with_its_body(project, centre, serve, small_cont
     assert project.fetch().status == 0
     assert project.records() == expected
     assert len(other.asked("dataselect")) == 4
+
+
+def test_a_centre_that_has_moved_for_good_is_followed_for_every_service(
+    project, centre, serve, small_contents, expected, monkeypatch
+):
+    other, answer = serve(*small_contents), centre.RequestHandlerClass.send
+
+    def send(handler, reply):
+        moved = centre.Reply(308, headers=[("Location", other.url + handler.path)])
+        return answer(handler, moved if handler.server is centre else reply)
+
+    monkeypatch.setattr(centre.RequestHandlerClass, "send", send)
+    assert project.fetch().status == 0
+    assert project.records() == expected
+    assert other.queries == centre.queries
+    assert {query.method for query in other.queries} == {"GET", "POST"}
 
 
 def test_redirects_in_a_circle_end(project, centre):

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import requests
 import urllib3
-from obspy.clients.fdsn.header import URL_MAPPINGS
+from obspy.clients.fdsn.header import URL_MAPPING_SUBPATHS, URL_MAPPINGS
 
 from mtzrf.errors import InputError
 from mtzrf.records.download.client import Answer, Credentials, Line, Service, send
@@ -63,8 +63,11 @@ class Restricted(Failure):
     """Some of the data need other credentials."""
 
 
-def address_of(name: str) -> str:
-    """The base URL of a centre that is given by ObsPy's name for it, or by a URL."""
+def address_of(name: str, *, for_events: bool = False) -> str:
+    """The base URL of a centre that is given by ObsPy's name for it, or by a URL.
+
+    A name such as EARTHSCOPE+USGS gives the centre for events second.
+    """
     if "://" in name:
         url = re.sub(r"/fdsnws(/.*)?$", "", name.strip()).rstrip("/")
         if not _URL.fullmatch(url):
@@ -75,7 +78,8 @@ def address_of(name: str) -> str:
         raise InputError(
             f"There is no data centre {name!r}: did you mean {nearest}? A URL starts with https://."
         )
-    return str(URL_MAPPINGS[name.upper()])
+    key = name.upper().rpartition("+")[2] if for_events else name.upper()
+    return str(URL_MAPPINGS[key] + URL_MAPPING_SUBPATHS.get(key, ""))
 
 
 class BulkLimit:
@@ -101,13 +105,14 @@ class Centre:
 
     Attributes:
         limit: the size of a request for waveforms.
+        most_events: the length of its longest list of events so far.
         missed: for each reason, what could not be fetched.
     """
 
     def __init__(self, url: str, settings: FetchSettings, credentials: Credentials | None = None) -> None:
         self.url, self.host = url, urlsplit(url).netloc
         self.logs_in = credentials is not None
-        self.limit = BulkLimit()
+        self.limit, self.most_events = BulkLimit(), 0
         self.missed: dict[str, dict[str, None]] = {}
         self._retries, self._timeout_s, self._credentials = settings.retries, settings.timeout_s, credentials
         self._resume_s = 0.0
@@ -188,6 +193,10 @@ class Centre:
         if status == 404:
             # It means no data only to a request with nodata=404, which is never sent.
             raise Busy("is down, or has no such service at this URL (HTTP 404)")
+        if status == 410:
+            raise self._give_up(
+                service, f"no longer serves {_SUBJECTS[service]}: name another centre (HTTP 410)"
+            )
         if status == 413 or (status == 400 and service == "event" and _TOO_MANY_EVENTS.search(answer.body)):
             raise TooLarge(f"finds even the smallest request too large (HTTP {status})")
         if status == 414:

@@ -14,6 +14,7 @@ from urllib.parse import urlencode, urljoin
 
 import requests
 import urllib3
+from obspy.clients.fdsn.header import URL_MAPPING_SUBPATHS
 from requests.auth import HTTPDigestAuth
 
 from mtzrf import __version__
@@ -65,7 +66,8 @@ def send(
     timeout_s: float,
 ) -> Answer:
     """A GET, or with ``lines`` a POST. Redirects are followed, except with credentials."""
-    url = f"{base_url}/fdsnws/{service}/1/{'queryauth' if credentials else 'query'}"
+    root = base_url if base_url.endswith(tuple(URL_MAPPING_SUBPATHS.values())) else f"{base_url}/fdsnws"
+    url = f"{root}/{service}/1/{'queryauth' if credentials else 'query'}"
     headers = {
         "User-Agent": f"mtzrf/{__version__}",
         "Accept-Encoding": "identity" if service == "dataselect" else "gzip",

@@ -99,35 +99,51 @@ def _pages(span: Span, min_magnitude: float, held: list[list[float]]) -> Iterato
 
 def _fetch_page(centre: Centre, ledger: Ledger, page: Page, min_magnitude: float) -> None:
     """Both ends of a page belong to it, so an event on an edge comes twice rather than never."""
-    start_s, end_s, held_magnitude = page
-    query: dict[str, Any] = {
-        "starttime": time_text(start_s),
-        "endtime": time_text(end_s),
-        "minmagnitude": min_magnitude,
-    }
-    if held_magnitude != _NO_LIMIT:
+    limits: dict[str, Any] = {"minmagnitude": min_magnitude}
+    if page[2] != _NO_LIMIT:
         # Centres differ on whether a limit of magnitude is included.
-        query["maxmagnitude"] = round(held_magnitude + 0.001, 4)
-    try:
-        events = centre.ask("event", _read, **query)
-    except TooLarge:
-        if end_s - start_s < _SHORTEST_PAGE_S:
-            raise
-        middle_s = (start_s + end_s) // 2
-        for half in (start_s, middle_s), (middle_s, end_s):
-            _fetch_page(centre, ledger, (*half, held_magnitude), min_magnitude)
-    else:
-        ledger.add("events", centre.url, start_s, end_s, min_magnitude, events or [])
+        limits["maxmagnitude"] = round(page[2] + 0.001, 4)
+    spans = [page[:2]]
+    while spans:
+        start_s, end_s = spans.pop()
+        try:
+            answer = centre.ask(
+                "event", _read, starttime=time_text(start_s), endtime=time_text(end_s), **limits
+            )
+        except TooLarge:
+            if end_s - start_s < _SHORTEST_PAGE_S:
+                raise
+            middle_s: float | None = (start_s + end_s) // 2
+        else:
+            events, count = answer or ([], 0)
+            middle_s = _between(events, start_s, end_s) if count >= centre.most_events else None
+            centre.most_events = max(centre.most_events, count)
+        if middle_s is None:
+            ledger.add("events", centre.url, start_s, end_s, min_magnitude, events)
+        else:
+            spans += [(middle_s, end_s), (start_s, middle_s)]
 
 
-def _read(answer: Answer) -> list[Event]:
+def _between(events: list[Event], start_s: float, end_s: float) -> float | None:
+    """A time that parts a list in two, if it has several.
+
+    A centre may cut its lists at some length without a word, and by time, size or name. A list is known to be whole
+    only if the centre has sent a longer one, so the longest is asked for again in two parts.
+    """
+    times_s = sorted({event.time_s for event in events if start_s <= event.time_s <= end_s})
+    half = len(times_s) // 2
+    return (times_s[half - 1] + times_s[half]) / 2 if half and times_s[-1] - times_s[0] > 1 else None
+
+
+def _read(answer: Answer) -> tuple[list[Event], int]:
+    """The usable events, and the length of the list."""
     file = File("the answer", answer.body, notify=lambda note: None)
     with suppress(UnusableFile):
         if not is_quakeml(file):
             raise BadAnswer("sent something other than QuakeML")
         events = read_hypocentres(file)
         if "bad" not in file.skipped:
-            return events
+            return events, len(events) + sum(file.skipped.values())
     raise BadAnswer("sent QuakeML that is cut short or damaged")
 
 
