@@ -124,6 +124,21 @@ def test_an_edited_crust_table_is_never_passed_over(command, out, tmp_path):
     assert (ended.status, "has changed" in ended.err) == (2, True)
 
 
+def test_a_change_in_any_file_of_crust1_is_noticed(command, out, tmp_path):
+    def write(part, line):
+        (tmp_path / "crust1" / f"crust1.{part}").write_text(f"{line}\n" * 64_800)
+
+    (tmp_path / "crust1").mkdir()
+    write("bnds", "0 0 0 0 0 0 -10 -20 -35")
+    for part, value in (("vp", 6.3), ("vs", 3.6), ("rho", 2.8)):
+        write(part, f"{value} " * 9)
+    (tmp_path / "crust1.toml").write_text('stack.crust = {table = "crust1/crust1.bnds", estimate = false}')
+    assert command("stack", out, "--config", tmp_path / "crust1.toml").status == 0
+    write("vs", "3.5 " * 9)
+    assert command("stack", out).status == 0
+    assert set(read_dataset(out / STACK, "stack")["crust_vp_vs"].values.round(3)) == {1.8}
+
+
 def test_damaged_results_are_made_again(command, data, short, out, assert_same):
     spoil(out / POSTERIOR, read_tree(out / POSTERIOR, "posterior")["posterior"]["depth_410_km"].values)
     (out / "arrays/SY/checkpoint.nc").write_bytes(b"cut short")

@@ -3,7 +3,7 @@
 from mtzrf.crust.assignment import ILL_FITTING, CrustSettings, assign_crusts
 from mtzrf.crust.fitting import FITTED_FREQUENCIES
 from mtzrf.crust.response import SHALLOW_KM, CrustalResponse
-from mtzrf.crust.table import read_crusts
+from mtzrf.crust.table import model_digest, read_crusts
 
 __all__ = [
     "FITTED_FREQUENCIES",
@@ -12,5 +12,6 @@ __all__ = [
     "CrustSettings",
     "CrustalResponse",
     "assign_crusts",
+    "model_digest",
     "read_crusts",
 ]

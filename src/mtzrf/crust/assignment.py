@@ -39,7 +39,8 @@ class CrustSettings(Settings):
     """The crust under the stations."""
 
     table: File = Field(
-        "", description="A table of crusts, by station or by position, relative to this file."
+        "",
+        description="A table of crusts, by station or by position, or the folder of CRUST1.0; relative to this file.",
     )
     estimate: bool = Field(
         True, description="Estimate from the receiver functions whatever the table leaves open."

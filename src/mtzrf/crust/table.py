@@ -1,4 +1,4 @@
-"""The user's table of crusts: by station, as a model on any set of points, or one row for all."""
+"""The user's table of crusts: by station, as a model on any set of points, or one row for all; or CRUST1.0."""
 
 import logging
 from collections.abc import Mapping
@@ -6,11 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mtzrf.earth import distance_deg
 from mtzrf.errors import InputError
+from mtzrf.formats import crust1
 from mtzrf.formats.columns import KILOMETRES, LATITUDE, LONGITUDE, NETWORK, STATION, Column
 from mtzrf.formats.tables import read_table
+from mtzrf.storage.manifest import digest
+from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +67,8 @@ def read_crusts(
     path: str | Path, places: Mapping[str, tuple[float, float, float]]
 ) -> dict[str, dict[str, float]]:
     """The fields of `Crust` that the table fixes for each station, which has a latitude, longitude and elevation."""
+    if crust1.is_crust1(Path(path)):
+        return _from_crust1(Path(path), places)
     keys = [column.optional() for column in (STATION, NETWORK, LATITUDE, LONGITUDE)]
     try:
         table = read_table(path, [*keys, *_PROPERTIES], keep_others=True)
@@ -82,6 +88,60 @@ def read_crusts(
     return {
         name: _fields(f"{path}: line {line}", values.loc[line], places[name][2])
         for name, line in lines.items()
+    }
+
+
+def model_digest(path: Path) -> str | None:
+    """The `digest` of a file that the settings name, or of all the files of CRUST1.0 for which it stands."""
+    if not crust1.is_crust1(path):
+        return digest(path)
+    try:
+        digests = list(map(digest, crust1.files_of(path)))
+    except InputError:
+        return "incomplete" if path.exists() else None
+    return None if None in digests else fingerprint(digests)
+
+
+def _from_crust1(path: Path, places: Mapping[str, tuple[float, float, float]]) -> dict[str, dict[str, float]]:
+    """Stations are on land, so one in a cell that is mostly sea takes the nearest dry cell, if any is near."""
+    model = crust1.read_crust1(path)
+    thickness_km = -np.diff(model.top_km)
+    if (thickness_km < 0).any() or not (thickness_km[:, crust1.ROCK].sum(axis=1) > 0).all():
+        raise InputError(f"{path}: its boundaries are not heights that fall from the surface; get it again")
+    dry = np.flatnonzero(thickness_km[:, crust1.WATER] == 0)
+    crusts = {}
+    for name, (latitude, longitude, elevation_m) in places.items():
+        cell = 360 * min(int(90 - latitude), 179) + int((longitude + 180) % 360) % 360
+        if thickness_km[cell, crust1.WATER]:
+            apart_deg = distance_deg(latitude, longitude, crust1.LATITUDE[dry], crust1.LONGITUDE[dry])
+            if not np.any(apart_deg < _FARTHEST_DEG):
+                continue
+            cell = dry[apart_deg.argmin()]
+        layers_km, properties = thickness_km[cell], np.array([values[cell] for values in model[1:]])
+        row = {
+            "moho_km": -model.top_km[cell, -1],
+            "ice_km": layers_km[crust1.ICE],
+            "sediment_km": layers_km[crust1.SEDIMENTS].sum(),
+        }
+        source = f"{path}: line {cell + 1}"
+        for prefix, layers in (("", crust1.ROCK), ("sediment_", crust1.SEDIMENTS)):
+            means = _as_one_layer(source, layers_km[layers], properties[:, layers])
+            row |= {prefix + key: value for key, value in means.items()}
+        crusts[name] = _fields(source, pd.Series(row).round(4), elevation_m)
+    return crusts
+
+
+def _as_one_layer(source: str, thickness_km: NDArray, properties: NDArray) -> dict[str, float]:
+    """The speeds that keep the layers' travel times, and the density that keeps their mass."""
+    if not (present := thickness_km > 0).any():
+        return {}
+    (vp, vs, density), share = properties[:, present], thickness_km[present] / thickness_km.sum()
+    if (properties[:, present] <= 0).any():
+        raise InputError(f"{source}: a layer has no Vp, Vs or density; take all four files from one model")
+    return {
+        "vp_km_s": 1 / (share @ (1 / vp)),
+        "vs_km_s": 1 / (share @ (1 / vs)),
+        "density_g_cm3": share @ density,
     }
 
 

@@ -11,12 +11,12 @@ import xarray as xr
 from mtzrf.arrays import Assembly, assemble, split_by_trials, station_table
 from mtzrf.arrays.given import with_given
 from mtzrf.arrays.splitting import COMPARED, Trial, trial_settings, trial_traces
+from mtzrf.crust import model_digest
 from mtzrf.errors import InputError
 from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.receiver.blocks import STACKED
 from mtzrf.records.notices import some
 from mtzrf.storage import as_dataset, as_table, read_tree, write_dataset
-from mtzrf.storage.manifest import digest
 from mtzrf.study.folder import ASSEMBLY, MEMBERS, STACK, STACKS, Run, StudyFolder, in_array
 from mtzrf.study.functions import Index, Selection, read_pieces, select
 from mtzrf.study.settings import StudySettings
@@ -85,7 +85,7 @@ def _stamps(
         files += trial.named_files()
         records += [select(index, stations["station"]).fingerprint]
         records += [fingerprint(trial.with_files(lambda path: path.name))]
-    digests = list(map(digest, files))
+    digests = list(map(model_digest, files))
     return {
         "settings": fingerprint(ALGORITHM, settings.seed, arrays.with_files(lambda path: path.name)),
         "files": stored_files if None in digests else fingerprint(digests),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mtzrf.arrays import Assembly
+from mtzrf.crust import model_digest
 from mtzrf.earth import centre
 from mtzrf.errors import InputError
 from mtzrf.inversion.findings import too_few_records
@@ -69,7 +70,7 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
     if any(stored_fingerprint(folder.find(in_array(array.name, STACK))) != array.stamp for array in arrays):
         check_files(run.settings.stack)  # once, and not by every array
     else:
-        for path in (path for path in run.settings.stack.named_files() if not path.is_file()):
+        for path in (path for path in run.settings.stack.named_files() if not path.exists()):
             logger.warning(
                 "%s is not there: keeping the stacks made with an earlier file of that name.", path
             )
@@ -121,7 +122,7 @@ def stacks_alone(run: Run) -> Stacks:
     inverted = [name for name in folder.names(f"arrays/*/{POSTERIOR}") if folder.entry(name).stage]
     lost = {name.split("/")[1]: not folder.has(name.removesuffix(POSTERIOR) + STACK) for name in inverted}
     run.refuse_loss(lost, len(inverted), "stacks")
-    digests = {path: digest(path) for path in settings.stack.named_files()}
+    digests = {path: model_digest(path) for path in settings.stack.named_files()}
     for file in files:
         path = folder.find(file)
         try:
@@ -185,7 +186,7 @@ def settings_stamp(settings: StudySettings) -> str:
 
 def _file_digests(run: Run) -> list[str]:
     """Of the crust's table and the tomography. A folder that has moved away from them keeps its stacks."""
-    current, earlier = list(map(digest, run.settings.stack.named_files())), {}
+    current, earlier = list(map(model_digest, run.settings.stack.named_files())), {}
     if None in current and (stored := own_stacks(run.folder)):
         earlier = dict(enumerate(read_facts(run.folder.find(stored[0]))[1].get("files", "").split()))
     return [found or earlier.get(number, "unreadable") for number, found in enumerate(current)]
