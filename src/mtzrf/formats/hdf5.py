@@ -36,6 +36,8 @@ def traces_in(path: str, head: bytes) -> Iterator[tuple[str, Any]]:
             if _is_trace(dataset := file[name]):
                 is_empty = False
                 yield FORMAT + name, _trace(dataset)
+        if is_empty and "Conventions" in file.attrs:
+            raise UnusableFile(*kinds.NETCDF)
         if is_empty and _text(file.attrs.get("file_format")) == "ASDF":
             raise UnusableFile("an ASDF file", "write its traces as miniSEED with pyasdf")
         if is_empty:

@@ -8,6 +8,8 @@ NETCDF = "a netCDF file", "if it is tomography or a slab, name it in the setting
 MATLAB = "a MATLAB file", "write its traces as SAC"
 
 _SPREADSHEET = "a spreadsheet", "save its events or stations as CSV"
+_MOST_LINES = 50
+_CELL = re.compile(rb"(?<![^\s,;|])[-+]?\d[-+\d.:eET]*(?![^\s,;|])")  # a number or a time
 _NUMBER = rb" *-?\d+\.\d\d"
 
 # By how each starts. The first that fits is taken.
@@ -46,6 +48,18 @@ def refuse_binary(head: bytes) -> None:
 def refuse_text(head: bytes) -> None:
     """The same, for text that is no table of events or stations."""
     _refuse(_TEXT_KINDS, head)
+
+
+def unread(head: bytes) -> UnusableFile:
+    """What can still be said of a file that no reader knows."""
+    if head.lstrip().startswith(b"<?xml"):
+        return UnusableFile("XML of another kind", "give stations as StationXML, and events as QuakeML")
+    lines = [line for line in head.splitlines()[:_MOST_LINES] if line.strip() and not line.startswith(b"#")]
+    rows = sum(len(_CELL.findall(line)) >= max(2, len(line.split()) / 3) for line in lines)
+    if b"\0" not in head and rows > max(1, len(lines) / 2):
+        remedy = "if it lists either, give it a header with time or station, latitude and longitude"
+        return UnusableFile("a table, but not one of events or stations", remedy)
+    return UnusableFile("not seismic data")
 
 
 def _refuse(kinds: list[tuple[re.Pattern[bytes], tuple[str, str]]], head: bytes) -> None:

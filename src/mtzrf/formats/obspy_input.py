@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats import packing, sac
+from mtzrf.formats import kinds, packing, sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import (
     Channel,
@@ -28,7 +28,7 @@ _FORMATS = {
     "event": ("SCML", "EVENTTXT", "NDK", "CMTSOLUTION"),
 }
 # Bulletins of local networks or of single programs, which are only named.
-_BULLETINS = ("NORDIC", "IMS10BULLETIN", "GSE2", "MCHEDR", "NLLOC_HYP", "HYPODDPHA", "SCARDEC", "FNETMT")
+_BULLETINS = ("NORDIC", "IMS10BULLETIN", "GSE2", "MCHEDR", "NLLOC_HYP", "HYPODDPHA", "EVT", "FNETMT")
 
 
 def is_inventory(source: object) -> bool:
@@ -58,7 +58,7 @@ def stream_in(path: str) -> tuple[str, Any]:
         raise UnusableFile(
             f"events in the {name} format", "to use them here, write them as QuakeML with ObsPy"
         )
-    raise UnusableFile("not seismic data")
+    raise kinds.unread(packing.peek(path)[1])
 
 
 def inventory_of_stationxml(file: File) -> Any:

@@ -238,6 +238,8 @@ def _scan_with_obspy(path: str, found: Contents) -> None:
         return
     if packing.unpacked_name(path).upper().endswith(".QBN"):
         raise UnusableFile("the samples of a Q file", "put them beside their .QHD file, both unpacked")
+    if packing.unpacked_name(path).endswith(".w") and not packing.peek(path)[1].isascii():
+        raise UnusableFile("the samples of a CSS database", "they are read only through their wfdisc table")
     with packing.plain_file(path) as plain:
         if (catalog := obspy_input.metadata_in(plain, "event")) is not None:
             found.events += read_hypocentres(File(path, catalog, found.skipped.append))
