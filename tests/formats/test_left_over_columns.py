@@ -120,6 +120,10 @@ def test_a_time_is_read_from_all_its_columns(read, header, row):
     [
         ("time,timezone", f"{TIME},+09:00", "timezone"),
         ("time,utc_offset", f"{TIME},-5", "utc_offset"),
+        ("time,offset", f"{TIME},9", "offset"),
+        ("time,time_type", f"{TIME},local", "time_type"),
+        ("date,time,meridiem", "2020-03-04,05:06:07,P", "meridiem"),
+        ("date,seconds_of_day", "2020-03-04,18367", "seconds_of_day"),
         ("time,zone", f"{TIME},PDT", "zone"),
         ("where,time", f"Pacific/Auckland,{TIME}", "where"),
         ("year,month,day,hour,minute,TZ", "2020,3,4,5,6,JST", "tz"),
@@ -167,6 +171,7 @@ def test_a_time_that_another_column_puts_in_doubt_is_refused(read, header, row, 
         ("time,MD,ML,Mw", f"{TIME},2.9,0.0,0.0", 2.9),
         ("time,Mw,Ms", f"{TIME},9.99,6.1", 6.1),
         ("time,mag,mag_ML", f"{TIME},,3.1", 3.1),
+        ("time,Mw,Mn", f"{TIME},,3.1", 3.1),
         ("time,Mjma", f"{TIME},3.1", 3.1),
         ("time,Magnitude (Mw)", f"{TIME},3.1", 3.1),
         ("time,mag,Mc", f"{TIME},,1.2", np.nan),
@@ -205,6 +210,7 @@ def at_place(what, header, row):
         ("lat,min,lon,minutes", "35,15,117,30", (35.25, 117.5)),
         ("lat,lon,lat_min,lat_max", "35,117,34,36", (35, 117)),
         ("lat,lon,n_s,region,component", "33.4,70.6,5,south,W", (33.4, 70.6)),
+        ("lat,lon", "35°45.6′N,117° 30′ 36″ W", (35.76, -117.51)),
         ("Breite,Länge", "33.4,70.6", (33.4, 70.6)),
     ],
 )
@@ -221,6 +227,9 @@ def test_a_place_is_read_from_all_its_columns(read, what, header, row, place):
         ("Lat (N),NS,lon", "33.4,S,117.5", "NS"),
         ("lat,a,lon,b", "33.4,S,70.6,W", "'a'"),
         ("lat,lon,hemisphere", "33.4,70.6,SW", "hemisphere"),
+        ("lat,lat_flag,lon", "33.4,S,70.6", "lat_flag"),
+        ("lat,lat_sec,lon", "33,30,70.6", "lat_sec"),
+        ("lat,lon", "33.4,(70.6)", "longitude .* may be negative"),
         ("lat,lon,EW", "33.4,70.6,O", "EW"),
         ("lat,lon,lat_sign", "33.4,70.6,-1", "lat_sign"),
         ("lat,dakika,lon,dak", "35,45.5,117,30.1", "dakika"),
@@ -314,6 +323,7 @@ def test_depths(read, header, cells, km):
         ("depth", ["450", "620", "710", "300", "850"], 1, "'depth' could be"),
         ("depth,mag,units", ["45,3,m"], 1, "units"),
         ("depth_below_sea_level", ["45"], 1, "depth_below"),
+        ("H", ["45"], 1, "'H'"),
         ("mag_final", ["4.5"], 1, "mag_final"),
     ],
 )
@@ -453,3 +463,12 @@ def test_a_row_with_no_header_that_lost_a_number_is_not_shifted(saved):
         saved("AAA 42.1 13.1 250\nBBB 42.2 13.2 80\nCCC 13.3 120\nDDD 42.4 13.4\nEEE 42 13 7")
     )
     assert (list(found["station"]), found.attrs["skipped"]) == (["AAA", "BBB", "DDD", "EEE"], {"bad": 1})
+
+
+def test_ids_that_a_spreadsheet_grouped_in_thousands_still_join(saved):
+    picks = catalog.read_picks(saved(f'event,station,phase,time\n"3,143,312",A,P,{TIME}\n12,B,P,{TIME}'))
+    assert list(picks["event_id"]) == ["3143312", "12"]
+
+
+def test_a_station_whose_name_starts_with_dots_keeps_it(saved):
+    assert list(catalog.read_stations(saved("station,lat,lon\n../x,1,2"))["station"]) == ["../x"]

@@ -110,6 +110,7 @@ LATITUDE = Column(
     + words("latitud latitudine breite enlem широта"),
     limits=(-90, 90),
     units=_compass(north=1, south=-1),
+    hint=r"\blat(\b|it)",
     role="position",
 )
 LONGITUDE = Column(
@@ -118,6 +119,7 @@ LONGITUDE = Column(
     + words("stlo stlon station_longitude station_lon longitud longitudine länge boylam долгота"),
     limits=(-360, 360),
     units=_compass(east=1, west=-1),
+    hint=r"\blon(\b|git)",
     role="position",
 )
 DEPTH = Column(
@@ -127,7 +129,7 @@ DEPTH = Column(
     limits=(-10, 800),
     units=KILOMETRES,
     role="depth",
-    hint=r"depth|\b(dep|prof)|tiefe|深|^[hz] k?m$",
+    hint=r"depth|\b(dep|prof)|tiefe|深|^h$|^[hz] k?m$",
 )
 ELEVATION = Column(
     "elevation_m",
@@ -135,13 +137,15 @@ ELEVATION = Column(
     limits=(-11_000, 9_000),
     units=METRES,
     role="elevation",
-    hint=r"elev|altitud|height|標高|高程|^[hz] k?m$",
+    hint=r"elev|altitud|height|標高|高程|^[hz]( k?m)?$",
 )
 
 # The best first. Moment magnitude does not saturate, and those from a duration are the roughest.
 MAGNITUDE_TYPES = {
     name.lower(): name
-    for name in words("Mw Mww Mwc Mwb Mwr Mwp Mjma Mj ML MLv MLh MLr MLhc mb mbLg Ms Mv Md Mc")
+    for name in words(
+        "Mw Mww Mwc Mwb Mwr Mwp Mjma Mj ML MLv MLh MLr MLhc MLc mb mbLg MLg Mn Ms Ms20 Me Mv Mh Mfa Md Mc"
+    )
 }
 MAGNITUDE = Column(
     "magnitude",
@@ -171,7 +175,8 @@ NETWORK = Column("network", words("net network_code net_code knetwk"), "text")
 
 # Lists of events and of stations, whoever reads them. In other tables "starttime" and "id" mean other things.
 ORIGIN_TIME = replace(TIME, aliases=(*TIME.aliases, "time_string", "starttime"))
-EVENT_COLUMNS = (ORIGIN_TIME, LATITUDE, LONGITUDE, DEPTH.optional(), MAGNITUDE.optional())
+_HYPOCENTRAL_DEPTH = replace(DEPTH, required=False, hint=DEPTH.hint + "|^z$|^elev")
+EVENT_COLUMNS = (ORIGIN_TIME, LATITUDE, LONGITUDE, _HYPOCENTRAL_DEPTH, MAGNITUDE.optional())
 STATION_COLUMNS = (
     replace(STATION, aliases=(*STATION.aliases, "id")),
     LATITUDE,

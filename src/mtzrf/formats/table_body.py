@@ -1,6 +1,7 @@
 """The cells of a table while it is read: which columns are left over, and which rows are bad."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
@@ -39,13 +40,14 @@ class Body:
     """
 
     def __init__(self, file: File, header: Header, frame: pd.DataFrame | None, skipped_line: int = 0) -> None:
-        self.file, self.header, self._frame = file, header, frame
+        self.file, self.header = file, header
         self.free = set(range(len(header.headings)))
         self.bad: dict[int, str] = {}
         self.marks: set[str] = set()
         self.settled: set[int] = set()
         self._samples: dict[int, list[str]] = {}
         self._flat: list[str] = []
+        self._columns = [] if frame is None else [cells for _, cells in frame.items()]
         if frame is not None:
             self.labels = frame.index if frame.index.name == "line" else pd.RangeIndex(len(frame))
             return
@@ -64,9 +66,14 @@ class Body:
         self.labels = pd.Index(numbers, dtype=np.int64, name="line")
 
     def cells(self, position: int, step: int = 1) -> Cells:
-        if self._frame is not None:
-            return self._frame.iloc[::step, position]
+        if self._columns:
+            cells = self._columns[position]
+            return cells if step == 1 else cells.iloc[::step]
         return self._flat[position :: step * len(self.header.headings)]
+
+    def is_numeric(self, position: int) -> bool:
+        """Whether a DataFrame holds the column as numbers."""
+        return bool(self._columns) and self._columns[position].dtype.kind in "fiu"
 
     def texts(self, position: int, step: int = 1) -> list[str]:
         cells = self.cells(position, step)
@@ -76,7 +83,9 @@ class Body:
         """Cells from all over the column that are not empty, in small letters."""
         if position not in self._samples:
             step = 1 + len(self.labels) // SAMPLED_ROWS
-            found = [text for text in map(plain, self.texts(position, step)) if text not in MISSING]
+            texts = self.texts(position, step)
+            plainly = {text: plain(text) for text in set(texts)}
+            found = [text for text in map(plainly.__getitem__, texts) if text not in MISSING]
             if not found and step > 1:
                 found = sorted(set(map(plain, set(self.texts(position)))) - MISSING)[:SAMPLED_ROWS]
             self._samples[position] = found
@@ -85,7 +94,7 @@ class Body:
     def holds(self, position: int, pattern: str, share: float = 0.5) -> bool:
         """Whether over this share of the column's cells fit the pattern. A slip in a few must not hide its kind."""
         sample, fits = self.sample(position), re.compile(pattern).fullmatch
-        return sum(bool(fits(text[:100])) for text in sample) > share * len(sample)
+        return sum(count for text, count in Counter(sample).items() if fits(text[:100])) > share * len(sample)
 
     def words(self, position: int) -> str:
         return spaced(self.header.headings[position])
@@ -115,7 +124,7 @@ class Body:
         """In the column's unit, if ``size`` is that of the heading's. NaN where a cell is empty or bad."""
         cells = self.cells(position)
         with np.errstate(over="ignore"):
-            if isinstance(cells, pd.Series) and cells.dtype.kind in "fiu":
+            if isinstance(cells, pd.Series) and self.is_numeric(position):
                 values, problems = cells.to_numpy(float, na_value=np.nan) * size, dict[int, Problem]()
             else:
                 values, problems = parse_numbers(
@@ -149,7 +158,7 @@ class Body:
         self.flag(name, position, dict.fromkeys(np.flatnonzero(is_bad).tolist(), problem))
 
     def heading(self, position: int) -> str:
-        return shown(self.header.headings[position])
+        return shown(name) if (name := self.header.headings[position]) else f"number {position + 1}"
 
     def error(self, message: str) -> UnusableFile:
         return self.file.error(f"line {self.header.line}: {message}" if self.header.line else message)

@@ -17,6 +17,10 @@ MISSING = frozenset(["", "-", "--", "-.-", "?", "na", "n/a", "#n/a", "<na>", "na
 _NUMBER = re.compile(r"([+-]?[\d.,]*\d[.]?(?:[ed][+-]?\d+)?)\s*(°?\s*[a-z]*)", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+(?![\d ]*\d)")
+_SIXTIETHS = r"([0-5]?\d(?:[.,]\d{1,9})?)"
+_ARC = re.compile(
+    rf"""([+-]?)(\d{{1,3}}) ?° ?{_SIXTIETHS} ?['′’](?: ?{_SIXTIETHS} ?(?:"|''|′′|”))? ?([nsew]?)"""
+)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 _EPOCH = datetime(1970, 1, 1)
@@ -102,6 +106,12 @@ def _number(text: str, column: Column, size: float, marks: set[str]) -> float | 
     if text in MISSING:
         return math.nan
     not_a_number = Problem("is not a number; correct it")
+    if column.role == "position" and (arc := _ARC.fullmatch(text)):
+        minutes, seconds = (float((part or "0").replace(",", ".")) for part in (arc[3], arc[4]))
+        text = f"{arc[1]}{int(arc[2]) + minutes / 60 + seconds / 3600:.10f}{arc[5]}"
+    if column.role == "position" and re.fullmatch(r"\(\d+[.,]\d+\)|\d+[.,]\d+-", text):
+        # To skip these rows would lose a whole hemisphere.
+        return Problem("may be negative; if so, put a minus before it", ambiguous=True)
     if spaced := _SPACED.match(text):
         text = re.sub("[ '’]", "", spaced[0]) + text[spaced.end() :]
     if len(text) > 100 or not (match := _NUMBER.fullmatch(text)):
@@ -131,6 +141,7 @@ def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Problems]
     """UTC times to the microsecond, NaT where missing, and the problems by row."""
     values = [_NO_TIME] * len(cells)
     others = {}
+    known: dict[str, tuple[str, int | None] | None] = {}  # a column of dates repeats itself
     for row, cell in enumerate(cells):
         try:
             if _ISO.fullmatch(cell):
@@ -139,8 +150,11 @@ def parse_times(cells: Sequence[str]) -> tuple[NDArray[np.datetime64], Problems]
                 continue
         except ValueError:  # perhaps a leap second
             pass
-        if (text := " ".join(plain(cell).split())) not in MISSING:
-            others[row] = _date_and_clock(text[:100])
+        if cell not in known:
+            text = " ".join(plain(cell).split())
+            known[cell] = None if text in MISSING else _date_and_clock(text[:100])
+        if parts := known[cell]:
+            others[row] = parts
     day_first = _day_first({day for day, _ in others.values()})
     problems: Problems = {}
     for row, (day, clock_us) in others.items():

@@ -29,7 +29,7 @@ _PARTS = {
     "clock": "hrmn hhmm hrmin hrmm",
     "hour": "hr hh hours hrs stunde час",
     "minute": "min mi mn mins minutes minuto minutos мин",
-    "second": "sec ss sc seconds secs seg segundo segundos secondo seconde sek sekunde сек",
+    "second": "sec ss ss.s ss.ss sc seconds secs seg segundo segundos secondo seconde sek sekunde сек",
     "millisecond": "msec milliseconds millisec millis",
     "microsecond": "usec microseconds",
 }
@@ -128,9 +128,14 @@ def find_header(lines: Sequence[str], columns: Sequence[Column]) -> Header | Non
     for number, line in enumerate(lines[:HEADER_WITHIN_LINES], 1):
         if len(line) > _LONGEST_HEADER or _NO_CELLS.match(line):
             continue
-        readings = list(_readings(number, line, columns))
-        is_row = not _COMMENT.match(line) and not any(complete for complete, *_ in readings)
-        if is_row and any(complete and _fits(header, line) for complete, _, header in seen):
+        above = (
+            []
+            if _COMMENT.match(line)
+            else [head for complete, _, head in seen if complete and _fits(head, line)]
+        )
+        is_numbers = any(head._replace(headings=_split(line, head.separator)).is_row() for head in above)
+        readings = [] if is_numbers else list(_readings(number, line, columns))
+        if above and not any(complete for complete, *_ in readings):
             row = line
             break
         seen += readings

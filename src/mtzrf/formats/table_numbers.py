@@ -11,17 +11,19 @@ from mtzrf.formats.table_body import NUMBER, WHOLE_NUMBER, Body, Floats
 from mtzrf.formats.table_cells import Problem
 from mtzrf.formats.table_layout import Match
 
-_PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -9999.9, -12345, -99999, 9999, 9999.9, 99999)
+_PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -9999.9, -12345, -32767, -32768, -99999, 9999, 9999.9, 99999)
 _PLACEHOLDERS_IN_KM = (-99, -99.9, -99.99, 999, 999.9, 999.99)  # in metres, these may be depths
 _HIGHEST_KM = 9.0  # no ground is higher
 
 _NAMES_UNITS = r"\b(units?|uom|einheit|unidad|unité)\b|(depth|elev\w*)units?"
 _NAMES_SIDES = (
-    r"hemis|\bhem|^(n ?s|s ?n|e ?[wo]|w ?e)$|north ?south|east ?west|(lat|lon)\w* ?(ns|ew|dir|sign|ref|h$)"
+    r"hemis|quadrant|^(is )?(south|west)$|\bhem|^(n ?s|s ?n|e ?[wo]|w ?e)$"
+    r"|north ?south|east ?west|(lat|lon)\w* ?(ns|ew|dir|sign|ref|h$)"
 )
 # Codes of one letter that are no hemispheres: an S phase, an E component, a magnitude of the type w.
 _NAMES_CODES = r"pha|comp|cha|onset|pol|mode|dip|strike|net|sta|mag|dep|^[mq]$"
-_ARC = {"minutes": (60, r"min\w*|mn|['′]"), "seconds": (3600, r"se[ckg]\w*|\"|′′")}
+_UNDER_60 = r"[0-5]?\d([.,]\d*)?"
+_ARC = {"minutes": (60, r"(arc ?)?min\w*|mn|mm|['′]"), "seconds": (3600, r"(arc ?)?se[ckg]\w*|ss|\"|′′")}
 
 
 def read_number(body: Body, column: Column, match: Match, checked: bool = True) -> Floats:
@@ -88,7 +90,7 @@ def check_depths(body: Body, position: int, table: dict[str, Floats]) -> None:
         table.get(name, depth * np.nan) for name in ("magnitude", "latitude", "longitude")
     )
     # A judgement of the least that a dense network locates: magnitude 1 at 100 km, and 2.5 at 600 km.
-    sized = np.isfinite(depth + magnitude) & (magnitude != 0)
+    sized = np.isfinite(depth + magnitude) & ((magnitude != 0) | ~np.any(np.abs(magnitude) > 0))
     too_small = (depth[sized] > 40) & (magnitude[sized] < 2 * np.log10(depth[sized].clip(1)) - 3)
     # Small events that lie within 10 km of one another are seldom spread over 100 km of the mantle.
     placed = np.isfinite(depth + latitude + longitude)
@@ -113,13 +115,15 @@ def refuse_left_over(body: Body, column: Column, is_read: bool) -> None:
     """Refuse a column that may hold this value under another name, or a part of it that was not understood."""
     if column.hint and not is_read:
         for n in body.left_over(column.hint):
-            if body.holds(n, NUMBER):
+            if body.holds(n, NUMBER) and not set(body.sample(n)) <= {"0", "1"}:  # those are flags
                 raise body.refusal(n, f"may give {column.name}; if so name it that, and if not remove it")
-    if column.role == "position" and is_read:
+    if column.name == "latitude" and is_read:
         for n in sorted(body.free):
+            if not re.search(_NAMES_SIDES, body.words(n)):
+                continue
             # NS is a count of stations or of S picks too.
             is_count = body.words(n) in ("ns", "n s", "sn", "s n", "we") and body.holds(n, r"[\d.,]+", 0.9)
-            if re.search(_NAMES_SIDES, body.words(n)) and body.holds(n, r"[+-]?[01]?|\D+") and not is_count:
+            if body.holds(n, r"[+-]?[01]?|\D+") and not is_count:
                 raise body.refusal(
                     n, "may give a hemisphere; write south and west as negative, and remove it"
                 )
@@ -133,7 +137,7 @@ def _magnitude_type(body: Body, match: Match) -> str:
 
 def _with_minutes(body: Body, column: Column, degrees: Floats, at: int) -> tuple[Floats, int]:
     """Whole degrees with their minutes and seconds, and the position of the last of these."""
-    stem = column.name[:2]
+    stem = column.name[:3]
     if (
         not body.free
         or not body.holds(at, WHOLE_NUMBER)
@@ -144,6 +148,8 @@ def _with_minutes(body: Body, column: Column, degrees: Floats, at: int) -> tuple
         own = rf"\b(ev|st)?{stem}\w*? ?({pattern}|{name[0]})$|^({pattern}) ?{stem}"
         beside = [at + 1] if at + 1 in body.free and re.fullmatch(pattern, body.words(at + 1)) else []
         if not (found := [*body.left_over(own), *beside]):
+            if at + 1 in body.left_over(f"^{stem}") and body.holds(at + 1, _UNDER_60):
+                raise body.refusal(at + 1, f"may be a part of the {column.name}; give decimal degrees alone")
             break
         if name == "minutes":
             problem = Problem("is not whole, yet has minutes beside it; correct it")
@@ -158,7 +164,7 @@ def _with_minutes(body: Body, column: Column, degrees: Floats, at: int) -> tuple
     if (
         at in places
         and len(places) == 2
-        and all(n + 1 in unknown and body.holds(n + 1, r"[0-5]?\d([.,]\d*)?") for n in places)
+        and all(n + 1 in unknown and body.holds(n + 1, _UNDER_60) for n in places)
     ):
         raise body.refusal(
             at + 1, f"may give minutes of arc; if so name it {column.name}_min, and if not move it"
@@ -176,7 +182,12 @@ def _column_of_sides(body: Body, column: Column, degrees: Floats, last: int) -> 
         return None
     # Under another name, S and W may as well be a line's or a fault's. A whole word is, unless it is beside.
     minus = [name for name, size in column.units.items() if size < 0]
-    for n in body.left_over(rf"^(?!.*({_NAMES_CODES}))"):
+    for n in {
+        *body.left_over(rf"^(?!.*({_NAMES_CODES}))"),
+        *(n for n in body.free if column.name[:3] in body.words(n)),
+    }:
+        if body.is_numeric(n):
+            continue
         if any(text in minus and (n == last + 1 or len(text) == 1) for text in body.sample(n)) and body.holds(
             n, sides, 0.9
         ):

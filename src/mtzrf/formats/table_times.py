@@ -1,6 +1,8 @@
 """A table's times: in one column, split over several, or counted from an epoch."""
 
 import re
+from functools import cache
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -42,13 +44,15 @@ _ZONE = (
     r"(utc|gmt) ?[+-][\d:.]+|[+-]\d\d?:\d\d|(\+[01]|-0)\d[03]0|(africa|america|asia|australia|europe|pacific|us)/\w+"
     r"|local( time)?|lt|[jkiecmph]st|[ecmp]dt|(ce|ee|ae|nz|ak)[sd]?t|mes?z|wi(b|ta?)|msk|bjt|trt|utc?|gmt"
 )
+_VAGUE_ZONE = r"[+-]?(\d|1[0-4])([.,](0|5|75))?|(?!east|west)[a-z]{2,3}t"
+_HALF_DAY = r"[ap]\.? ?m\.?|午[前後]|[上下]午"
 _NO_OFFSET = re.compile(r"(etc/)?(utc?|gmt|z|tu|false|no)? ?([+-]?0+([:.]?0+)?)?")
 # For each step that a time may stop at, the words of a heading that could take it further.
 _FINER = {
-    _DAY_US: r"time|\b(hours?|hrs?|hh|hor[ae]|heure|ora)\b|zeit|врем|[時时]",
+    _DAY_US: r"time|\b(hours?|hrs?|hh|hor[ae]|heure|ora|t|[st]od)\b|of day|zeit|врем|[時时]",
     3600e6: r"\bmin|мин|分",
-    60e6: r"\bse[ckg](s|ond\w*|und\w*)?\b|сек|秒",
-    1e6: r"\b([chmnu]secs?|cs|ns|us)\b|^(centi|milli|micro|nano)s|hundredth|frac\w* ?(s|$)",
+    60e6: r"\bse[ckg](s|ond\w*|und\w*)?\b|^s[ace]?$|сек|秒",
+    1e6: r"\b([chmnu]secs?|cs|ns|us)\b|^(centi|milli|micro|nano)s|tenth|hundredth|frac\w* ?(s|$)",
 }
 
 
@@ -85,7 +89,9 @@ def read_time(body: Body, column: Column) -> tuple[Times, int, pd.Timestamp | No
         at["date"] = whole.position
     times, step_us = _assembled(body, column, at)
     _refuse_finer(body, column, times, step_us, max(at.values()))
-    _refuse_zones(body, column, [at[part] for part in ("date", "clock") if part in at], says_utc)
+    # The days of a station's or an outage's start and end are no better known than their zone.
+    if column.name == "time" or step_us < _DAY_US:
+        _refuse_zones(body, column, [at[part] for part in ("date", "clock") if part in at], says_utc)
     return times, at["date" if "date" in at else "year"], None
 
 
@@ -105,6 +111,8 @@ def _take_columns(body: Body, column: Column) -> dict[str, Match]:
     for part, matches in body.header.time_matches(column).items():
         matches = [match for match in matches if match.position in body.free]
         matches.sort(key=lambda m: (not _is_utc(m.unit), m.rank >= 0, m.unit not in UTC))
+        if part == "minute" and "hour" not in found:  # Mn is a magnitude too
+            matches = [match for match in matches if body.holds(match.position, WHOLE_NUMBER)]
         if matches:
             found[part] = best = body.take(column, matches)
             if not (_is_utc(best.unit) or best.unit in COUNTS or best.unit in ("h", "min", "ms")):
@@ -157,8 +165,8 @@ def _is_count(body: Body, at: int) -> bool:
 def _dates(body: Body, column: Column, at: dict[str, int]) -> Times:
     if "date" not in at:
         names = ("year", "month", "day") if "month" in at and "day" in at else ("year", "day_of_year")
-        parts = [_whole(body.texts(at[name]), 3 if name == "day_of_year" else 2) for name in names]
-        texts = [text if text.strip("-") else "" for text in map("-".join, zip(*parts, strict=True))]
+        rows = zip(*(body.texts(at[name]) for name in names), strict=True)
+        texts = list(starmap(cache(_date_text), rows))
     elif isinstance(cells := body.cells(at["date"]), pd.Series) and cells.dtype.kind == "M":
         return (
             pd.DatetimeIndex(pd.to_datetime(cells, utc=True))
@@ -175,10 +183,11 @@ def _dates(body: Body, column: Column, at: dict[str, int]) -> Times:
     return times
 
 
-def _whole(cells: list[str], digits: int) -> list[str]:
-    texts = {cell: re.sub(r"[.,]0*$", "", cell.strip()) for cell in set(cells)}
-    texts = {cell: text.zfill(digits) if text.isdigit() else text for cell, text in texts.items()}
-    return [texts[cell] for cell in cells]
+def _date_text(*parts: str) -> str:
+    year, *others = (re.sub(r"[.,]0*$", "", part.strip()) for part in parts)
+    if len(others) == 2 and len(year) == 4 and "".join(others).isdecimal():
+        return "{}-{:0>2}-{:0>2}T00:00:00".format(year, *others)  # the spelling that is the quickest to parse
+    return "-".join([year, *(part.zfill(3) if len(others) == 1 else part for part in others)]).strip("-")
 
 
 def _assembled(body: Body, column: Column, at: dict[str, int]) -> tuple[Times, float]:
@@ -286,12 +295,17 @@ def _refuse_zones(body: Body, column: Column, texts: list[int], says_utc: list[b
     remedy = f"write {column.name} in UTC or with its offset, as 2024-01-31T23:59:59+09:00"
     others = set(body.left_over(r"^(?!net|sta|code|name)"))
     for n in sorted(body.free):
-        if not (sample := body.sample(n)):
+        if (body.is_numeric(n) and not re.search(_NAMES_ZONE + "|zone|offset|p ?m$", body.words(n))) or not (
+            sample := body.sample(n)
+        ):
             continue
         words, is_clock = body.words(n), bool(re.fullmatch(_ANY_CLOCK, sample[0][:100]))
-        if n in others and body.holds(n, r"[ap]\.? ?m\.?|午[前後]|[上下]午"):
+        is_plain = n in others or "time" in words
+        if re.search(r"^a ?m ?p ?m$|meridiem", words) or (is_plain and body.holds(n, _HALF_DAY)):
             raise body.refusal(n, f"says that the clock has 12 hours; {remedy}, and remove it")
-        is_zone = (re.search(_NAMES_ZONE, words) and not is_clock) or (n in others and body.holds(n, _ZONE))
+        # A zone may be a seismic one, and an offset a distance.
+        is_zone = words in ("zone", "offset") and body.holds(n, _VAGUE_ZONE if n - 1 in texts else r"\+\d\d?")
+        is_zone |= bool(re.search(_NAMES_ZONE, words) and not is_clock) or (is_plain and body.holds(n, _ZONE))
         if is_zone and not any(says_utc):
             zones = set(map(plain, set(body.texts(n)))) - MISSING
             if not all(map(_NO_OFFSET.fullmatch, zones)):

@@ -179,7 +179,7 @@ def _values(body: Body, columns: Sequence[Column]) -> tuple[dict[Any, Any], pd.T
     sizes = {c: found[0] for c in columns if c.role == "magnitude" and (found := body.matches(c))}
     # One column's decimal marks may settle what another's are.
     for column, match in (chosen | sizes).items():
-        if column.kind == "number" and not _is_numeric(body.cells(match.position, 1 + count)):
+        if column.kind == "number" and not body.is_numeric(match.position):
             wide = column if match.unit else in_any_unit(column)
             body.marks |= decimal_marks(
                 body.texts(match.position), wide, column.units.get(match.unit or "", 1)
@@ -217,14 +217,10 @@ def _values(body: Body, columns: Sequence[Column]) -> tuple[dict[Any, Any], pd.T
     return table, epoch
 
 
-def _is_numeric(cells: Cells) -> bool:
-    return isinstance(cells, pd.Series) and cells.dtype.kind in "fiu"
-
-
 def station_names(table: pd.DataFrame) -> pd.Series:
     """STA or NET.STA, from ``station``, which may be a channel's whole code, and ``network`` if it is there."""
     codes, distinct = pd.factorize(table["station"])
-    names = np.array([".".join(name.split(".")[:2]).strip(".") for name in distinct], object)
+    names = np.array([".".join(name.split(".")[:2]).strip(".") or name for name in distinct], object)
     is_bare = np.array([bool(name) and "." not in name for name in names], bool)[codes]
     if "network" not in table:
         return pd.Series(names[codes], table.index, str)

@@ -42,7 +42,7 @@ _CHANNEL_COLUMNS = (
 )
 _MOST_TITLE_LINES = 20  # a header further down is an example in some other text
 _LATITUDE_WORD = re.compile(r"(?i)latitude|(?<![a-z])(lat|evla|stla|breite|enlem|широта)")
-_DEGREES = re.compile(r"\W{0,40}\d[-+\d.,e]{0,30}[°\snsew]*")
+_DEGREES = re.compile(r"\W{0,40}\d[-+\d.,e°'′’”\"\s]{0,30}[nsew]?\)?")
 _OF_STATIONS = re.compile(r"sta|stn|kstnm|stla|stlat|sta(tion)?(code|name|id|lat.*)|station")
 _OF_PATHS = re.compile(r"(event|evla|evlat|evid|dist|gcarc|baz|backaz|slowness|rayp|phase|mag|origintime).*")
 _OF_TIMES = re.compile(r"time|date|hora|zeit|year")

@@ -49,3 +49,14 @@ def test_an_object_of_the_wrong_kind_is_refused(inventory):
     with pytest.raises(InputError, match="The Inventory: has no stations"):
         read_stations(obspy.Inventory())
     assert read_events(obspy.Catalog()).empty
+
+
+def test_time_weights_that_are_classes_become_weights():
+    time = obspy.UTCDateTime(2020, 1, 1)
+    picks = [
+        Pick(time=time + n, phase_hint="P", waveform_id=WaveformStreamID("XX", f"S{n}")) for n in range(5)
+    ]
+    arrivals = [Arrival(pick_id=pick.resource_id, phase="P", time_weight=n) for n, pick in enumerate(picks)]
+    origin = Origin(time=time, latitude=1, longitude=2, arrivals=arrivals)
+    found = read_picks(obspy.Catalog([Event(origins=[origin], picks=picks)]))
+    assert list(found["probability"]) == [1, 0.75, 0.5, 0.25, 0]

@@ -1,6 +1,7 @@
 """The cells of a list that has no header."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -23,7 +24,7 @@ def bare_rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
     """The number and cells of each line that is not blank, a comment, or a title above the first row."""
     begun = False
     for number, line in enumerate(lines, 1):
-        line = line[:_LONGEST_LINE].strip()
+        line = unicodedata.normalize("NFKC", line[:_LONGEST_LINE]).strip()
         begun = begun or (line[:1] not in "#%*(" and bool(_DECIMAL.search(line) or line[:1].isdigit()))
         if not begun or line[:1] in "#%":
             continue

@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 TIMES = ("event_1", "event_2", "station", "phase", "dt_s", "correlation")
 MAX_TIMES = 500_000_000  # 9 GB in memory
+MAX_TIMES_BYTES = 50 * MAX_TIMES  # a line has about 25 bytes
 
 _LAYOUT = 'each pair needs a line "# ID1 ID2 0.0", and then lines of "STATION SECONDS CORRELATION P"'
 _BLOCK = 1 << 20  # characters
@@ -140,7 +141,7 @@ class _Reader:
 
     def _blocks(self) -> Iterator[str]:
         """Whole pairs, with a newline before each line."""
-        with self._file.opened_as_text() as text:
+        with self._file.opened_as_text(MAX_TIMES_BYTES) as text:
             held = "\n"
             while more := text.read(_BLOCK):
                 held += more

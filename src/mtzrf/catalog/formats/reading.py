@@ -1,6 +1,7 @@
 """One file, DataFrame or ObsPy object as it is read, with the settings for what it leaves unsaid."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -27,6 +28,7 @@ MAX_FILES = 1_000_000  # more is an archive of waveforms, given by mistake
 # Other programs' headings for the id of an event.
 ID_NAMES = words("evid event sfile event_index event_idx event_no event_number ev_id cuspid")
 
+_AS_FLOAT, _GROUPED = re.compile(r"(-?\d+\.0)?"), re.compile(r"(-?\d{1,3}([,\s]\d{3})*)?")
 _HEAD_LINES = 20_000  # SEISAN's model lies below all its stations
 _OBSPY_KINDS = {"events": "Catalog", "picks": "Catalog", "stations": "Inventory"}
 
@@ -106,6 +108,10 @@ class Reading(File):
 
 
 def event_ids(ids: pd.Series) -> pd.Series:
-    """7 for 7.0, if all are so: pandas saves a column of whole numbers that way when it has gaps."""
-    given = pd.Series(ids.unique(), dtype=str)
-    return ids.str.removesuffix(".0") if given.str.fullmatch(r"(-?\d+\.0)?").all() else ids
+    """7 for 7.0, and 3143312 for 3,143,312, if all are so: pandas and spreadsheets save whole numbers that way."""
+    given = ids.unique()
+    if all(map(_AS_FLOAT.fullmatch, given)):
+        return ids.str.removesuffix(".0")
+    if all(map(_GROUPED.fullmatch, given)) and max(map(len, given)) > 4:
+        return ids.str.replace(r"[,\s]", "", regex=True)
+    return ids
