@@ -106,11 +106,11 @@ def test_impossible_or_unknown_directions_are_refused(new_lab):
     parallel = new_lab().install("ZN")
     parallel.channel("E", (5, 0))
     assert parallel.reason().startswith("orientation")
-    unknown = new_lab().install("Z")
-    unknown.channel("1", (30, 0))
-    unknown.channel("2", (120, 0))
-    unknown.inventory[1][0][0].azimuth = None
-    assert unknown.reason() == "orientation: the direction of BH1 is not given"
+    unknown = new_lab()
+    for code, direction in INSTALLATIONS["triaxial"].items():
+        unknown.channel(code, direction)
+    unknown.inventory[1][0][0].dip = None
+    assert unknown.reason() == "orientation: the dip of BHV is not given"
 
 
 def test_the_epoch_of_the_event_is_used(lab):

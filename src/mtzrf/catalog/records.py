@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from mtzrf.catalog.tables import Floats
 from mtzrf.catalog.work import Work
 from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.obspy_input import is_inventory
 from mtzrf.records.continuous import Waveforms, index_waveforms
-from mtzrf.records.orient import NOMINAL_DEG
+from mtzrf.records.directions import NOMINAL_DEG, unit_vectors
 from mtzrf.records.responses import Responses, read_responses
 
 SHORT_PERIOD_BANDS = ("E", "S", "D", "G")
@@ -53,8 +51,7 @@ def direction(channel: Channel, sensors: Iterable[Sensor | None], heading_deg: f
         dip_deg = dip_deg if stated.dip_deg is None else stated.dip_deg
     if azimuth_deg is None and abs(dip_deg) != 90:
         return None
-    dip, turn = math.radians(dip_deg), math.radians((azimuth_deg or 0) - heading_deg)
-    return np.array([-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)])
+    return unit_vectors([(azimuth_deg or 0.0, dip_deg)], heading_deg)[0]
 
 
 def joined_spans(waveforms: Waveforms, gap_s: float) -> list[list[float]]:

@@ -16,6 +16,17 @@ _METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 _UNIT = re.compile(r"([CMUN]?M)(/\(?S(?:EC)?(\*\*2|\^2|2|/S(?:EC)?)?\)?)?")
 
 
+# Components that are named in words, of which SAC keeps eight letters.
+_WORDS = {
+    "Z": r"VER(T(ICAL)?)?|UP|U[-_]?D",
+    "N": r"NORTH|N[-_]?S",
+    "E": r"EAST|E[-_]?W",
+    "R": r"RAD(IAL)?",
+    "T": r"TRANS(V(ER(SE)?)?)?|TAN(G(ENTI(AL)?)?)?",
+}
+_WORD = re.compile("|".join(f"(?P<{letter}>{words})" for letter, words in _WORDS.items()))
+
+
 class Event(NamedTuple):
     """An origin at a POSIX time. What is not known is None."""
 
@@ -24,6 +35,12 @@ class Event(NamedTuple):
     longitude: float
     depth_km: float | None
     magnitude: float | None
+
+
+class PresumedEvent(Event):
+    """One whose origin time is only a guess, until its P wave is seen."""
+
+    __slots__ = ()
 
 
 def utc(time_s: float) -> datetime:
@@ -44,6 +61,8 @@ class Channel(NamedTuple):
     def from_codes(cls, network: str, station: str, location: str, code: str) -> "Channel":
         location, code = location.strip(), code.strip().upper()
         location = "" if location == "--" else location
+        if word := _WORD.fullmatch(code):
+            code = str(word.lastgroup)
         return cls(network.strip(), station.strip(), location, code[:-1], code[-1:])
 
     @property
@@ -57,7 +76,12 @@ class Channel(NamedTuple):
     @property
     def records_ground_motion(self) -> bool:
         """False for the SEED codes of pressure, mass position, logs and the like."""
-        return len(self.band) != 2 or self.band[1] in "HLNPX"
+        return not self.is_seed or self.band[1] in "HLNPX"
+
+    @property
+    def is_seed(self) -> bool:
+        """Whether its code starts with a band and an instrument."""
+        return len(self.band) == 2 and self.band.isalpha()
 
 
 class Response(NamedTuple):
@@ -70,6 +94,13 @@ class Response(NamedTuple):
     poles: tuple[complex, ...] = ()
     normalization_sign: float = 1.0
     has_shape: bool = False  # a stage gives its poles and zeros, even if there are none
+    source: str = "the stated sensitivity"
+    rivals: tuple[tuple[str, float], ...] = ()  # other statements of the gain, each as a multiple of this one
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """Responses that agree in this differ by a factor alone."""
+        return self[1:7]
 
     def to_displacement(self, frequency_hz: NDArray[np.floating]) -> NDArray[np.complex128]:
         """Counts per metre."""
@@ -92,8 +123,13 @@ class Sensor(NamedTuple):
     dip_deg: float | None = None  # down from horizontal, as in SEED
     response: Response | None = None
     scale: float = 1.0  # from the waveform's header: multiplies the samples where no response is known
-    corrected: bool = False  # the header says that the response has been removed
+    corrected: bool = False  # the header says that the response has been removed, which may not be so
     network_year: int | None = None
+    header_axis: tuple[float | None, float | None] | None = None  # azimuth and dip, if the header has others
+
+    def at(self, site: "Sensor") -> "Sensor":
+        """The same sensor, in another's place."""
+        return self._replace(latitude=site.latitude, longitude=site.longitude, elevation_m=site.elevation_m)
 
 
 class Epoch(NamedTuple):
@@ -140,12 +176,31 @@ def combine_stages(
             poles += [pole * to_rad_s for pole in stage.poles]
             sign *= math.copysign(1.0, stage.normalization or 1.0)
 
-    derivative = 1
-    if match := _UNIT.fullmatch((unit or "").upper().replace(" ", "")):
-        gain /= _METRES[match[1]]
-        derivative = bool(match[2]) + bool(match[3])
+    metres, derivative = ground_unit(unit or "") or (1.0, 1)
     has_shape = any(stage.transfer_function.startswith("LAPLACE") for stage in stages)
-    return Response(gain, frequency_hz or 1.0, derivative, tuple(zeros), tuple(poles), sign, has_shape)
+    return Response(
+        gain / metres, frequency_hz or 1.0, derivative, tuple(zeros), tuple(poles), sign, has_shape
+    )
+
+
+def gain_of_stages(stages: list[Stage], frequency_hz: float) -> float:
+    """The size of their product at a frequency, to which each is carried from its own. NaN if one has no gain."""
+    product = 1.0
+    for stage in stages:
+        product *= abs(stage.gain or math.nan)
+        if stage.transfer_function.startswith("LAPLACE") and stage.frequency_hz not in (None, frequency_hz):
+            turn = 1j if "HERTZ" in stage.transfer_function else 2j * math.pi
+            s = turn * np.array([[frequency_hz], [stage.frequency_hz]])
+            with np.errstate(all="ignore"):
+                here, there = abs(np.prod(s - stage.zeros, axis=1) / np.prod(s - stage.poles, axis=1))
+                product *= float(here / there)
+    return product
+
+
+def ground_unit(name: str) -> tuple[float, int] | None:
+    """The metres in a unit of displacement, velocity or acceleration, and which derivative it is."""
+    match = _UNIT.fullmatch(name.upper().replace(" ", ""))
+    return (_METRES[match[1]], bool(match[2]) + bool(match[3])) if match else None
 
 
 def place(latitude: float | None, longitude: float | None) -> tuple[float, float] | tuple[None, None]:

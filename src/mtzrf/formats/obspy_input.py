@@ -35,10 +35,10 @@ def is_inventory(source: object) -> bool:
     return hasattr(source, "networks")
 
 
-def metadata_in(path: str, kind: Literal["event", "inventory"], *other_formats: str) -> Any:
+def metadata_in(path: str, kind: Literal["event", "inventory"]) -> Any:
     """A file's Catalog or Inventory; None if it has none in a format that ObsPy knows."""
     with packing.plain_file(path) as plain:
-        name = _recognise(kind, (*other_formats, *_FORMATS[kind]), plain)
+        name = _recognise(kind, _FORMATS[kind], plain)
         # SeisComP XML may hold events, stations or both, and ObsPy fails on the part that is absent.
         part = b"EventParameters" if kind == "event" else b"Inventory"
         if name == "SCML" and part not in Path(plain).read_bytes():
@@ -66,6 +66,10 @@ def inventory_of_stationxml(file: File) -> Any:
     with file.opened_as_text() as text:
         undeclared = re.sub(r"\A\s*(<\?xml[^>]*>)?", "", text.read())
     return _read("inventory", "STATIONXML", io.BytesIO(undeclared.encode()))
+
+
+def inventory_of_resp(file: File) -> Any:
+    return _read("inventory", "RESP", io.BytesIO("\n".join(file.lines).encode()))
 
 
 def inventory_of_volume(head: bytes) -> Any:
@@ -109,7 +113,7 @@ def pieces_of(trace: Any) -> list[Piece]:
         return []
     whole = bare_piece(stats, np.ma.getdata(trace.data))
     if "sac" in stats:
-        channel, sensor, event = sac.describe(whole.channel, sac_header(stats))
+        channel, sensor, event = sac.describe(whole.channel, sac_header(stats), is_raw=True)
         whole = whole._replace(channel=channel, sensor=sensor, event=event)
     elif stats.calib != 1:
         whole = whole._replace(sensor=Sensor(scale=float(stats.calib)))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.errors import UnusableFile
-from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, Sensor, place
+from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, PresumedEvent, Sensor, place
 from mtzrf.formats.pieces import LONG_PIECE_S, UNREAD, Piece, Run, digest_of
 
 Header = Mapping[str, Any]
@@ -69,11 +69,11 @@ def parse(content: bytes | mmap, order: str) -> tuple[dict[str, Any], NDArray[np
     return header, np.frombuffer(content, order + "f4", count, _HEADER_BYTES)
 
 
-def piece_of(path: str, content: bytes | mmap, order: str, header: Header) -> Piece:
+def piece_of(path: str, content: bytes | mmap, order: str, header: Header, *, is_raw: bool = False) -> Piece:
     """The piece that a SAC file holds."""
     count, delta_s = header["npts"], header["delta"]
     codes = (header.get(key, "") for key in ("knetwk", "kstnm", "khole", "kcmpnm"))
-    channel, sensor, event = describe(Channel.from_codes(*codes), header)
+    channel, sensor, event = describe(Channel.from_codes(*codes), header, is_raw=is_raw)
     reference_s = reference_time_s(header)
     if reference_s is None or not abs(header.get("b", 0.0)) < 1e9:
         raise UnusableFile("no start time in its SAC header")
@@ -102,8 +102,13 @@ def read(piece: Piece, content: bytes) -> list[Run]:
     return [Run(piece.start_s, piece.rate_hz, samples)]
 
 
-def describe(channel: Channel, header: Header) -> tuple[Channel, Sensor, Event | None]:
-    """The channel, sensor and event of a header from which unset values have been left out."""
+def describe(
+    channel: Channel, header: Header, *, is_raw: bool = False
+) -> tuple[Channel, Sensor, Event | None]:
+    """The channel, sensor and event of a header from which unset values have been left out.
+
+    A raw record with no ``o`` gives a `PresumedEvent` at its reference time.
+    """
     azimuth_deg, incidence_deg, elevation_m = (number(header, key) for key in ("cmpaz", "cmpinc", "stel"))
     if not channel.component and incidence_deg is not None:
         channel = channel._replace(component="Z" if incidence_deg % 180 == 0 else f"{azimuth_deg or 0:03.0f}")
@@ -119,7 +124,8 @@ def describe(channel: Channel, header: Header) -> tuple[Channel, Sensor, Event |
         scale=1 / scale if abs(scale) >= 1e3 else scale,
         corrected=header.get("idep") in GROUND_UNITS,
     )
-    return channel, sensor, _event(header)
+    event = _event(header)
+    return channel, sensor, event if is_raw or not isinstance(event, PresumedEvent) else None
 
 
 def in_km(event: Event) -> Event:
@@ -173,8 +179,10 @@ def _event(header: Header) -> Event | None:
     """The event, with its depth in the header's own unit."""
     latitude, longitude = place(number(header, "evla"), number(header, "evlo"))
     reference_s = reference_time_s(header)
-    origin_s = float(header.get("o", 0.0 if header.get("iztype") == _FROM_ORIGIN else math.nan))
+    origin_s = float(header.get("o", 0.0))
     if latitude is None or longitude is None or reference_s is None or not abs(origin_s) < 1e9:
         return None
-    time_s = round(reference_s + origin_s, 3)
-    return Event(time_s, latitude, longitude, number(header, "evdp"), number(header, "mag"))
+    kind = Event if "o" in header or header.get("iztype") == _FROM_ORIGIN else PresumedEvent
+    return kind(
+        round(reference_s + origin_s, 3), latitude, longitude, number(header, "evdp"), number(header, "mag")
+    )

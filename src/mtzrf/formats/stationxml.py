@@ -5,6 +5,7 @@ This reader streams the file and keeps only what is used.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from mtzrf.formats.files import File
@@ -15,6 +16,8 @@ from mtzrf.formats.metadata import (
     Sensor,
     Stage,
     combine_stages,
+    gain_of_stages,
+    ground_unit,
     place,
     sensor_elevation_m,
     utc,
@@ -25,6 +28,7 @@ Detail = Literal["sensor", "channels", "responses"]
 """What is read of a station: its first seismometer or else accelerometer, every channel, or their responses too."""
 
 _ALWAYS = -math.inf, math.inf
+_SAME_GAIN = 0.01  # gains are rounded, and digital filters ripple
 _FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
 
 
@@ -83,7 +87,9 @@ def _station(station: Node, detail: Detail) -> ListedStation:
 
     def listed(node: Node, code: str) -> ListedChannel:
         channel = Channel.from_codes("", station.text("@code"), node.text("@locationCode"), code)
-        site = station if node.number("Latitude") is None else node
+        # Some converters write zeros for a channel's position, and for its elevation too.
+        site = node if node.number("Latitude") or node.number("Longitude") else station
+        channel_m = node.number("Elevation")
         responses = (
             node.children("Response") if detail == "responses" and channel.records_ground_motion else []
         )
@@ -91,7 +97,9 @@ def _station(station: Node, detail: Detail) -> ListedStation:
         sensor = Sensor(
             latitude,
             longitude,
-            elevation_m=sensor_elevation_m(ground_m, node.number("Elevation"), node.number("Depth")),
+            elevation_m=sensor_elevation_m(
+                ground_m, channel_m if site is node else channel_m or None, node.number("Depth")
+            ),
             azimuth_deg=node.number("Azimuth"),
             dip_deg=node.number("Dip"),
             response=_response(responses[0]) if responses else None,
@@ -125,15 +133,28 @@ def _span(node: Node, default: tuple[float, float]) -> tuple[float, float]:
     return default[0] if start_s is None else start_s, default[1] if end_s is None else end_s
 
 
-def _response(response: Node) -> Response | None:
-    stages = response.children("Stage")
-    units = (stage.text(kind, "InputUnits", "Name") for stage in stages for kind in _FILTERS)
-    return combine_stages(
-        response.number("InstrumentSensitivity", "Value"),
-        response.number("InstrumentSensitivity", "Frequency"),
-        response.text("InstrumentSensitivity", "InputUnits", "Name") or next(filter(None, units), ""),
-        [_stage(stage) for stage in stages],
-    )
+def _response(node: Node) -> Response | None:
+    nodes = node.children("Stage")
+    stages = [_stage(stage) for stage in nodes]
+
+    def units(side: str) -> Iterator[str]:
+        return filter(None, (stage.text(kind, side, "Name") for stage in nodes for kind in _FILTERS))
+
+    stated, frequency_hz = (node.number("InstrumentSensitivity", name) for name in ("Value", "Frequency"))
+    unit = node.text("InstrumentSensitivity", "InputUnits", "Name") or next(units("InputUnits"), "")
+    response = combine_stages(stated, frequency_hz, unit, stages)
+    if not (response and stated and stages):
+        return response
+    ratio = gain_of_stages(stages, response.frequency_hz) / abs(stated)
+    # Stages that stop short of counts, or start from another unit, say nothing of the whole gain.
+    if (
+        0 < ratio < math.inf
+        and abs(ratio - 1) > _SAME_GAIN
+        and any(name.upper().startswith("COUNT") for name in units("OutputUnits"))
+        and ground_unit(next(units("InputUnits"), "")) == ground_unit(unit)
+    ):
+        return response._replace(rivals=(("the stages", ratio),))
+    return response
 
 
 def _stage(stage: Node) -> Stage:

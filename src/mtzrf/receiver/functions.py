@@ -12,6 +12,7 @@ from mtzrf.receiver.multichannel import with_records
 from mtzrf.receiver.settings import ReceiverSettings
 from mtzrf.receiver.spectra import FREQUENCY_HZ, LAG_S
 from mtzrf.records import (
+    EVIDENCE,
     Batch,
     Gather,
     Reason,
@@ -58,6 +59,8 @@ def from_gather(gather: Gather, settings: ReceiverSettings) -> tuple[xr.Dataset,
 
     caveat = np.full(kept.sum(), CAVEATS.get(settings.method, ""))
     functions = _dataset(result, ratio[kept], caveat, gather.records[kept])
+    if gather.evidence is not None:
+        functions["evidence"].values[:] = gather.evidence[kept]
     if settings.method == "multichannel":
         functions = with_records(functions, zrt[kept])
     if kept.all():
@@ -122,6 +125,7 @@ def _dataset(
             # From Q or SV, the radial is zero + (R/Z - zero) (1 + tilt zero) / (1 + tilt R/Z).
             "frame_tilt": ("record", np.zeros(len(records))),
             "frame_zero": ("record", np.zeros(len(records))),
+            "evidence": (("record", "kind"), np.full((len(records), len(EVIDENCE)), np.nan)),
             **{name: ("record", column.to_numpy()) for name, column in records.items()},
         },
         coords={"lag_s": LAG_S, "frequency_hz": FREQUENCY_HZ, "mask_lag_s": MASK_LAG_S},

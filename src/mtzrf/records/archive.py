@@ -1,6 +1,8 @@
 """Index an archive once, and deal it out by event."""
 
+import difflib
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -13,18 +15,18 @@ from numpy.typing import NDArray
 from mtzrf.errors import InputError, UnusableFile
 from mtzrf.formats import obspy_input, sac
 from mtzrf.formats.files import File, Note
-from mtzrf.formats.metadata import Event
+from mtzrf.formats.metadata import Channel, Event, PresumedEvent, Sensor
 from mtzrf.formats.pieces import LONG_PIECE_S, Piece
 from mtzrf.formats.quakeml import read_hypocentres
 from mtzrf.formats.stationxml import epochs_of
-from mtzrf.records import notices, pairing, ready_made
-from mtzrf.records.batch import Batch, Ray, make_batch
-from mtzrf.records.events import event_names, false_origins, merge_events
+from mtzrf.records import notices, pairing, ready_made, survey
+from mtzrf.records.batch import Batch, Context, Imported, Instrument, Ray, Station, make_batch
+from mtzrf.records.events import event_names, false_origins, merge_events, rival_events, unseen_origins
 from mtzrf.records.pairing import NO_EVENT
 from mtzrf.records.rf_headers import ready_made_of_trace
 from mtzrf.records.scanning import Contents, Map, Table, collect, label, scan_paths
-from mtzrf.records.sensors import SensorHistory, rename_reused
-from mtzrf.records.settings import RecordSettings
+from mtzrf.records.sensors import SensorHistory, Site, rename_reused
+from mtzrf.records.settings import RecordSettings, matching
 
 PathLike = str | os.PathLike[str]
 
@@ -41,7 +43,7 @@ class Archive:
     def __init__(self, source: str, scans: Iterable[Contents], settings: RecordSettings, map_: Map) -> None:
         pieces, found = collect(scans)
         history = SensorHistory(found.epochs)
-        untimed = _forget_false_origins(pieces, found.events)
+        untimed = _forget_false_origins(pieces, found.events, history)
         found.skipped += untimed.values()
         headers = set(pieces["event"]) - {None}
         if not found.ready_made:
@@ -53,7 +55,6 @@ class Archive:
         events, index = merge_events(known, given.origins)
         numbers = [index[origin] for origin in given.origins]
         index = {entry: index[known[number]] for entry, number in first_index.items()}
-        self._settings = settings
         self._names = event_names(events)
         self._events = [
             event._replace(depth_km=settings.default_depth_km) if event.depth_km is None else event
@@ -71,8 +72,17 @@ class Archive:
         described = ((f.piece.channel, f.piece.sensor, f.piece.start_s) for f in given.functions)
         self._networks = rename_reused(chain(recorded, described))
         self._numbers = sorted({*pairs["event"].tolist(), *self._imported})
+        self._rivals = rival_events(self._pairs, self._pieces["channel"], self._events, self._names)
+        self._context = Context(settings, self._networks, {}, {})
 
         sensors = set(zip(channels, pairs["sensor"], strict=True))
+        listed = (f.piece.channel for f in given.functions), (epoch.channel for epoch in found.epochs)
+        _require_named(
+            settings, self._names, chain((channel for channel, _ in sensors), *listed), self._networks
+        )
+        tasks = self._trials(_with_several_gains(sensors)) if settings.units != "ground" else []
+        verdicts, about_gains = survey.settle(chain.from_iterable(map_(survey.weigh, tasks) if tasks else ()))
+        self._context = self._context._replace(verdicts=verdicts)
         sites = ((f.piece.channel, f.piece.sensor) for f in given.functions)
         unused = _unused(pieces, unpaired, self._pieces[pairs["piece"]])
         skipped = found.skipped + [note for note in unused if note.path not in untimed]
@@ -86,6 +96,8 @@ class Archive:
                 headers, {index[event] for event in found.events}, index, self._names
             ),
             *notices.about_sensors(sensors, history, self._networks),
+            *about_gains,
+            *notices.about_header_places(pieces, history),
             *notices.about_places(chain(sensors, sites), self._networks),
             *given.warnings,
             *about_imported,
@@ -99,12 +111,34 @@ class Archive:
         """One batch for each event that has a waveform near its P, or a receiver function, in order of time."""
         bounds = np.searchsorted(self._pairs["event"], np.add.outer(self._numbers, [0, 1]))
         for number, (first, stop) in zip(self._numbers, bounds, strict=True):
-            pairs = self._pairs[first:stop]
-            pieces = map(Piece._make, self._pieces[pairs["piece"]].tolist())
-            rays = map(Ray._make, pairs[list(Ray._fields)].tolist())
-            held = zip(pieces, pairs["sensor"], rays, strict=True)
-            event, imported = (self._names[number], self._events[number]), self._imported.get(number, ())
-            yield make_batch(*event, held, imported, self._networks, self._settings)
+            yield self._batch(number, self._pairs[first:stop], self._imported.get(number, ()))
+
+    def _batch(self, number: int, pairs: Table, imported: Iterable[Imported] = ()) -> Batch:
+        pieces = map(Piece._make, self._pieces[pairs["piece"]].tolist())
+        rays = map(Ray._make, pairs[list(Ray._fields)].tolist())
+        held = zip(pieces, pairs["sensor"], rays, strict=True)
+        context = self._context._replace(rivals=self._rivals.get(number, {}))
+        return make_batch(self._names[number], self._events[number], held, imported, context)
+
+    def _trials(self, stations: set[tuple[str, str]]) -> list[tuple[str, list[Instrument]]]:
+        """For each set of sensors that these stations have had, its records of the largest earthquakes."""
+        rows: dict[tuple[tuple[str, str], int], list[int]] = defaultdict(list)
+        if stations:
+            channels, numbers = self._pieces["channel"][self._pairs["piece"]], self._pairs["event"].tolist()
+            for row in np.flatnonzero(np.isfinite(self._pairs["slowness_s_km"])).tolist():
+                if (station := channels[row][:2]) in stations:
+                    rows[station, numbers[row]].append(row)
+        trials: dict[object, list[Station]] = defaultdict(list)
+        sensors = self._pairs["sensor"]
+        for station, number in sorted(rows, key=lambda key: (-(self._events[key[1]].magnitude or 0), key)):
+            own = rows[station, number]
+            if len(chosen := trials[station, frozenset(sensors[row] for row in own)]) < survey.MOST_RECORDS:
+                chosen += self._batch(number, self._pairs[own]).stations
+        return [
+            (chosen[0].name, [one for station in chosen for one in station.instruments[rank : rank + 1]])
+            for chosen in trials.values()
+            for rank in range(max(len(station.instruments) for station in chosen))
+        ]
 
 
 def index_files(
@@ -140,16 +174,54 @@ def index_objects(
     return Archive("the stream", [found], settings or RecordSettings(), map)
 
 
-def _forget_false_origins(pieces: Table, catalog: list[Event]) -> dict[str, Note]:
+def _forget_false_origins(pieces: Table, catalog: list[Event], history: SensorHistory) -> dict[str, Note]:
     """Leave such pieces to the catalog and to other files' headers, and name them."""
-    false = false_origins(pieces, catalog)
-    rows = np.flatnonzero([event in false for event in pieces["event"]])
-    pieces["event"][rows] = None
-    reason = (
-        "the SAC header's o is not the origin time",
-        "used only if a catalog or another header has the event",
-    )
-    return {name: Note(name, *reason) for name in map(label, pieces["source"][rows], pieces["channel"][rows])}
+    is_presumed = np.array([isinstance(event, PresumedEvent) for event in pieces["event"]], bool)
+    false = false_origins(pieces[~is_presumed], catalog)
+    known = [*catalog, *set(pieces["event"][~is_presumed]) - false - {None}]
+    needless, unseen = unseen_origins(pieces[is_presumed], known, history)
+    remedy = "used only if a catalog or another header has the event"
+    notes: dict[str, Note] = {}
+    for events, among, cause in (
+        (false, ~is_presumed, "the SAC header's o is not the origin time"),
+        (
+            unseen,
+            is_presumed,
+            "the SAC header has no o, and P does not arrive as if its reference time were the origin",
+        ),
+        (needless, is_presumed, ""),
+    ):
+        rows = np.flatnonzero(among & (bool(events) and [event in events for event in pieces["event"]]))
+        pieces["event"][rows] = None
+        names = map(label, pieces["source"][rows], pieces["channel"][rows]) if cause else ()
+        notes |= {name: Note(name, cause, remedy) for name in names}
+    return notes
+
+
+def _with_several_gains(sensors: Iterable[tuple[Channel, Sensor | None]]) -> set[tuple[str, str]]:
+    """The stations at which it may matter which statement of the gains is believed."""
+    gains, rivalled = defaultdict(set), set()
+    for channel, sensor in sensors:
+        if sensor:
+            gains[channel[:2]].add((sensor.response, sensor.scale))
+            if sensor.response and sensor.response.rivals:
+                rivalled.add(channel[:2])
+    return rivalled | {station for station, stated in gains.items() if len(stated) > 1}
+
+
+def _require_named(
+    settings: RecordSettings, events: list[str], channels: Iterable[Channel], networks: dict[Site, str]
+) -> None:
+    """A mistyped name would keep in the results what the user believes to be left out."""
+    stations = {channel[:2] for channel in channels} if settings.exclude_stations else set()
+    stations |= {(network, site[1]) for site, network in networks.items()}
+    names = sorted({".".join(station) for station in stations} | {code for _, code in stations})
+    for setting, known in (("exclude_events", events), ("exclude_stations", names)):
+        for pattern in getattr(settings, setting):
+            if not matching(pattern, known):
+                nearest = difflib.get_close_matches(pattern.upper(), known, 1, 0)
+                hint = f"the nearest name is {nearest[0]}" if nearest else "remove it"
+                raise InputError(f"{setting}: {pattern!r} names nothing in the input; {hint}")
 
 
 def _require_all_parts(

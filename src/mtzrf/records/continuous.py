@@ -15,6 +15,7 @@ from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.pieces import UNREAD, Piece, Run
 from mtzrf.formats.stationxml import epochs_of
 from mtzrf.records import notices
+from mtzrf.records.calibration import units_of
 from mtzrf.records.scanning import Contents, Map, Table, collect, narrow_pieces, piece_reader, scan_paths
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.stretches import join_runs, margin_s, on_grid, without_fill
@@ -26,6 +27,7 @@ logger = logging.getLogger(__name__)
 Components = tuple[Channel | None, Channel | None, Channel | None]
 
 _ENOUGH_RATE_HZ = 100.0  # PhaseNet's rate; a higher one adds nothing
+_LOOKED_AT_S = 30.0
 
 
 def station_of(channel: Channel) -> str:
@@ -62,6 +64,13 @@ class Waveforms:
         headers = self._overlapping(channel, time_s, time_s)["sensor"] if channel in self._pieces else ()
         header = next(iter(headers), None)
         return self._history.sensor(channel, time_s, header) or header
+
+    def is_ground_motion(self, channel: Channel, time_s: float, sensor: Sensor) -> bool:
+        """Whether the response is gone from the samples after a time, by them or else by their header."""
+        runs = self.runs(channel, time_s, time_s + _LOOKED_AT_S, keep_flat=True)
+        units = units_of(runs[0].samples, sensor) if runs else "auto"
+        header = self.sensor(channel, time_s) if units == "auto" else None
+        return units == "ground" or bool(header and header.corrected)
 
     def spans(self, station: str | None = None) -> NDArray[np.float64]:
         """Rows of start and end within which some channel has records. Short gaps show only on reading."""

@@ -12,12 +12,24 @@ from numpy.typing import NDArray
 from mtzrf.formats.metadata import Event, Sensor
 from mtzrf.formats.pieces import Piece, Run
 from mtzrf.records.batch import Batch, Instrument, Ray, Station
+from mtzrf.records.calibration import (
+    CAUSE,
+    Reading,
+    doubt_between,
+    is_alike,
+    readings,
+    shared_units,
+    units_of,
+)
+from mtzrf.records.directions import ROTATED, Directions, directions
 from mtzrf.records.glitches import sound_part
+from mtzrf.records.levels import Levels, measure, off_time, shared_delay_s
 from mtzrf.records.orient import to_zrt
 from mtzrf.records.pairing import MARGIN_S
 from mtzrf.records.resample import resample
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.scanning import piece_reader
+from mtzrf.records.splicing import splice
 from mtzrf.records.window import (
     FIRST_S,
     LAST_S,
@@ -26,10 +38,17 @@ from mtzrf.records.window import (
     Reason,
     Series,
     UnusableRecord,
-    splice,
 )
 
 _P_INDEX = round(-FIRST_S / SAMPLE_INTERVAL_S)
+Read = Callable[[Piece, float, float], list[Run]]
+
+EVIDENCE = (
+    *("first_azimuth_deg", "second_azimuth_deg", "is_guessed", "header_turn_deg", "header_mirrored"),
+    *("delay_s", "direct_p", "first_noise", "second_noise", "first_signal", "second_signal"),
+)
+"""What the pass by station judges a raw record by. "First" and "second" are its horizontals; their azimuths are NaN
+if they are rotated. The rest is described by `Directions` and `Levels`."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +60,29 @@ class Gather:
         zrt: samples by record, component and time. Z is up, R points away from the source, and T is 90
             degrees clockwise from R. They are zero outside the record's ``start_s`` to ``end_s``.
         rejected: a `rejected_table`, with a row for each station that is left out.
+        evidence: by record, the numbers that `EVIDENCE` names.
     """
 
     records: pd.DataFrame
     zrt: NDArray[np.float64]
     rejected: pd.DataFrame
+    evidence: NDArray[np.float64] | None = None
+
+
+class Record(NamedTuple):
+    """An instrument's channels over the part of `TIME_S` that all cover, and how they may be read."""
+
+    valid: slice
+    samples: NDArray[np.float64]
+    directions: Directions
+    readings: tuple[Reading, ...]
+
+
+class _Kept(NamedTuple):
+    station: Station
+    instrument: Instrument
+    valid: slice
+    directions: Directions
 
 
 class Row(NamedTuple):
@@ -64,26 +101,32 @@ def cut(batch: Batch) -> Gather:
     """Read, check, resample and orient the best usable instrument of each station."""
     read = piece_reader()
     zrt = np.zeros((len(batch.stations), 3, len(TIME_S)))
-    kept: list[tuple[Station, Instrument, slice]] = []
+    kept: list[_Kept] = []
     rejected: list[tuple[str, str, Reason]] = []
     for station in (station for station in batch.stations if station.instruments):
         reasons = []
         for instrument in station.instruments:
             try:
-                valid, samples = _cut_instrument(instrument, read)
+                kept.append(_Kept(station, instrument, *_cut_into(zrt[len(kept)], instrument, read)))
+                break
             except UnusableRecord as error:
                 reasons.append(error.reason)
-                continue
-            zrt[len(kept), :, valid] = samples
-            kept.append((station, instrument, valid))
-            break
         else:
             rejected.append((station.name, batch.event, reasons[0]))
-    return Gather(
-        record_table(batch.event, [_row(batch, *entry) for entry in kept]),
-        zrt[: len(kept)],
-        rejected_table(rejected),
-    )
+    zrt = zrt[: len(kept)]
+    levels = measure(zrt, [one.valid for one in kept])
+    delay_s = levels.delay_s
+    # Where P is early at most stations, it is so at those with no clear onset too.
+    if (shared_s := shared_delay_s(delay_s)) < 0:
+        delay_s[np.isnan(delay_s)] = shared_s
+    if np.nan_to_num(delay_s).any():
+        lost = _cut_at_arrivals(kept, zrt, delay_s, read)
+        rejected += [(kept[row].station.name, batch.event, reason) for row, reason in lost.items()]
+        rows = [row for row in range(len(kept)) if row not in lost]
+        kept, zrt, delay_s = [kept[row] for row in rows], zrt[rows], delay_s[rows]
+        levels = measure(zrt, [one.valid for one in kept])._replace(delay_s=delay_s)
+    records = record_table(batch.event, [_row(batch, *one[:3]) for one in kept])
+    return Gather(records, zrt, rejected_table(rejected), _evidence(kept, levels))
 
 
 def rejected_table(records: Iterable[tuple[str, str, Reason]]) -> pd.DataFrame:
@@ -99,18 +142,77 @@ def with_causes(rejected: pd.DataFrame) -> pd.DataFrame:
     return rejected.assign(cause=rejected["reason"].map(lambda reason: reason.partition(":")[0]))
 
 
-def _cut_instrument(
-    instrument: Instrument, read: Callable[[Piece, float, float], list[Run]]
-) -> tuple[slice, NDArray[np.float64]]:
-    """The part of ``TIME_S`` that all three components cover, and Z, R and T over it."""
+def _cut_at_arrivals(
+    kept: list[_Kept], zrt: NDArray[np.float64], delay_s: NDArray[np.float64], read: Read
+) -> dict[int, Reason]:
+    """Cut again, in place, the records whose P is not where it was predicted. Returns the rows that cannot be."""
+    lost = {}
+    for row in np.flatnonzero(np.nan_to_num(delay_s)).tolist():
+        arrival = f"the first clear arrival is {off_time(delay_s[row])}"
+        if not kept[row].instrument.is_alone:
+            lost[row] = Reason("timing", f"{arrival}, and may be another earthquake's")
+            continue
+        try:
+            zrt[row] = 0
+            valid, _ = _cut_into(zrt[row], kept[row].instrument, read, delay_s[row])
+            kept[row] = kept[row]._replace(valid=valid)
+        except UnusableRecord as error:
+            lost[row] = Reason("timing", f"{arrival}, and cannot be cut there ({error.reason.cause})")
+    return lost
+
+
+def _evidence(kept: list[_Kept], levels: Levels) -> NDArray[np.float64]:
+    rows, axes, slowness_s_km = [], np.empty((len(kept), 2)), np.empty(len(kept))
+    for row, (_, instrument, _, found) in enumerate(kept):
+        (first, first_dip), (second, second_dip) = (found.axes[n] for n in found.horizontals)
+        _, _, ray, _ = instrument.components[0]
+        is_fixed = not (first_dip or second_dip or instrument.components[2].code.endswith("T"))
+        rows.append((*((first, second) if is_fixed else (math.nan, math.nan)), *found[1:]))
+        axes[row], slowness_s_km[row] = (
+            (first - ray.back_azimuth_deg, second - ray.back_azimuth_deg),
+            ray.slowness_s_km,
+        )
+    turn = np.radians(axes - 180)
+    level = np.stack([0 * turn, np.cos(turn), np.sin(turn)], axis=2)
+    described = np.array(rows, float).reshape(len(kept), 5)
+    return np.column_stack([described, levels.delay_s, levels.direct_p(slowness_s_km), *levels.along(level)])
+
+
+def _cut_into(
+    out: NDArray[np.float64], instrument: Instrument, read: Read, delay_s: float = 0.0
+) -> tuple[slice, Directions]:
+    """Put Z, R and T into the part of `TIME_S` that all three components cover."""
+    valid, samples, found, rivals = read_instrument(instrument, read, delay_s)
+    reading, sources = rivals[0], tuple(rival.source for rival in rivals)
+    if len(rivals) > 1:
+        if sources not in instrument.verdicts:
+            raise UnusableRecord(CAUSE, doubt_between(rivals))
+        reading = rivals[sources.index(instrument.verdicts[sources])]
+    # Rotation mixes channels, so their gains can be removed after it only if they are the same.
+    mixed = [row for row, component in enumerate(instrument.components) if component.code[-1] in ROTATED]
+    if mixed and not is_alike(*reading.relative()[[mixed[:-1], mixed[1:]]]):
+        raise UnusableRecord(CAUSE, "counts were rotated before their unequal gains were removed")
+    to_zrt(samples, instrument.components, found, reading, _P_INDEX - valid.start)
+    out[:, valid] = samples
+    return valid, found
+
+
+def read_instrument(instrument: Instrument, read: Read, delay_s: float = 0.0) -> Record:
+    """Read, check and resample three components, about a P that is this much later than predicted."""
     if instrument.fault:
         raise UnusableRecord(*instrument.fault)
-    p_time_s = instrument.components[0].ray.p_time_s
+    codes, sensors, (ray, *_), _ = zip(*instrument.components, strict=True)
+    found = directions(codes, sensors, ray.back_azimuth_deg)
+    p_time_s = ray.p_time_s + delay_s
     window_s = p_time_s + FIRST_S - MARGIN_S, p_time_s + LAST_S + MARGIN_S
     channels = []
     for code, _, _, pieces in instrument.components:
         runs = [run for piece in pieces for run in read(piece, *window_s)]
         channels.append(sound_part(splice(runs, p_time_s, code), code))
+    if (units := instrument.units) == "auto":
+        units = shared_units(
+            [units_of(c.samples, s) for c, s in zip(channels, sensors, strict=True)], sensors
+        )
 
     # A sample stands for the half step on either side of it.
     start_s = max(series.start_s - 0.5 / series.rate_hz for series in channels)
@@ -121,8 +223,7 @@ def _cut_instrument(
     slowest_rate_hz = min(series.rate_hz for series in channels)
     for series, row in zip(channels, samples, strict=True):
         resample(series, TIME_S.item(first), row, slowest_rate_hz)
-    to_zrt(samples, instrument.components, _P_INDEX - first)
-    return slice(first, stop), samples
+    return Record(slice(first, stop), samples, found, readings(codes, sensors, units))
 
 
 def _row(batch: Batch, station: Station, instrument: Instrument, valid: slice) -> Row:

@@ -8,13 +8,14 @@ import numpy as np
 
 from mtzrf.earth import distance_deg
 from mtzrf.formats.files import Note
-from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, Sensor
+from mtzrf.formats.metadata import DEEPEST_KM, Channel, Event, PresumedEvent, Sensor
 from mtzrf.formats.sac import in_km
+from mtzrf.records.pairing import SAME_SITE_DEG, is_elsewhere
+from mtzrf.records.scanning import Table
 from mtzrf.records.sensors import SensorHistory, Site, site_of
 from mtzrf.records.settings import RecordSettings
 
 _NAMED = 5  # so that a warning stays one line
-_SAME_SITE_DEG = 0.5  # well within the Fresnel zone at the 410
 
 
 def some(names: list[str]) -> str:
@@ -55,6 +56,10 @@ def about_events(
         yield f"catalog entries that repeat another earthquake, and are counted once: {repeats:,}"
     if shallow := [names[number] for number in recorded if events[number].depth_km is None]:
         yield f"{some(shallow)}: no depth is given, so {settings.default_depth_km:g} km is used"
+    if presumed := [names[number] for number in recorded if isinstance(events[number], PresumedEvent)]:
+        yield f"{some(presumed)}: SAC's o is unset, so the reference time is used, after which P arrives on time"
+    if settings.min_magnitude and (unsized := [names[n] for n in recorded if events[n].magnitude is None]):
+        yield f"{some(unsized)}: no magnitude is given, so min_magnitude does not apply"
     if too_deep := [names[number] for number in recorded if (events[number].depth_km or 0) > DEEPEST_KM]:
         yield f"{some(too_deep)}: deeper than {DEEPEST_KM:g} km, so not used; check the unit of depth"
     depths_km = [depth for number in recorded if (depth := events[number].depth_km)]
@@ -85,11 +90,25 @@ def about_places(used: Iterable[tuple[Channel, Sensor | None]], networks: dict[S
         places.setdefault(f"{networks.get(site, site[0])}.{site[1]}", set()).add(site[2:4])
     several = {name: np.array(list(own)).T for name, own in places.items() if len(own) > 1}
     if names := sorted(
-        n for n, at in several.items() if distance_deg(*at, *at[..., None]).max() > _SAME_SITE_DEG
+        n for n, at in several.items() if distance_deg(*at, *at[..., None]).max() > SAME_SITE_DEG
     ):
         yield (
-            f"{some(names)}: recorded at places over {_SAME_SITE_DEG:g} degrees apart, and yet stacked as one "
+            f"{some(names)}: recorded at places over {SAME_SITE_DEG:g} degrees apart, and yet stacked as one "
             "station; correct the positions, or give each site a code of its own"
+        )
+
+
+def about_header_places(pieces: Table, history: SensorHistory) -> Iterator[str]:
+    rows = zip(pieces["channel"], pieces["sensor"], pieces["start_s"], strict=True) if history else ()
+    described = {(channel, header): start_s for channel, header, start_s in rows if header}
+    if names := {
+        f"{channel.network}.{channel.station}"
+        for (channel, header), time_s in described.items()
+        if is_elsewhere(header, history.sensor(channel, time_s, header))
+    }:
+        yield (
+            f"{some(sorted(names))}: stla and stlo in the SAC headers contradict the metadata, which are used "
+            "unless only the headers put P within the record"
         )
 
 
@@ -99,16 +118,23 @@ def about_sensors(
     def stations(channels: Iterable[Channel]) -> str:
         return some(sorted({f"{channel.network}.{channel.station}" for channel in channels}))
 
-    horizontals = [
-        (channel, sensor) for channel, sensor in used if sensor and channel.component in ("N", "E")
-    ]
+    placed = [(channel, sensor) for channel, sensor in used if sensor]
+    horizontals = [(channel, sensor) for channel, sensor in placed if channel.component in ("N", "E")]
     if names := stations(channel for channel, sensor in used if sensor is None):
         yield f"{names}: some records have no station metadata, and are left out"
     if names := stations(channel for channel, sensor in horizontals if sensor.azimuth_deg is None):
         yield f"{names}: no azimuths are given, so N and E are taken to point north and east"
-    if history and (names := stations(channel for channel, sensor in horizontals if sensor.response is None)):
+    if names := stations(
+        channel
+        for channel, sensor in placed
+        if (sensor.dip_deg or 0) < -90
+        or (channel.component in ("N", "E", "1", "2") and sensor.dip_deg == -90)
+    ):
+        yield f"{names}: SAC's cmpinc is not from the vertical, so it is read as a dip, or else the names are believed"
+    ungained = (c for c, sensor in placed if sensor.response is None and sensor.scale == 1)
+    if any(history.epochs()) and (names := stations(ungained)):
         yield f"{names}: no response is given, so the components are taken to have one gain"
-    if names := stations({channel for channel, _ in used}.intersection(history.contradictions())):
-        yield f"{names}: the metadata give two directions or gains from one date; remove the wrong file"
+    if names := stations({channel for channel, _ in used} & history.contradictions()):
+        yield f"{names}: the metadata give two directions from one date; remove the wrong file"
     if networks:
         yield f"{some(sorted(set(networks.values())))}: separate experiments that shared a network code"

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from mtzrf.formats.metadata import Response
 from mtzrf.records.batch import Component
+from mtzrf.records.calibration import Reading
+from mtzrf.records.directions import Directions, unit_vectors
 from mtzrf.records.window import SAMPLE_INTERVAL_S, UnusableRecord
 from mtzrf.workflow.kernels import kernel
 
 Floats = NDArray[np.float64]
 
-NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}  # azimuth and dip
-# Axes that span less of a cube than this would multiply the noise, and are mostly slips in the metadata.
-LEAST_VOLUME = 0.3
 _FFT_LENGTH = 8192  # six times a record, so that a long-period filter does not wrap round
 _MID_BAND_HZ = 0.2  # of the receiver functions
 _GREATEST_BOOST = 100.0  # over the mid-band; more would only raise noise
@@ -23,71 +22,31 @@ _GREATEST_BOOST = 100.0  # over the mid-band; more would only raise noise
 _DEAD_RATIO = 0.02
 
 
-def to_zrt(channels: Floats, components: tuple[Component, ...], p_index: int) -> None:
-    """Change three rows of samples, in place, into detrended Z, R and T."""
-    codes = [component.code for component in components]
-    rotated = codes[1].endswith("R")
-    axes = np.eye(3) if rotated else _axes(components)
-    vertical = int(abs(axes[:, 0]).argmax())
-    sizes = _detrend(channels)
-    if rotated:
-        gains = [1.0, 1.0, 1.0]
-    else:
-        gains, filters = _calibration(components, vertical, sizes.max())
-        for row, spectrum in filters:
-            filtered = np.fft.irfft(np.fft.rfft(channels[row], _FFT_LENGTH) * spectrum)
-            channels[row] = filtered[: channels.shape[1]]
-        if filters:
-            sizes = _detrend(channels)
-    levels = [size / abs(gain) for size, gain in zip(sizes.tolist(), gains, strict=True)]
-    _require_alive(channels, levels, axes, vertical, codes, p_index)
-    if _unmix(channels, axes, np.array(gains)) < LEAST_VOLUME:
-        raise UnusableRecord("orientation", f"the metadata put {', '.join(codes)} nearly in one plane")
-
-
-def _axes(components: tuple[Component, ...]) -> Floats:
-    """Each channel's direction in Z, R and T."""
-    rows = []
-    for code, sensor, *_ in components:
-        azimuth_deg, dip_deg = NOMINAL_DEG.get(code[-1], (None, 0.0 if code[-1] in "12" else None))
-        dip_deg = dip_deg if sensor.dip_deg is None else sensor.dip_deg
-        azimuth_deg = azimuth_deg if sensor.azimuth_deg is None else sensor.azimuth_deg
-        if dip_deg is None or (azimuth_deg is None and abs(dip_deg) != 90):
-            raise UnusableRecord("orientation", f"the direction of {code} is not given")
-        dip = math.radians(dip_deg)
-        turn = math.radians((azimuth_deg or 0.0) - components[0].ray.back_azimuth_deg - 180)
-        rows.append((-math.sin(dip), math.cos(dip) * math.cos(turn), math.cos(dip) * math.sin(turn)))
-    return np.array(rows)
-
-
-def _calibration(
-    components: tuple[Component, ...], vertical: int, size: float
-) -> tuple[list[float], list[tuple[int, NDArray[np.complex128]]]]:
-    """Each channel's gain, and the filters that give the others the shape of the vertical's response."""
-    sensors = [component.sensor for component in components]
-    responses = [sensor.response for sensor in sensors if sensor.response]
-    gains = [sensor.response.gain if sensor.response else 1 / sensor.scale for sensor in sensors]
-    # A small fraction of a count can only be ground motion: the response is gone, and must not go twice.
-    if all(sensor.corrected for sensor in sensors) or (size < 1e-2 and min(map(abs, gains)) > 1e5):
-        return [1.0, 1.0, 1.0], []
-    if any(sensor.corrected for sensor in sensors):
-        raise UnusableRecord("metadata conflict", "the response has been removed from only some components")
-    if 0 < len(responses) < 3:
-        lacking = next(component.code for component in components if not component.sensor.response)
-        raise UnusableRecord("no station metadata", f"{lacking} has no gain, though other components do")
-    if not responses or responses[0][1:] == responses[1][1:] == responses[2][1:]:
-        return gains, []
-    others = [row for row in range(3) if row != vertical]
-    # A channel with only a sensitivity is taken to have the shape of the others.
-    shaped = next((response for response in (responses[vertical], *responses) if response.poles), None)
-    if shaped:
-        responses = [
-            shaped._replace(gain=one.gain, frequency_hz=one.frequency_hz)
-            if not (one.poles or one.has_shape) and one.derivative == shaped.derivative
-            else one
-            for one in responses
-        ]
-    return [gains[vertical]] * 3, [(row, _equaliser(responses[vertical], responses[row])) for row in others]
+def to_zrt(
+    channels: Floats,
+    components: tuple[Component, ...],
+    directions: Directions,
+    reading: Reading,
+    p_index: int | None = None,
+) -> None:
+    """Change three rows of samples, in place, into detrended Z, R and T. With P's index, refuse a dead one."""
+    axes = unit_vectors(directions.axes, components[0].ray.back_azimuth_deg + 180)
+    vertical, responses = directions.vertical, reading.responses
+    gains, sizes = [response.gain for response in responses], _detrend(channels)
+    if not responses[0].shape == responses[1].shape == responses[2].shape:
+        gains = [gains[vertical]] * 3
+        for row in directions.horizontals:
+            spectrum = np.fft.rfft(channels[row], _FFT_LENGTH) * _equaliser(
+                responses[vertical], responses[row]
+            )
+            channels[row] = np.fft.irfft(spectrum)[: channels.shape[1]]
+        sizes = _detrend(channels)
+    if p_index is not None:
+        levels = [size / abs(gain) for size, gain in zip(sizes.tolist(), gains, strict=True)]
+        _require_alive(
+            channels, levels, axes, vertical, [component.code for component in components], p_index
+        )
+    _unmix(channels, axes, np.array(gains))
 
 
 @lru_cache(maxsize=512)
@@ -140,8 +99,8 @@ def _detrend(channels: Floats) -> Floats:
 
 
 @kernel()
-def _unmix(channels: Floats, axes: Floats, gains: Floats) -> float:
-    """Solve channels = gains * (axes @ motion) in place by Cramer's rule; return the volume of the axes."""
+def _unmix(channels: Floats, axes: Floats, gains: Floats) -> None:
+    """Solve channels = gains * (axes @ motion) in place by Cramer's rule."""
     inverse = np.empty((3, 3))
     for row in range(3):
         a, b = axes[(row + 1) % 3], axes[(row + 2) % 3]
@@ -155,4 +114,3 @@ def _unmix(channels: Floats, axes: Floats, gains: Floats) -> float:
         first, second, third = channels[0, i], channels[1, i], channels[2, i]
         for k in range(3):
             channels[k, i] = inverse[k, 0] * first + inverse[k, 1] * second + inverse[k, 2] * third
-    return abs(volume)

@@ -1,5 +1,7 @@
 """Pair waveform pieces with the events whose P waves they hold."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ from mtzrf.formats.pieces import UNREAD, Piece
 from mtzrf.records.scanning import PIECE_DTYPE, Map, Table, narrow_pieces
 from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.settings import RecordSettings
-from mtzrf.records.window import FIRST_S, LAST_S, MIN_RATE_HZ
+from mtzrf.records.window import FIRST_S, LAST_S, MIN_RATE_HZ, NEEDED_FROM_S, NEEDED_TO_S
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +21,7 @@ PAIR_DTYPE = np.dtype(
     + [(name, "f8") for name in ("distance_deg", "back_azimuth_deg", "slowness_s_km", "p_time_s")]
 )
 NO_EVENT = -1
+SAME_SITE_DEG = 0.5  # well within the Fresnel zone at the 410
 MARGIN_S = 2.0  # read beyond each end of the window, which is over a sample at the lowest rate
 
 # A rough time of the first arrival at any distance: enough to tell which event a rejected record belongs to.
@@ -54,6 +57,12 @@ def pair(
         found = map(history.sensor, held["channel"], times_s.tolist(), held["sensor"])
         pairs["sensor"] = np.fromiter((sensors.setdefault(one, one) for one in found), object, len(pairs))
         from_s, to_s = _add_geometry(pairs, origins[pairs["event"]], settings)
+        if len(rows := _placed_by_header(pairs, held, origins[pairs["event"]], settings)):
+            moved = pairs[rows]
+            for row, header in enumerate(held["sensor"][rows]):
+                moved["sensor"][row] = moved["sensor"][row].at(header)
+            from_s[rows], to_s[rows] = _add_geometry(moved, origins[moved["event"]], settings)
+            pairs[rows] = moved
         reaches = (held["end_s"] >= from_s) & (held["start_s"] <= to_s)
         steps.append(pairs[reaches | (own_event[pairs["piece"]] != NO_EVENT)])
     return np.concatenate(steps)
@@ -99,6 +108,33 @@ def direct_p_in_range(distance: Floats, depth_km: Floats, settings: RecordSettin
     if near.any():
         found[:, near] = direct_p(distance[near], np.maximum(depth_km[near], 0.0))
     return found
+
+
+def is_elsewhere(header: Sensor | None, sensor: Sensor | None) -> bool:
+    """Whether a waveform's header puts a station far from where it is taken to be."""
+    if not (header and sensor) or header.latitude is None or header[:2] in (sensor[:2], (0, 0)):
+        return False
+    return _is_far(header[:2], sensor[:2])
+
+
+@lru_cache(maxsize=1 << 14)
+def _is_far(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    return bool(distance_deg(*first, *second) > SAME_SITE_DEG)
+
+
+def _placed_by_header(
+    pairs: Table, held: Table, origins: Floats, settings: RecordSettings
+) -> NDArray[np.intp]:
+    """The rows whose piece holds P if the station is where its header says, and not if it is where the metadata say."""
+    rows = np.flatnonzero(list(map(is_elsewhere, held["sensor"], pairs["sensor"])))
+    other = pairs[rows]
+    other["sensor"] = held["sensor"][rows]
+    _add_geometry(other, origins[rows], settings)
+    stated, by_header = (
+        (held["start_s"][rows] <= p_time_s + NEEDED_FROM_S) & (held["end_s"][rows] >= p_time_s + NEEDED_TO_S)
+        for p_time_s in (pairs["p_time_s"][rows], other["p_time_s"])
+    )
+    return rows[by_header & ~stated]
 
 
 def _candidates(pieces: Table, own_event: NDArray[np.int64], origin_s: Floats) -> Table:

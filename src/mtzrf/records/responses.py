@@ -21,75 +21,81 @@ from mtzrf.errors import UnusableFile
 from mtzrf.formats import miniseed, obspy_input, packing, sac
 from mtzrf.formats.files import File
 from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor
+from mtzrf.formats.response_files import POLE_ZERO, RESP, is_response_file, read_response_file
 from mtzrf.formats.stationxml import is_stationxml, read_epochs
 from mtzrf.records import notices
+from mtzrf.records.calibration import SAME_GAIN, undisputed
+from mtzrf.records.continuous import Waveforms
+from mtzrf.records.sensors import SensorHistory
 from mtzrf.records.walk import list_files
+from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
 
-_TOLERANCE = 1.2  # a factor in amplitude, which is 0.08 in magnitude
 _LONGEST_KEPT = 2**16  # samples, so that the cache of corrections stays under 40 MB
 
 
 class Responses:
     """The sensors of channels through time. False if none has a response."""
 
-    def __init__(self) -> None:
-        self._by_code: dict[tuple[str, str], list[Epoch]] = {}
-        self._sources: dict[Epoch, File] = {}
+    def __init__(self, sources: dict[Epoch, File]) -> None:
+        self._history, self._sources = SensorHistory(sources), sources
+        self._has_any = bool(sources)
 
     def __bool__(self) -> bool:
-        return bool(self._by_code)
+        return self._has_any
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers only remove responses, so they are not sent every filter coefficient."""
         return vars(self) | {"_sources": {}}
 
-    def add(self, source: File) -> None:
-        for epoch in read_epochs(source):
-            if epoch.sensor.response:
-                self._by_code.setdefault((epoch.channel.station, epoch.channel.code), []).append(epoch)
-                self._sources.setdefault(epoch, source)
-
     def sensor(self, channel: Channel, time_s: float) -> Sensor | None:
         """A sensor with a response. The network and location must agree, unless the record has no network."""
-        found = self._find(channel, time_s)
-        return found.sensor if found else None
+        return self._history.listed(channel, time_s)
+
+    def of_counts(self, waveforms: Waveforms, channel: Channel, time_s: float) -> Response:
+        """The response to remove from the record that follows this time. Raises `UnusableRecord` if none may be."""
+        sensor = self.sensor(channel, time_s)
+        if sensor is None or sensor.response is None:
+            raise UnusableRecord("no response", "none is given for that time")
+        if waveforms.is_ground_motion(channel, time_s, sensor):
+            raise UnusableRecord("not in counts", "the response has been removed already")
+        return undisputed(sensor.response)
 
     def warn_of_doubts(self, used: Iterable[tuple[Channel, float]]) -> None:
         """Name the stations of these channels and times that have a doubtful response, once for each doubt."""
         by_source: dict[File, list[Epoch]] = {}
-        for epoch in filter(None, dict.fromkeys(self._find(channel, time_s) for channel, time_s in used)):
+        for epoch in dict.fromkeys(one for key in used for one in self._history.in_force(*key)[:1]):
             by_source.setdefault(self._sources[epoch], []).append(epoch)
         stations: dict[str, dict[str, str]] = {}
         for source, epochs in by_source.items():
-            nodes = _obspy_channels(source)
+            kinds = {epoch.sensor.response.source for epoch in epochs if epoch.sensor.response}
+            if POLE_ZERO in kinds:  # it has no stages
+                continue
+            nodes = _obspy_channels(source, is_resp=RESP in kinds)
             for channel, start_s, _, sensor in epochs:
                 assert sensor.response
                 ratio = _worst_ratio(nodes.get((channel, round(start_s, 3))), sensor.response)
                 if doubt := _doubt(sensor.response, ratio):
                     factor = max(ratio, 1 / max(ratio, 1e-12))
-                    size = f" (by a factor of {factor:,.{int(factor < 10)}f})" if factor >= _TOLERANCE else ""
+                    size = f" (by a factor of {factor:,.{int(factor < 10)}f})" if factor >= SAME_GAIN else ""
                     stations.setdefault(doubt, {})[channel.station] = channel.station + size
         for doubt, names in stations.items():
             logger.warning("A response has %s: %s", doubt, notices.some(sorted(names.values())))
 
-    def _find(self, channel: Channel, time_s: float) -> Epoch | None:
-        listed = self._by_code.get((channel.station, channel.code), ())
-        matches = [epoch for epoch in listed if epoch.start_s <= time_s < epoch.end_s]
-        exact = [epoch for epoch in matches if epoch.channel == channel]
-        if not exact and not channel.network and len({epoch.channel for epoch in matches}) == 1:
-            exact = matches
-        return max(exact, key=lambda epoch: epoch.start_s, default=None)
-
 
 def read_responses(sources: Iterable[Any]) -> Responses:
-    """From ObsPy Inventories, and from the StationXML, dataless SEED and RESP among files and folders."""
-    sources, responses = list(sources), Responses()
+    """From ObsPy Inventories, and from any StationXML, dataless SEED, RESP and pole-zero files in these paths."""
+    sources = list(sources)
+    found: dict[Epoch, File] = {}
+
+    def add(file: File, read: Callable[[File], list[Epoch]] = read_epochs) -> None:
+        found.update({epoch: file for epoch in read(file) if epoch.sensor.response and epoch not in found})
+
     for inventory in filter(obspy_input.is_inventory, sources):
-        responses.add(File("The Inventory", inventory))
+        add(File("The Inventory", inventory))
     for path in list_files(Path(source) for source in sources if isinstance(source, str | Path))[0]:
         try:
             head = packing.peek(path)[1]
@@ -97,13 +103,15 @@ def read_responses(sources: Iterable[Any]) -> Responses:
             if (is_miniseed and not miniseed.is_volume(head)) or sac.byte_order(head):
                 continue
             if is_stationxml(file := File(path)):
-                responses.add(file)
-            elif inventory := obspy_input.metadata_in(path, "inventory", "RESP"):
-                responses.add(File(path, inventory))
+                add(file)
+            elif is_response_file(file):
+                add(file, read_response_file)
+            elif inventory := obspy_input.metadata_in(path, "inventory"):
+                add(File(path, inventory))
         except (OSError, UnusableFile) as error:
             cause = error.cause if isinstance(error, UnusableFile) else error.strerror
             logger.warning("%s: no responses are read from it (%s)", path, cause)
-    return responses
+    return Responses(found)
 
 
 def restitute(
@@ -150,18 +158,19 @@ def _doubt(response: Response, ratio: float) -> str:
         return "no poles and zeros, so it is taken as flat"
     if math.isnan(ratio):
         return "stages that cannot be evaluated, so only its sensitivity, poles and zeros are used"
-    if not 1 / _TOLERANCE < ratio < _TOLERANCE:
+    if not 1 / SAME_GAIN < ratio < SAME_GAIN:
         return (
             "stages that disagree with its stated sensitivity, so only that and its poles and zeros are used"
         )
     return ""
 
 
-def _obspy_channels(file: File) -> dict[tuple[Channel, float], Any]:
+def _obspy_channels(file: File, *, is_resp: bool) -> dict[tuple[Channel, float], Any]:
     """By name and start to the millisecond; the first of any that share both."""
     nodes: dict[tuple[Channel, float], Any] = {}
     with suppress(UnusableFile):
-        for network in file.objects or obspy_input.inventory_of_stationxml(file):
+        read = obspy_input.inventory_of_resp if is_resp else obspy_input.inventory_of_stationxml
+        for network in file.objects or read(file):
             for station, node in [(site, node) for site in network for node in site if node.response]:
                 channel = Channel.from_codes(network.code, station.code, node.location_code, node.code)
                 start_s = getattr(node.start_date or station.start_date, "timestamp", -math.inf)

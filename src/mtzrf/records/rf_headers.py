@@ -119,7 +119,7 @@ def content_of_sac(path: str, content: Content, order: str) -> ReadyMade | Piece
     header, samples = sac.parse(content, order)
     package, is_certain = _package_of(header, path, samples)
     if not package:
-        return sac.piece_of(path, content, order, header)
+        return sac.piece_of(path, content, order, header, is_raw=True)
     header |= sac.NO_REFERENCE_TIME if sac.reference_time_s(header) is None else {}
     piece = sac.piece_of(path, content, order, header)
     return _ready_made(package, piece, header, path, samples)._replace(as_raw=None if is_certain else piece)

@@ -15,6 +15,7 @@ from mtzrf.formats.files import File, Note
 from mtzrf.formats.metadata import Channel, Epoch, Event
 from mtzrf.formats.pieces import Piece, Run
 from mtzrf.formats.quakeml import is_quakeml, read_hypocentres
+from mtzrf.formats.response_files import is_response_file, read_response_file
 from mtzrf.formats.stationxml import epochs_of, is_stationxml, read_epochs
 from mtzrf.records import tables
 from mtzrf.records.rf_headers import ReadyMade, content_of_sac, ready_made_of_trace
@@ -69,7 +70,7 @@ def collect(scans: Iterable[Contents]) -> tuple[Table, Contents]:
             elif not channel.records_ground_motion:
                 rest.skipped.append(Note(label(source, channel), "channels that do not record ground motion"))
             else:
-                described = once(sensor, sensor), once(event, event)
+                described = once(sensor, sensor), once((event, type(event)), event)
                 rows.append((source, once(format_, format_), once(channel, channel), *place, *described))
         return np.array(rows, PIECE_DTYPE)
 
@@ -208,6 +209,8 @@ def _scan(path: str, found: Contents) -> None:
         found.epochs += read_epochs(file)
     elif is_quakeml(file):
         found.events += read_hypocentres(file)
+    elif is_response_file(file):
+        found.epochs += read_response_file(file)
     elif (kind := tables.table_kind(file.start)) == "events":
         found.events += tables.events_of_table(file)
     elif kind == "stations":

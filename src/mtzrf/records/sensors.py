@@ -1,85 +1,156 @@
 """Which sensor a channel had at a given time, and which experiment held its network code."""
 
+import math
 from collections.abc import Iterable
 
-from mtzrf.formats.metadata import Channel, Epoch, Sensor, utc
+import numpy as np
+
+from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor, utc
+from mtzrf.formats.response_files import ANY_LOCATION, POLE_ZERO, RESP
+from mtzrf.records.directions import SAME_DEG
 
 # Codes are lent by calendar year, so a silence of over a year can mean a new holder.
 _SILENCE_S = 366 * 86400.0
 _TEMPORARY = frozenset("0123456789XYZ")
+_BEFORE_ROTATION = {"R": ("N", "1"), "Q": ("N", "1"), "T": ("E", "2"), "L": ("Z",)}
 
 Site = tuple[str, str, float, float, int | None]
 
 
 class SensorHistory:
-    """Answers which sensor a channel had at a given time."""
+    """Answers which sensor a channel had at a given time. False if no channel or station has a position."""
 
     def __init__(self, epochs: Iterable[Epoch]) -> None:
-        self._by_channel: dict[Channel, list[Epoch]] = {}
+        self._by_station: dict[str, dict[str, list[Epoch]]] = {}
         for epoch in set(epochs):
-            if epoch.sensor.latitude is not None:
-                self._by_channel.setdefault(epoch.channel, []).append(epoch)
-        for listed in self._by_channel.values():
+            if epoch.sensor.latitude is not None or epoch.sensor.response:
+                by_code = self._by_station.setdefault(epoch.channel.station, {})
+                by_code.setdefault(epoch.channel.code, []).append(epoch)
+        for listed in (listed for by_code in self._by_station.values() for listed in by_code.values()):
             if len(listed) > 1:
                 listed.sort(key=_precedence, reverse=True)
 
     def __bool__(self) -> bool:
-        return bool(self._by_channel)
+        return any(epoch.sensor.latitude is not None for epoch in self.epochs())
+
+    def epochs(self) -> Iterable[Epoch]:
+        return (one for by_code in self._by_station.values() for listed in by_code.values() for one in listed)
 
     def of(self, channels: Iterable[Channel]) -> "SensorHistory":
         """The history of these channels' stations alone."""
-        stations = {channel[:2] for channel in channels}
         part = SensorHistory(())
-        part._by_channel = {name: epochs for name, epochs in self._by_channel.items() if name[:2] in stations}
+        stations = {channel.station for channel in channels} & self._by_station.keys()
+        part._by_station = {name: self._by_station[name] for name in sorted(stations)}
         return part
 
-    def contradictions(self) -> list[Channel]:
-        """Channels that are described twice from one date, with different directions or gains."""
-        found = []
-        for channel, epochs in self._by_channel.items():
-            claims = {
-                (epoch.start_s, sensor.azimuth_deg, sensor.dip_deg, f"{sensor.response.gain:.2e}")
-                for epoch in epochs
-                if (sensor := epoch.sensor).response
-            }
-            if len(claims) > len({claim[0] for claim in claims}):
-                found.append(channel)
-        return sorted(found)
+    def contradictions(self) -> set[Channel]:
+        """Channels that are given two directions from one date."""
+        claims: dict[tuple[Channel, float], set[tuple[float, float]]] = {}
+        for channel, start_s, _, sensor in self.epochs():
+            if sensor.azimuth_deg is not None and sensor.dip_deg is not None:
+                claims.setdefault((channel, start_s), set()).add((sensor.azimuth_deg, sensor.dip_deg))
+        return {channel for (channel, _), directions in claims.items() if len(directions) > 1}
 
     def sensor(self, channel: Channel, time_s: float, header: Sensor | None) -> Sensor | None:
         """The sensor by the metadata, completed by the waveform's header. None if it has no position."""
-        listed = self._listed(channel, time_s)
-        if listed is None:
-            if header and header.latitude is not None:
-                return header
-            listed = self._position_only(channel, time_s)
-        if listed is None or header is None:
+        listed = self.listed(channel, time_s, header) or self._before_rotation(channel, time_s, header)
+        if listed is None or listed.latitude is None or listed[:2] == (0, 0):
+            station = self.listed(channel._replace(location="", band="", component=""), time_s, header)
+            sites = [one for one in (header, station, listed) if one and one.latitude is not None]
+            # A position of 0, 0 is a blank that was filled in, unless there is no other.
+            if (site := min(sites, key=lambda one: one[:2] == (0, 0), default=None)) is None:
+                return None
+            listed = site if listed is None else listed.at(site)
+        if header is None or listed is header:
             return listed
+        pairs = (listed.azimuth_deg, header.azimuth_deg), (listed.dip_deg, header.dip_deg)
+        azimuth_deg, dip_deg = (theirs if own is None else own for own, theirs in pairs)
+        apart_deg = [abs((a - b + 180) % 360 - 180) for a, b in pairs if a is not None and b is not None]
         return listed._replace(
-            azimuth_deg=header.azimuth_deg if listed.azimuth_deg is None else listed.azimuth_deg,
-            dip_deg=header.dip_deg if listed.dip_deg is None else listed.dip_deg,
+            azimuth_deg=azimuth_deg,
+            dip_deg=dip_deg,
             scale=header.scale,
             corrected=header.corrected,
+            header_axis=header[3:5] if max(apart_deg, default=0) > SAME_DEG else None,
         )
 
-    def _listed(self, channel: Channel, time_s: float) -> Sensor | None:
-        for epoch in self._by_channel.get(channel, ()):
+    def in_force(self, channel: Channel, time_s: float, header: Sensor | None = None) -> list[Epoch]:
+        """A channel's epochs at a time, the most trusted first.
+
+        A code that the record or a response file lacks may be any, if there is then only one such channel.
+        SAC headers often lack the location too.
+        """
+        exact, near = [], []
+        for epoch in self._by_station.get(channel.station, {}).get(channel.code, ()):
             if epoch.start_s <= time_s < epoch.end_s:
-                return epoch.sensor
+                network, _, location, *_ = epoch.channel
+                is_any = not network and epoch.sensor.latitude is None
+                if (is_any or network == channel.network) and location in (channel.location, ANY_LOCATION):
+                    exact.append(epoch)
+                elif channel.network in ("", network) and (
+                    location in (channel.location, ANY_LOCATION) or (header and not channel.location)
+                ):
+                    near.append(epoch)
+        return exact or (near if len({epoch.channel for epoch in near}) == 1 else [])
+
+    def listed(self, channel: Channel, time_s: float, header: Sensor | None = None) -> Sensor | None:
+        """What the metadata alone say of a channel. It may have no position."""
+        epochs = self.in_force(channel, time_s, header)
+        return _merged(epochs) if len(epochs) > 1 else epochs[0].sensor if epochs else None
+
+    def _before_rotation(self, channel: Channel, time_s: float, header: Sensor | None) -> Sensor | None:
+        """Metadata never list rotated components. They get the places and responses of those that they were."""
+        if channel.component not in _BEFORE_ROTATION:
+            return None
+        bands = (
+            [channel.band]
+            if channel.band
+            else {code[:-1] for code in self._by_station.get(channel.station, ())}
+        )
+        for components in (_BEFORE_ROTATION[channel.component], "Z"):
+            names = (channel._replace(band=band, component=one) for band in bands for one in components)
+            found = [sensor for name in names if (sensor := self.listed(name, time_s, header))]
+            if found:
+                # Of several instruments, or from the vertical alone, only the place is known.
+                response = found[0].response if len(found) == 1 and components != "Z" else None
+                return found[0]._replace(azimuth_deg=None, dip_deg=None, response=response)
         return None
 
-    def _position_only(self, channel: Channel, time_s: float) -> Sensor | None:
-        """Metadata never list rotated components, and may list a station without its channels."""
-        rotated = channel.component in ("R", "T", "L", "Q")
-        if rotated and (vertical := self._listed(channel._replace(component="Z"), time_s)):
-            return vertical._replace(azimuth_deg=None, dip_deg=None, response=None)
-        return self._listed(Channel(channel.network, channel.station, "", "", ""), time_s)
 
-
-def _precedence(epoch: Epoch) -> tuple[float, int, str]:
-    """Of overlapping epochs the later wins, then the fuller; the order of the files never decides."""
+def _precedence(epoch: Epoch) -> tuple[bool, float, int, str]:
+    """Station metadata before response files, then the later, then the fuller. The files' order never decides."""
     response = epoch.sensor.response
-    return epoch.start_s, 1 + len(response.poles) if response else 0, repr(epoch)
+    is_full = not response or response.source not in (RESP, POLE_ZERO)
+    return is_full, epoch.start_s, 1 + len(response.poles) if response else 0, repr(epoch)
+
+
+def _merged(epochs: list[Epoch]) -> Sensor:
+    """The first, with its blanks filled in. The gains of other files are its response's rivals."""
+    sensor = next((epoch.sensor for epoch in epochs if epoch.sensor.latitude is not None), epochs[0].sensor)
+    starts_s: dict[str, float] = {}
+    responses: list[Response] = []
+    for _, start_s, _, other in epochs:
+        # A later epoch supersedes one of its own kind that was left open.
+        if other.response and starts_s.setdefault(other.response.source, start_s) == start_s:
+            responses.append(other.response)
+    if not responses:
+        return sensor
+    best = next((response for response in responses if response.has_shape), responses[0])
+    rivals = dict(best.rivals)
+    for response in (response for response in responses if response is not best):
+        # A bare sensitivity holds at its own frequency alone.
+        at_hz = np.array([(best if response.has_shape else response).frequency_hz])
+        with np.errstate(all="ignore"):
+            ratio = (response.to_displacement(at_hz) / best.to_displacement(at_hz)).item()
+        if 0 < abs(ratio) < math.inf:
+            is_reversed = ratio.real < 0 if response.has_shape else response.gain * best.gain < 0
+            source = "another file" if response.source == best.source else response.source
+            found = round(abs(ratio), 4) * (-1 if is_reversed else 1)
+            rivals[source] = max(found, rivals.get(source, 1.0), key=lambda one: abs(one - 1))
+    stated = [e.sensor for e in epochs if e.sensor.azimuth_deg is not None or e.sensor.dip_deg is not None]
+    axis = stated[0] if stated else sensor
+    rivalled = best._replace(rivals=tuple((name, ratio) for name, ratio in rivals.items() if ratio != 1))
+    return sensor._replace(azimuth_deg=axis.azimuth_deg, dip_deg=axis.dip_deg, response=rivalled)
 
 
 def site_of(channel: Channel, sensor: Sensor) -> Site:

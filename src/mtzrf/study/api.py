@@ -80,7 +80,7 @@ def receiver_functions(
         judged = judge_stations(pd.concat(records), pd.concat(rejected), chosen)
         by_event = {str(piece["event"].values[0]): piece for piece in pieces if piece.sizes["record"]}
         corrected = _second_pass(by_event or {"": pieces[0]}, judged.corrections, chosen, workers)
-    functions = xr.concat(corrected, "record")
+    functions = xr.concat(corrected, "record").drop_vars("evidence")
     return functions.assign(_variables("rejected", judged.rejected) | _variables("sensor", judged.stations))
 
 

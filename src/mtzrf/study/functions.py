@@ -38,13 +38,9 @@ _PIECE = "receiver functions"
 _RECORDS_FOLDER = "receiver_functions/records"
 _RECORDS = "records for the multichannel deconvolution"
 _JUDGEMENTS = (
-    "distance",
-    "low signal-to-noise",
-    "orientation",
-    "no direct P",
-    "marked as rejected",
-    "failed",
-)
+    "distance", "magnitude", "excluded", "two earthquakes", "low signal-to-noise", "orientation", "gain", "timing",
+    "dead channel", "no direct P", "marked as rejected", "failed",
+)  # fmt: skip
 """Causes for which a record is left out although all of it is there."""
 
 
@@ -252,10 +248,11 @@ def _make_piece(folder: StudyFolder, settings: ReceiverSettings, batch: Batch) -
         write_dataset(folder.draft(file), piece, kind, stamp)
     method = _as_number(fingerprint(ALGORITHM, by_event))
     own = {station.name: method ^ _as_number(station.fingerprint) for station in batch.stations}
+    records = describe(piece)
+    # Where a record is cut may depend on the other stations.
+    moved = np.abs(np.nan_to_num(records["delay_s"].to_numpy(float))).view(np.int64)
     return _Part(
-        describe(piece).assign(
-            fingerprint=np.array([own[name] for name in piece["station"].values], np.int64)
-        ),
+        records.assign(fingerprint=np.array([own[name] for name in records["station"]], np.int64) ^ moved),
         with_causes(
             pd.DataFrame(
                 {name: piece[key].values for name in _EMPTY.rejected if (key := f"rejected_{name}") in piece}

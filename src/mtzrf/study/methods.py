@@ -72,8 +72,11 @@ def citations(settings: StudySettings, networks: list[str]) -> list[str]:
 
 def _functions(settings: StudySettings) -> str:
     records, receiver = settings.records, settings.receiver
+    sizes = f" from events of magnitude {records.min_magnitude:g} or more" if records.min_magnitude else ""
+    named = ", ".join([*records.exclude_events, *records.exclude_stations])
     return (
-        f"Records of P waves at {records.min_distance_deg:g}° to {records.max_distance_deg:g}°, with a "
+        f"Records of P waves at {records.min_distance_deg:g}° to {records.max_distance_deg:g}°{sizes}"
+        f"{f' (without {named})' if named else ''}, with a "
         f"signal-to-noise ratio of {receiver.min_signal_to_noise:g} or more, are deconvolved by "
         f"{_DECONVOLUTIONS[receiver.method]}. Sensors that P waves show to be turned or flipped are "
         f"{'corrected' if receiver.correct_orientation else 'reported, and not corrected'}. Ready-made receiver "

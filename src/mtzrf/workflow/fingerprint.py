@@ -49,7 +49,7 @@ def _pieces(value: object) -> Iterator[bytes]:
         case np.ndarray():
             yield from _array_pieces(value)
         case Settings():
-            yield from _pieces(value.model_dump(mode="json"))
+            yield from _pieces(value.for_fingerprint())
         case Mapping():
             yield b"mapping"
             yield from _pieces(sorted(fingerprint(key, item) for key, item in value.items()))

@@ -27,6 +27,8 @@ _RULES = {
 }
 
 _NAMES_FILES = object()
+OPTIONAL_IN_FINGERPRINTS = object()
+"""Marks a setting that counts only if it is changed, so that results stored before it existed stay valid."""
 
 File = Annotated[str, _NAMES_FILES]
 """The path of a file, or "". In a study file it is relative to that file."""
@@ -75,6 +77,14 @@ class Settings(BaseModel):
             # Pydantic would quietly take true for 1.
             if isinstance(value, bool) and not isinstance(getattr(self, name), bool):
                 raise SettingError(f" = {value!r}: should be a number", name)
+
+    def for_fingerprint(self) -> dict[str, Any]:
+        unused = {
+            name
+            for name, field in type(self).model_fields.items()
+            if OPTIONAL_IN_FINGERPRINTS in field.metadata and getattr(self, name) == field.default
+        }
+        return self.model_dump(mode="json", exclude=unused)
 
     def named_files(self) -> list[Path]:
         """Every file that these settings name, in any section."""

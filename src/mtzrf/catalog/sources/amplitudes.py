@@ -16,6 +16,7 @@ from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.glitches import is_clipped
 from mtzrf.records.responses import Responses, restitute
+from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
 
@@ -160,9 +161,10 @@ def _simulated(
     lowest_hz: float,
 ) -> Floats | str:
     """The Wood-Anderson record, with NaN where it is not whole; or why there is none."""
-    sensor = responses.sensor(channel, time_s[window.start])
-    if sensor is None or sensor.response is None:
-        return "no response"
+    try:
+        response = responses.of_counts(waveforms, channel, time_s[window.start])
+    except UnusableRecord as error:
+        return error.reason.cause
     counts = waveforms.sample(channel, time_s[0], len(time_s), rate_hz)
     gaps = np.flatnonzero(np.isnan(counts))
     first = gaps[gaps < window.start].max(initial=-1) + 1
@@ -173,7 +175,7 @@ def _simulated(
     if is_clipped(counts[window]):
         return "clipped"
     trace = np.full(len(counts), np.nan)
-    simulated = restitute(counts[first:stop], rate_hz, sensor.response, lowest_hz, wood_anderson)
+    simulated = restitute(counts[first:stop], rate_hz, response, lowest_hz, wood_anderson)
     trace[first + taper : stop - taper] = simulated[taper : len(simulated) - taper]
     return trace
 

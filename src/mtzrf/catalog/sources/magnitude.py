@@ -24,7 +24,7 @@ _READING_SD = 0.25  # of one station's magnitude about its event's
 _PRIOR_SD = np.array([1.0, 0.002, 10.0])  # of n, k and c: n and k may double, and c is free
 
 
-ALGORITHM = 1
+ALGORITHM = 2
 
 _UNIT_S = 6 * 3600.0  # of one station's records in a checkpoint
 _REFERENCE_WITHIN_S = 2.0  # two catalogs' origin times seldom differ by more

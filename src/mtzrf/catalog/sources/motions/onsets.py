@@ -14,7 +14,7 @@ from mtzrf.catalog.sources.settings import PolaritySettings
 from mtzrf.catalog.tables import NOT_LISTED, Floats, find_stations, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
-from mtzrf.formats.metadata import Channel, Response
+from mtzrf.formats.metadata import Channel, Response, Sensor
 from mtzrf.records.continuous import Waveforms, station_of
 from mtzrf.records.notices import some
 from mtzrf.records.stretches import butterworth
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _UPRIGHT_DEG = 45.0  # nearer the vertical than the horizontal
 _ABOVE_THE_BAND_RAD_S = 2 * math.pi * 10  # of first swings
 
-ALGORITHM = 1
+ALGORITHM = 2
 
 _UNIT_S = 6 * 3600.0  # of one channel's records in a checkpoint
 _LEAD_S, _SHORTEST_LEAD_S = 4.0, 0.5  # of record before a pick, for the filter to settle: wanted, and needed
@@ -56,7 +56,9 @@ class Orientations:
         # A dip of 0 on a vertical channel is a blank that was filled in.
         dip_deg = next((s.dip_deg for s in sensors if s.dip_deg and abs(s.dip_deg) > _UPRIGHT_DEG), None)
         response = next((sensor.response for sensor in sensors if sensor.response), None)
-        if recorded and (recorded.corrected or not response):
+        if recorded and (
+            not response or self._waveforms.is_ground_motion(channel, time_s, Sensor(response=response))
+        ):
             is_negative = recorded.scale < 0
         else:
             is_negative = response is not None and _is_negative(response)

@@ -24,10 +24,11 @@ from mtzrf.catalog.tables import Floats, find_stations
 from mtzrf.formats.metadata import Channel
 from mtzrf.formats.pieces import Run
 from mtzrf.records.continuous import Waveforms
+from mtzrf.records.directions import LEAST_VOLUME
 from mtzrf.records.glitches import has_flat_crests, is_clipped
-from mtzrf.records.orient import LEAST_VOLUME
 from mtzrf.records.responses import Responses, restitute
 from mtzrf.records.stretches import on_grid, without_fill
+from mtzrf.records.window import UnusableRecord
 
 COMPONENTS = "ZRT"
 MARGIN_PERIODS = 4
@@ -165,18 +166,20 @@ def _restituted(
 ) -> tuple[Floats, Run]:
     """The channel's direction in Z, R and T, and its displacement up to the taper at its end."""
     sensor, header = responses.sensor(channel, path.origin_s), waveforms.sensor(channel, path.origin_s)
-    if sensor is None or sensor.response is None:
-        raise Unusable("no response", remedy=_GIVE_RESPONSES)
-    if (header and header.corrected) or (np.ptp(run.samples) < 0.1 and abs(sensor.response.gain) > 1e5):
-        raise Unusable("not in counts, and not rotated to R and T")
-    if not sensor.response.has_shape and channel.band[:1] in SHORT_PERIOD_BANDS:
+    try:
+        response = responses.of_counts(waveforms, channel, max(run.start_s, path.origin_s))
+    except UnusableRecord as error:
+        if error.reason.cause == "no response":
+            raise Unusable("no response", remedy=_GIVE_RESPONSES) from None
+        raise Unusable(*error.reason) from None
+    if not response.has_shape and channel.band[:1] in SHORT_PERIOD_BANDS:
         raise Unusable("a short-period sensor with no poles and zeros")
     if (axis := direction(channel, (header, sensor), path.back_azimuth_deg + 180)) is None:
         raise Unusable("orientation", "not given")
     metres = restitute(
         run.samples,
         run.rate_hz,
-        sensor.response,
+        response,
         plan.band_hz[0] / 2,
         lambda s: gain(s.imag / (2 * np.pi), plan.band_hz),
     )

@@ -11,11 +11,13 @@ from mtzrf.catalog.stress.settings import StressgramSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel, Response
 from mtzrf.formats.pieces import Run
+from mtzrf.records.calibration import CAUSE
 from mtzrf.records.continuous import Waveforms
+from mtzrf.records.directions import LEAST_VOLUME
 from mtzrf.records.glitches import has_flat_crests
-from mtzrf.records.orient import LEAST_VOLUME
 from mtzrf.records.responses import restitute
 from mtzrf.records.stretches import on_grid, without_fill
+from mtzrf.records.window import UnusableRecord
 
 logger = logging.getLogger(__name__)
 
@@ -136,17 +138,18 @@ def _responses(
     if settings.units != "counts":
         length, _, per = settings.units.partition("/")
         return [Response(_PER_METRE[length], 1.0, _DERIVATIVES[per])] * 3
-    headers = filter(None, (records.waveforms.sensor(channel, time_s) for channel in channels))
-    if any(header.corrected for header in headers) or np.ptp(samples, axis=1).max() < 0.5:
-        raise NoMotion(f"its records are no longer in counts; {_GIVE_UNITS}")
     responses = []
     for channel in channels:
-        sensor = records.responses.sensor(channel, time_s)
-        if sensor is None or sensor.response is None:
-            raise NoMotion(
-                f"{channel.code} has no response; give StationXML, or if the records are ground motion, {_GIVE_UNITS}"
-            )
-        responses.append(sensor.response)
+        try:
+            responses.append(records.responses.of_counts(records.waveforms, channel, time_s))
+        except UnusableRecord as error:
+            cause, detail = error.reason
+            if cause == "no response" and np.ptp(samples, axis=1).max() >= 1:
+                remedy = f"give StationXML, or if the records are ground motion, {_GIVE_UNITS}"
+                raise NoMotion(f"{channel.code} has no response; {remedy}") from None
+            if cause == CAUSE:
+                raise NoMotion(f"for {channel.code}, {detail}; correct the metadata") from None
+            raise NoMotion(f"its records are no longer in counts; {_GIVE_UNITS}") from None
     records.responses.warn_of_doubts((channel, time_s) for channel in channels)
     frequency_hz = np.array([1 / settings.periods_s[1], 1.0])
     low, high = np.abs(responses[0].to_displacement(frequency_hz)) / frequency_hz ** responses[0].derivative
