@@ -17,6 +17,7 @@ _FROM_OTHER_HORIZONTAL = (3.2, 2.0)  # the signal is stronger along the ray, so 
 _FROM_OTHER_EVENTS = 3.2
 _FROM_NEIGHBOURS = 5.0  # stations on sediment reach 3
 _QUIETEST, _LOUDEST = (0.2, 0.15), (2.0, 1.2)  # noise and signal, as multiples of the vertical's
+_LOUDEST_BASIN = (4.0, 3.5)  # twice the loudest of 119 stations in the basins of northern Tibet
 _LARGEST_DIRECT_P = 2.5  # sediment makes the horizontals ring, but not move with the vertical
 _NEIGHBOURS, _NEAREST_EVENTS = 8, 5  # enough for a median, and few enough to share a basin or a clock
 _SILENT, _ALONG_RAY = (
@@ -35,6 +36,7 @@ def wrong_gains(records: pd.DataFrame) -> dict[int, Reason]:
         )
         both = np.logaddexp(2 * first, 2 * second) / 2 - np.log(2) / 2
         imbalance = first - second
+    levels = np.hstack([first, second])
     direct_p = records["direct_p"].to_numpy(float)
     reasons: dict[int, Reason] = {}
 
@@ -47,6 +49,7 @@ def wrong_gains(records: pd.DataFrame) -> dict[int, Reason]:
         _beyond(imbalance, _FROM_OTHER_HORIZONTAL), abs(imbalance), "one horizontal is {} times the other"
     )
     too_loud = (both > np.log(_LOUDEST)).all(axis=1) & (direct_p > _LARGEST_DIRECT_P)
+    too_loud |= (both > np.log(_LOUDEST_BASIN)).all(axis=1)
     too_quiet = (both < np.log(_QUIETEST)).all(axis=1)
     leave_out(too_loud | too_quiet, both, "the horizontals are {} times the vertical, which no ground gives")
 
@@ -58,6 +61,16 @@ def wrong_gains(records: pd.DataFrame) -> dict[int, Reason]:
     own = pd.DataFrame(both).groupby([station, records["channels"].to_numpy(str)])
     offset = both - own.transform("median").where(own.transform("count") >= _FEWEST).to_numpy()
     leave_out(_beyond(offset, _FROM_OTHER_EVENTS), offset, words + "of the station's other events")
+
+    # An error lasts, so a record that only just passed goes with those that it is like.
+    is_wrong = np.isin(np.arange(len(records)), list(reasons))
+    for rows in own.indices.values() if reasons else ():
+        if len(wrong := rows[is_wrong[rows]]) >= max(len(rows) / 3, 2):
+            is_like = (
+                np.abs(levels[rows] - np.median(levels[wrong], axis=0)) < np.log(_FROM_OTHER_EVENTS)
+            ).all(axis=1)
+            reason = Reason(CAUSE, "its levels are those of the station's records with a wrong gain")
+            reasons = dict.fromkeys(rows[is_like].tolist(), reason) | reasons
     return reasons
 
 
@@ -68,7 +81,8 @@ def dead_horizontals(records: pd.DataFrame) -> dict[int, Reason]:
         (gain[0] / gain[1]).to_numpy(float),
         np.radians(records["back_azimuth_deg"].to_numpy(float)),
     )
-    instruments, found = records.groupby(["station", "channels"]).indices, []
+    instruments = records.groupby(["station", "channels"]).indices
+    reasons: dict[int, Reason] = {}
     for which, share in (("first", ratio), ("second", 1 / ratio)):
         along = (
             np.abs(np.cos(back_azimuth - np.radians(records[f"{which}_azimuth_deg"].to_numpy(float))))
@@ -83,10 +97,8 @@ def dead_horizontals(records: pd.DataFrame) -> dict[int, Reason]:
                 reason = Reason(
                     "dead channel", f"the {which} horizontal shows noise alone, event after event"
                 )
-                found.append(dict.fromkeys(rows[share[rows] < 1].tolist(), reason))
-    # Where most are so, they are synthetics that were rotated to R and T.
-    are_rotated = len(found) >= _FEWEST and 2 * len(found) > len(instruments)
-    return {} if are_rotated else {row: reason for rows in found for row, reason in rows.items()}
+                reasons |= dict.fromkeys(rows[share[rows] < 1].tolist(), reason)
+    return reasons
 
 
 def _beyond(offset: Floats, factor: float | tuple[float, float]) -> NDArray[np.bool_]:

@@ -64,6 +64,8 @@ def shared_units(found: Sequence[Units], sensors: Sequence[Sensor]) -> Units:
     is_mixed = len({sensor.corrected for sensor in sensors}) > 1 and set(found) == {"auto"}
     if is_mixed or {"counts", "ground"} <= set(found):
         raise UnusableRecord(CAUSE, "the response has been removed from only some components")
+    if "counts" in found and "auto" in found and sensors[0].corrected:
+        return "auto"  # a round gain leaves whole nanometres
     return "counts" if "counts" in found else "ground" if "ground" in found else "auto"
 
 

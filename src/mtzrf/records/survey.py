@@ -30,9 +30,13 @@ _LEAST_POWER = 9.0  # over the noise, which would otherwise lower direct P by mo
 # in southern Africa, Illinois and Tibet.
 _USUAL = np.array([-0.04, 0.0, -0.2])
 _BETWEEN_SITES, _BETWEEN_RECORDS = np.array([0.08, 0.15, 0.35]), np.array([0.2, 0.25, 0.25])
-# A region's direct P may be far smaller than usual, in a basin, but little larger: no crust is as fast as the mantle.
-_REGIONAL = np.linspace(-1.0, 0.4, 71)
-_REGIONAL_LOG_PRIOR = -0.5 * (_REGIONAL / np.where(_REGIONAL < 0, 0.22, 0.06)) ** 2
+# A region shifts the first and the last at all its sites. Its direct P may be far smaller than usual, in a basin, but
+# little larger: no crust is as fast as the mantle.
+_REGIONAL = np.array(
+    [(p, 0.0, noise) for p in np.linspace(-1.0, 0.3, 44) for noise in np.linspace(-1, 1, 11)]
+)
+_REGIONAL_SCATTER = np.where(_REGIONAL < 0, [0.22, 1, 0.3], [0.06, 1, 0.4])
+_REGIONAL_LOG_PRIOR = -0.5 * ((_REGIONAL / _REGIONAL_SCATTER) ** 2).sum(axis=1)
 
 
 class Doubt(NamedTuple):
@@ -42,7 +46,7 @@ class Doubt(NamedTuple):
     key: object  # its `calibration_of`
     sources: tuple[str, ...]
     odds_of_ground: float
-    log_likelihood: Floats  # by reading, and by the region's direct P
+    log_likelihood: Floats  # by reading, and by row of `_REGIONAL`
 
 
 def weigh(task: tuple[str, list[Instrument]]) -> list[Doubt]:
@@ -116,8 +120,7 @@ def _log_likelihood(sizes: Floats) -> Floats:
     """From sizes by record, reading and kind. Errors follow Student's t with four degrees of freedom."""
     known = np.ma.masked_invalid(sizes)
     scatter = np.sqrt(_BETWEEN_SITES**2 + _BETWEEN_RECORDS**2 / np.maximum(known.count(axis=0), 1))
-    offsets = np.outer(_REGIONAL, [1, 0, 0])[:, None]
-    misfit = (np.ma.median(known, axis=0).filled(np.nan) - _USUAL - offsets) / scatter
+    misfit = (np.ma.median(known, axis=0).filled(np.nan) - _USUAL - _REGIONAL[:, None]) / scatter
     return -2.5 * np.nansum(np.log1p(misfit**2 / 4), axis=2).T
 
 
@@ -126,7 +129,7 @@ def _probabilities(group: Sequence[Doubt]) -> Iterator[Floats]:
     count = len(group[0].sources)
     prior = np.array([group[0].odds_of_ground if source == REMOVED else 1.0 for source in group[0].sources])
     follows = np.where(np.eye(count, dtype=bool), 0.99, 0.01 / (count - 1))
-    # By instrument, the group's reading, its own reading, and the region's direct P.
+    # By instrument, the group's reading, its own reading, and the region's shifts.
     own = np.array([doubt.log_likelihood for doubt in group])
     joint = follows[:, :, None] * np.exp(own - own.max(axis=(1, 2), keepdims=True))[:, None]
     each = joint.sum(axis=2) + np.finfo(float).tiny

@@ -42,6 +42,7 @@ RECORD_COLUMNS = [*_DESCRIBED, "polarisation_deg", "polarisation_deg_sd", *EVIDE
 
 _FINDINGS = ["turn_deg", "turn_deg_sd", "mirrored", "corrected", "note"]
 _NAMED_IN_A_WARNING = 5
+_FEWEST_ROTATED = 3
 _KEYS = ["station", "event"]
 _BASES = {
     HEADER: "pointing as its SAC headers say",
@@ -70,12 +71,16 @@ def judge_stations(records: pd.DataFrame, rejected: pd.DataFrame, settings: Rece
     """Find the sensors that are misoriented, and the records with a wrong gain or time, and warn of them."""
     records = records.reset_index(drop=True)
     # A wrong gain turns direct P too, so it is looked for first.
-    faults = wrong_gains(records) | dead_horizontals(records) | wrong_times(records)
+    faults, dead = wrong_gains(records) | wrong_times(records), dead_horizontals(records)
+    periods, corrections = find_orientations(records.drop(index=list(faults)))
+    # A transverse may be as quiet as a dead channel, but few stations have the same dead channel.
+    if dead and len({period.station for period in periods if period.basis == ROTATED}) < _FEWEST_ROTATED:
+        faults |= dead
+        periods, corrections = find_orientations(records.drop(index=list(faults)))
     faulty = rejected_table(
         (records["station"][row], records["event"][row], faults[row]) for row in sorted(faults)
     )
     records = records.drop(index=list(faults))
-    periods, corrections = find_orientations(records)
     if not settings.correct_orientation:
         corrections = corrections[_among(corrections, records[records["is_guessed"] == 1])]
     strays = corrections.loc[corrections["reason"] != "", [*_KEYS, "reason"]].assign(cause=CAUSE)
