@@ -1,4 +1,4 @@
-"""A small synthetic array whose files a test may spoil as people do, and the receiver functions that they should give."""
+"""A small synthetic array whose files a test may spoil as people do, and what they should give."""
 
 import numpy as np
 import obspy

@@ -11,7 +11,12 @@ from mtzrf.records.calibration import units_of
 
 UNEQUAL = [(4.5e8, 6e8, 6e8), (8e8, 6e8, 6e8), (6e8, 12e8, 5e8)]
 ROOTS = "ZEROS 3\nPOLES 2\n-0.037 0.037\n-0.037 -0.037\nCONSTANT {gain:e}\n"
-REMARKS = "* NETWORK   (KNETWK): SY\n* STATION    (KSTNM): {station}\n* LOCATION   (KHOLE): --\n* CHANNEL   (KCMPNM): {code}\n"
+REMARKS = """\
+* NETWORK   (KNETWK): SY
+* STATION    (KSTNM): {station}
+* LOCATION   (KHOLE): --
+* CHANNEL   (KCMPNM): {code}
+"""
 RESP = """\
 B050F03     Station:     {station}
 B050F16     Network:     SY

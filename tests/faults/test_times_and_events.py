@@ -4,6 +4,7 @@ import numpy as np
 import obspy
 import pytest
 
+import mtzrf
 from mtzrf import InputError
 
 
@@ -106,7 +107,7 @@ def test_events_and_stations_are_left_out_by_name_and_size(array, check):
     time = str(obspy.UTCDateTime(array.study.earthquakes[1].time_s))
     lost = check(array.run(exclude_events=[events[0], time], exclude_stations=array.stations[4][3:].lower()))
     assert causes(lost) == {"excluded"}
-    wanted = {key for key in zip(everything["station"].values, everything["event"].values, strict=True)}
+    wanted = zip(everything["station"].values, everything["event"].values, strict=True)
     assert set(lost) == {key for key in wanted if key[1] in events[:2] or key[0] == array.stations[4]}
     least = float(np.median(everything["magnitude"]))
     large = array.run(min_magnitude=least)
@@ -122,8 +123,6 @@ def test_a_mistyped_name_is_refused_with_the_nearest(array):
 
 @pytest.mark.parametrize(("name", "least"), [("illinois-n41a", 85), ("qb-nodes", 750)])
 def test_real_sets_are_read_with_no_settings(shared_data, name, least):
-    import mtzrf
-
     functions = mtzrf.receiver_functions(shared_data / "teleseismic" / name)
     assert functions.sizes["record"] >= least
     assert "gain" not in functions["rejected_cause"].values
