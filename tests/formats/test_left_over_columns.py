@@ -472,3 +472,14 @@ def test_ids_that_a_spreadsheet_grouped_in_thousands_still_join(saved):
 
 def test_a_station_whose_name_starts_with_dots_keeps_it(saved):
     assert list(catalog.read_stations(saved("station,lat,lon\n../x,1,2"))["station"]) == ["../x"]
+
+
+def test_the_weights_of_picks_are_used_or_refused(saved):
+    def probabilities(*weights):
+        rows = (f"S{n},P,{TIME},{weight}" for n, weight in enumerate(weights))
+        return list(catalog.read_picks(saved("\n".join(["station,phase,time,Wt", *rows])))["probability"])
+
+    assert probabilities(0, 2, 4) == probabilities(1, 0.5, 0) == [1, 0.5, 0]
+    assert probabilities(0, 0) == [1, 1]
+    with refused("classes, with 0 the best, or weights"):
+        probabilities(0, 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.catalog.tables import EVENTS, timestamps
+from mtzrf.formats.files import File
 from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
 from mtzrf.records.notices import some
 
@@ -54,15 +55,8 @@ class Listing:
         table = pd.DataFrame(self._picks, columns=list(_PICK))
         weight = table["probability"].astype(float).abs()
         # QuakeML that was converted from SEISAN may hold the picks' classes as their weights.
-        if (
-            self.reading.format == "QuakeML"
-            and weight.max() > 1
-            and weight.dropna().isin([0, 1, 2, 3, 4, 9]).all()
-        ):
-            self.reading.note(
-                "time weights are taken for classes, from 0 for the best to 4 for a pick not to use"
-            )
-            weight = (1 - weight / 4).clip(lower=0)
+        if self.reading.format == "QuakeML":
+            weight = from_classes(self.reading, weight)
         table = table.assign(
             event_id=pd.Series(np.array(self._ids, object)[table.pop("event").to_numpy(int)], dtype=str),
             time=_times(table["time"]),
@@ -103,6 +97,14 @@ def hypocentre(latitude: str, longitude: str, depth_km: str, magnitude: str) -> 
 def class_weight(text: str) -> float:
     """HYPO71's classes of quality: 0, or none, has full weight, and 4 or more has none."""
     return max(0.0, 1 - int(text) / 4) if text.isdecimal() else 1.0
+
+
+def from_classes(file: File, weight: pd.Series) -> pd.Series:
+    """Weights from 0 to 1. Whole numbers, some of them over 1, can only be HYPO71's classes."""
+    if not (weight.max() > 1 and weight.dropna().isin([0, 1, 2, 3, 4, 9]).all()):
+        return weight
+    file.note("weights are taken for classes, from 0 for the best to 4 for a pick not to use")
+    return (1 - weight / 4).clip(lower=0)
 
 
 def unique_ids(reading: Reading, ids: Sequence[str]) -> list[str]:

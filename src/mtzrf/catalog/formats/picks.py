@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
-from mtzrf.catalog.formats.listing import Listing
+from mtzrf.catalog.formats.listing import Listing, from_classes
 from mtzrf.catalog.formats.nordic import is_nordic
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
@@ -33,6 +33,7 @@ _TIME_NAMES = words("timestamp date_time arrival pick utc hora heure zeit")
 TIME = Column("time", _TIME_NAMES, "time", required=False, yields_to=_ONSETS)
 _PROBABILITY_NAMES = ("phase_score", "prob", "phase_prob", "peak_value", "score", "confidence")
 _PROBABILITY = Column("probability", _PROBABILITY_NAMES, required=False, limits=(0, math.inf))
+_WEIGHT = Column("weight", words("wt wgt pick_weight time_weight weight_class"), required=False)
 _EVENT_ID = Column("event_id", ID_NAMES, "text", required=False)
 _NETWORK = columns.NETWORK.optional()
 _ID = Column("id", kind="text")
@@ -160,10 +161,27 @@ def _picks_of_table(reading: Reading, table: Table) -> pd.DataFrame:
         event_id = replace(event_id, aliases=("id",))
     table.require([replace(TIME, required=True), PHASE])
     wanted = [station, PHASE.optional(), _PROBABILITY, event_id, *filter(table.has, [_NETWORK])]
-    picks = table.read([TIME, *wanted])
+    if table.has(_WEIGHT) and not table.has(_PROBABILITY):
+        picks = table.read([TIME, *wanted, _WEIGHT])
+        picks["probability"] = _of_weights(table, picks["weight"])
+    else:
+        picks = table.read([TIME, *wanted])
     _check_onsets(table, picks)
     # Associators give -1 to a pick that belongs to no event.
     return picks.assign(event_id=event_ids(picks["event_id"]).replace("-1", ""))
+
+
+def _of_weights(table: Table, weight: pd.Series) -> pd.Series:
+    """The best pick has the weight 1, or the class 0. As in hypoDD, a weight's sign is only a mark."""
+    if weight.nunique() < 2:
+        return weight * np.nan
+    probability = from_classes(table.file, weight.abs())
+    if weight.dropna().isin([0, 1]).all() or probability.max() > 1:
+        raise table.file.error(
+            "the column of weights could hold classes, with 0 the best, or weights; "
+            "give a column named probability, from 0 to 1"
+        )
+    return probability
 
 
 def _check_onsets(table: Table, picks: pd.DataFrame) -> None:
