@@ -101,8 +101,39 @@ def test_an_event_without_records_keeps_its_row_and_gets_no_magnitude(caplog):
     assert "no usable amplitude" in caplog.text
 
 
-def test_a_sensitivity_that_the_stages_contradict_is_named(caplog):
-    magnitude(records(inventory()), events(), inventory(stated=2.0))
+def test_a_pole_zero_file_gives_the_response(tmp_path):
+    stations = inventory("geophone")
+    stations.write(str(tmp_path / "responses"), "SACPZ")
+    records(stations).write(str(tmp_path / "records"), "MSEED")
+    listed = pd.DataFrame({"station": ["XX.A"], "latitude": 100 / KM_PER_DEGREE, "longitude": 0.0})
+    assert magnitude(tmp_path, events(), listed).events["magnitude"].item() == pytest.approx(3.0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("per_count", "idep", "reason"), [(1, 7, ""), (1e-8, 5, "not in counts"), (10.1, 7, "not in counts")]
+)
+def test_a_response_is_removed_from_counts_alone_whatever_idep_says(per_count, idep, reason):
+    stream = records(stations := inventory())
+    for trace in stream:
+        trace.data, trace.stats.sac = (
+            np.round(trace.data + np.resize([0, 1, -1], 20000)) * per_count,
+            {"idep": idep},
+        )
+    assert magnitude(stream, events(), stations).amplitudes["reason"].tolist()[:2] == [reason] * 2
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_a_horizontal_with_a_tenfold_gain_is_left_out(factor):
+    stream = records(stations := inventory())
+    stream[0].data *= factor
+    found = magnitude(stream, events(), stations)
+    assert found.amplitudes["reason"].tolist() == ["gain", "", "vertical"]
+    assert found.events["magnitude"].item() == pytest.approx(3.0, abs=0.01)
+
+
+def test_a_sensitivity_that_the_stages_contradict_is_named_and_not_used(caplog):
+    found = magnitude(records(inventory()), events(), inventory(stated=2.0))
+    assert found.amplitudes["reason"].tolist() == ["gain"] * 3
     assert "disagree with its stated sensitivity" in caplog.text
     assert "A (by a factor of 2.0)" in caplog.text
 

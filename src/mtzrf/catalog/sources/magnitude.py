@@ -14,6 +14,7 @@ from mtzrf.catalog.sources.settings import MagnitudeSettings
 from mtzrf.catalog.tables import SD_PER_MAD, Floats, nearest_in_time, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
+from mtzrf.records.calibration import CAUSE
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
 from mtzrf.workflow.fingerprint import fingerprint
@@ -25,6 +26,7 @@ _PRIOR_SD = np.array([1.0, 0.002, 10.0])  # of n, k and c: n and k may double, a
 
 
 ALGORITHM = 2
+_WRONG_GAIN = 5.0  # beyond what the source and the site do to one horizontal, and short of an error of ten
 
 _UNIT_S = 6 * 3600.0  # of one station's records in a checkpoint
 _REFERENCE_WITHIN_S = 2.0  # two catalogs' origin times seldom differ by more
@@ -176,10 +178,21 @@ def _judge(amplitudes: pd.DataFrame, settings: MagnitudeSettings) -> None:
     """Add ``used``, and the reason for each reading that is not."""
     quiet = amplitudes["amplitude_mm"] <= settings.min_snr * amplitudes["noise_mm"]
     amplitudes.loc[quiet & (amplitudes["reason"] == ""), "reason"] = "low signal-to-noise"
+    amplitudes.loc[_has_wrong_gain(amplitudes), "reason"] = CAUSE
     good, vertical = amplitudes["reason"] == "", amplitudes["component"] == "vertical"
     has_others = amplitudes["event"].isin(amplitudes["event"][good & ~vertical])
     amplitudes.loc[good & vertical & has_others, "reason"] = "vertical"
     amplitudes.insert(amplitudes.shape[1] - 1, "used", amplitudes["reason"] == "")
+
+
+def _has_wrong_gain(amplitudes: pd.DataFrame) -> pd.Series:
+    """Horizontals that stand apart from both other components, in signal and noise alike."""
+    sizes = amplitudes.loc[amplitudes["reason"] == "", ["amplitude_mm", "noise_mm"]]
+    records = sizes.groupby([amplitudes["event"], amplitudes["station"]])
+    # Of three, the median is the nearer of the other two.
+    ratio = (sizes / records.transform("median")).where(records.transform("size") == 3)
+    is_apart = (ratio > _WRONG_GAIN).all(axis=1) | (ratio < 1 / _WRONG_GAIN).all(axis=1)
+    return is_apart.reindex(amplitudes.index, fill_value=False) & (amplitudes["component"] == "horizontal")
 
 
 def _reference_magnitudes(events: pd.DataFrame, reference: pd.DataFrame | None) -> np.ndarray:
