@@ -567,6 +567,13 @@ def test_transverses_that_name_no_component_are_not_taken_for_sv(tmp_path):
     assert set(mtzrf.receiver_functions(tmp_path)["rejected_cause"].values) == {"no direct P"}
 
 
+def test_of_an_sv_and_its_transverse_that_name_no_component_the_sv_is_used(tmp_path):
+    for day in range(6):
+        write(tmp_path, "PyGLImER", samples_of(sv_over_p, width=2.5), day=day)
+        write(tmp_path, "PyGLImER", noisy(np.zeros(1101), day, 0.003), "T", day=day)
+    assert_true_ratio(mtzrf.receiver_functions(tmp_path), tolerance=0.002)
+
+
 @pytest.mark.parametrize("fades", [False, True])
 def test_lags_at_which_the_noise_has_faded_are_not_believed(tmp_path, fades):
     envelope = np.interp(np.arange(1001) / 10 - 10, [55, 70], [1, 0.2 if fades else 1])
@@ -623,6 +630,11 @@ def test_the_other_formats_of_rf_give_what_its_sac_gives(tmp_path, format_):
     assert other["event"].equals(ours["event"])
     for name in ("radial", "transverse", "blur"):
         assert other[name].values == pytest.approx(ours[name].values, abs=1e-3)
+
+
+def test_a_stack_of_rf_is_named_and_not_used(tmp_path):
+    with pytest.raises(InputError, match="already stacked"):
+        mtzrf.receiver_functions(traces_in_memory(tmp_path / "sac", "rf", {"Q": q_over_l}).stack())
 
 
 def test_the_database_of_pyglimer(tmp_path, monkeypatch):

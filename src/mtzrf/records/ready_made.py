@@ -207,6 +207,7 @@ def _difference(one: str, other: str) -> int:
 
 def _preference(entry: Imported) -> tuple[object, ...]:
     function = entry.radial
+    is_unnamed = function.piece.channel.component not in ("R", "Q", "V")
     return (
         function.phase != "P",
         bool(entry.fault),
@@ -215,7 +216,8 @@ def _preference(entry: Imported) -> tuple[object, ...]:
         _RANK[function.component],
         -(function.gaussian or 0.0),
         function.piece.channel,
-        -abs(function.shape.direct) if not function.piece.channel.component else 0.0,
+        # Of two that name no component, one may be a transverse.
+        -abs(function.shape.direct if function.component == "R" else function.shape.upright) * is_unnamed,
         function.piece.digest,
     )
 

@@ -91,7 +91,7 @@ def ready_made_of_trace(trace: Any, path: str = "") -> ReadyMade | None:
     facts = _facts_of_q(stats) if "sh" in stats else stats
     if isinstance(facts.get("type"), str) and "onset" in facts:
         header = _header_of(facts, stats.starttime) | obspy_input.reference_time(stats.starttime)
-    elif "onset" in facts and "phase" in facts and "event_time" not in facts:
+    elif "onset" in facts and "phase" in facts and stats.starttime.year == 1970:  # rf gives a stack no date
         raise UnusableFile("a receiver function that is already stacked")
     elif "sac" in stats:
         header = obspy_input.sac_header(stats)
@@ -111,7 +111,7 @@ def ready_made_of_trace(trace: Any, path: str = "") -> ReadyMade | None:
         return function._replace(component="T")
     if is_certain or np.ma.is_masked(trace.data):
         return function
-    return function._replace(as_raw=obspy_input.pieces_of(trace)[0])
+    return function._replace(as_raw=obspy_input.pieces_of(trace)[0]._replace(digest=digest))
 
 
 def content_of_sac(path: str, content: Content, order: str) -> ReadyMade | Piece:

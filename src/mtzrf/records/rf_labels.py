@@ -205,6 +205,19 @@ class _Judge:
             if dominance(self.functions[row].shape.start) > _ONLY_SOURCE and len(rows) > 1:
                 self._change([row], component="Z")
         rivals = [row for row in rows if self.functions[row].component in ("", "R")]
+        upright = {row: abs(self.functions[row].shape.upright) for row in rivals}
+        if (
+            max(upright.values(), default=0) >= _SIGMAS
+        ):  # an SV, beside which one with no Moho is its transverse
+            self._change(
+                (
+                    row
+                    for row in unnamed
+                    if upright.get(row, _SIGMAS) < _SIGMAS / 2 and not self._is_radial(row)
+                ),
+                component="T",
+            )
+            rivals = [row for row in rivals if self.functions[row].component != "T"]
         best = max(rivals, key=lambda row: abs(self._direct(row)), default=None)
         if best is None or abs(dominance(self.functions[best].shape.start)) < 1:
             return
@@ -253,6 +266,9 @@ class _Judge:
             if "R" in by_name and "T" in by_name:
                 pairs[by_name["R"]] = by_name["T"]
         return pairs
+
+    def _is_radial(self, row: int) -> bool:
+        return abs(dominance(self.functions[row].shape.start)) > _CLEAR
 
     def _direct(self, row: int | None) -> float:
         return 0.0 if row is None else self.functions[row].shape.direct
