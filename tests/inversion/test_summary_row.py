@@ -5,22 +5,23 @@ import pytest
 import xarray as xr
 
 import mtzrf
+from mtzrf.figures.report import flags
 from mtzrf.inversion.findings import about_the_depths, too_few_records
-from mtzrf.inversion.summary import in_words, summarize_nothing
+from mtzrf.inversion.summary import PICKS, in_words, summarize_nothing
 from mtzrf.inversion.wording import sentence
-from mtzrf.mineral_physics import olivine_fraction
+from mtzrf.mineral_physics import olivine_fraction, temperature_from_thickness
 from mtzrf.workflow.findings import from_json, to_json
 
 DRY, WET, THICKNESS = "temperature_anomaly_dry_k", "temperature_anomaly_wet_k", "temperature_from_thickness_k"
 ROCKS = {f"{rock}_{case}_pct" for rock in ("olivine", "basalt") for case in ("dry", "wet")}
 
 
-def posterior(contrast_pct=5.3, depth_km=423.0, covered=1.0, **facts):
+def posterior(contrast_pct=5.3, depth_km=423.0, thickness_km=245.0, covered=1.0, **facts):
     """Every quantity has a statistical error of 0.5 and a systematic one of 0.25."""
     estimate = {}
     for d in (410, 520, 660):
         estimate |= {f"depth_{d}_km": 20.0, f"width_{d}_km": 20.0, f"contrast_{d}_pct": contrast_pct}
-    estimate |= {"depth_410_km": depth_km, "thickness_km": 238.0}
+    estimate |= {"depth_410_km": depth_km, "thickness_km": thickness_km}
     noise = np.random.default_rng(0).normal(0, 0.5, (4, 5000))
     root = dict.fromkeys(
         ["latitude", "longitude", "n_stations", "n_rf", "rhat_max", "ess_min", "converged"], 1
@@ -33,6 +34,7 @@ def posterior(contrast_pct=5.3, depth_km=423.0, covered=1.0, **facts):
         "posterior": xr.Dataset({name: (("chain", "draw"), x + noise) for name, x in estimate.items()}),
         "estimate": xr.Dataset(estimate),
         "systematic": xr.Dataset(dict.fromkeys(estimate, 0.25)),
+        "picks": xr.Dataset(dict.fromkeys(PICKS, 1.0)),
         "profile": xr.Dataset(attrs={"reference": "ak135"}),
     }
     return xr.DataTree.from_dict(groups)
@@ -65,6 +67,39 @@ def test_each_kind_of_error_is_carried_through_on_its_own():
     assert row["basalt_dry_pct_lo"] == pytest.approx(100 - row["olivine_dry_pct_hi"] / 0.75)
     assert row[f"{DRY}_sys"] == pytest.approx(0.25 * 10.5)
     assert 0 < row[f"{THICKNESS}_lo"] < row[THICKNESS] < row[f"{THICKNESS}_hi"]
+
+
+def test_the_whole_error_holds_every_part():
+    row = row_of(posterior(depth_km=413.0, thickness_km=258.0))
+    assert row["depth_660_km_total"] == pytest.approx(np.hypot(0.5, 0.25), rel=0.02)
+    assert row["olivine_dry_pct_total"] == pytest.approx(
+        np.hypot(4.66, row["olivine_dry_pct_elastic"]), rel=0.02
+    )
+    # 5 km of zero point at 10.5 K/km, and 0.65 in 3.6 of the 105 K.
+    assert row[f"{DRY}_calibration"] == pytest.approx(np.hypot(52.5, 19.0), rel=0.01)
+    assert row[f"{DRY}_total"] == pytest.approx(np.sqrt(55.8**2 + 5.25**2 + 2.6**2), rel=0.01)
+
+
+def test_the_calibration_of_a_temperature_is_its_spread_over_zero_points_and_slopes():
+    random, errors = np.random.default_rng(0), {"clapeyron_410_sd_mpa_k": 0.3, "clapeyron_660_sd_mpa_k": 0.4}
+    spread = [
+        temperature_from_thickness(
+            215, clapeyron_410_mpa_k=a, clapeyron_660_mpa_k=b, reference_thickness_km=c
+        )
+        for a, b, c in random.normal([3.6, -2.5, 248], [0.3, 0.4, 4], (1000, 3))
+    ]
+    row = row_of(posterior(thickness_km=215.0), **errors)
+    assert row[f"{THICKNESS}_calibration"] == pytest.approx(np.std(spread), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("depth_km", "thickness_km", "differ"), [(403, 248, True), (403, 280, False), (417, 248, False)]
+)
+def test_two_temperatures_that_disagree_are_said_to(depth_km, thickness_km, differ):
+    row = row_of(posterior(depth_km=depth_km, thickness_km=thickness_km))
+    assert row["findings"] == "temperatures_disagree" * differ
+    assert ("-210 K from the 410's depth" in row["warnings"]) == differ
+    assert ("temperatures disagree" in flags(row)) == differ
 
 
 def test_the_whole_posterior_feels_the_kink_that_water_makes():

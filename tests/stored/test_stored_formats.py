@@ -68,15 +68,18 @@ def contents(folder):
 
 
 @pytest.mark.slow
-def test_a_stored_study_is_reported_and_inverted_without_being_computed_again(stored, capsys):
+def test_a_stored_study_is_reported_as_it_is_and_inverted_by_the_present_method(stored):
     study = stored / "study"
-    was, before = pd.read_csv(study / "summary.csv"), contents(study)
-    for word in ("report", "invert"):
-        assert status_of(word, study, "--jobs", 1) == 0
-    assert "Sampling" not in capsys.readouterr().err
+    was, before = pd.read_csv(study / "summary.csv").iloc[0], contents(study)
+    assert status_of("report", study, "--jobs", 1) == 0
     now = contents(study)
-    assert [name for name in before if name.endswith(".nc") and now[name] != before[name]] == []
-    pd.testing.assert_frame_equal(pd.read_csv(study / "summary.csv")[was.columns], was, atol=1e-3)
+    assert [name for name in before if name.endswith((".nc", ".csv")) and now[name] != before[name]] == []
+    whole_km = np.hypot(was["depth_410_km_sd"], was["depth_410_km_sys"])
+    assert f"± {whole_km:.1f}" in now["report.html"].decode()
+    assert status_of("invert", study, "--jobs", 1) == 0
+    row = pd.read_csv(study / "summary.csv").iloc[0]
+    assert set(was.index) <= set(row.index)
+    assert row["depth_410_km"] == pytest.approx(was["depth_410_km"], abs=2)
     assert now[".mtzrf-output"] == f"mtzrf output, format {FORMAT_VERSION}\n".encode()
 
 

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from mtzrf.cli.screen import printable
 from mtzrf.inversion.wording import AT_A_BOUND, sentence
-from mtzrf.models.quantities import ENDINGS, ROCK, estimated, known
+from mtzrf.models.quantities import MINERAL_ENDS, ROCK, estimated, known
 from mtzrf.workflow.findings import Finding
 
 FEW_ARRAYS = 5
@@ -49,10 +49,13 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
     if not quantities:
         return f"Array {row['array']}: no result."
     title = printable(title or stacked(row["array"], row["n_rf"]))
-    caption = f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}"
+    caption = (
+        "± is the whole error, one standard deviation; its parts follow.\n"
+        f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}"
+    )
     table = _table(title, caption)
     table.add_column("")
-    for heading in ("truth",) * bool(truth) + ("estimate", "90% interval", "systematic"):
+    for heading in ("truth",) * bool(truth) + ("estimate", "statistical", "systematic"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("")
 
@@ -61,19 +64,19 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
     for key, label in labels.items():
         digits = _DIGITS.get(quantities[key].kind, quantities[key].digits)
         form = ".4g" if digits is None else f"z.{digits}f"
-        value, sd, low, high, systematic = (format(row[key + end], form) for end in ENDINGS)
+        value, total, sd, systematic = (format(row[key + end], form) for end in ("", "_total", "_sd", "_sys"))
         true = [format(truth[key], form) if key in truth else ""] if truth else []
         note = quantities[key].doubt(row)
         style = "dim" if note == "not detected" else None
-        if f"{key}_elastic" in row:
-            note = f"elastic ± {row[f'{key}_elastic']:.0f}"
-        table.add_row(label, *true, f"{value} ± {sd}", f"{low} to {high}", systematic, note, style=style)
+        if end := MINERAL_ENDS.get(quantities[key].kind):
+            note = f"{end[1:]} {row[key + end]:.0f}"
+        table.add_row(label, *true, f"{value} ± {total}", sd, systematic, note, style=style)
     return table
 
 
 def overview(summary: pd.DataFrame) -> Table:
     """A row for each array."""
-    caption = "summary.csv has every estimate, its systematic error, and each array's warnings."
+    caption = "± is the whole error. summary.csv has its parts, every estimate, and each array's warnings."
     table = _table(count(len(summary), "array"), caption)
     table.add_column("array", overflow="fold")
     for heading in (
@@ -86,7 +89,8 @@ def overview(summary: pd.DataFrame) -> Table:
         cells = ["no result"]
         if pd.notna(row["depth_410_km"]):
             cells = [
-                one.doubt(row) or f"{row[key]:.1f} ± {row[f'{key}_sd']:.1f}" for key, one in _OVERVIEW.items()
+                one.doubt(row) or f"{row[key]:.1f} ± {row[f'{key}_total']:.1f}"
+                for key, one in _OVERVIEW.items()
             ]
             cells.append("yes" if row["converged"] else "NO")
         table.add_row(printable(row["array"]), "" if pd.isna(row["n_rf"]) else f"{row['n_rf']:.0f}", *cells)

@@ -39,11 +39,17 @@ def _plot_bands(stack: xr.Dataset, axes: Sequence[Axes] | None, label: str) -> S
 
 
 def plot_fit(posterior: xr.DataTree, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """The stack with the model's prediction over it, on one of the axes for each frequency band."""
+    """The stack with the model's prediction and the reference profile's, on one of the axes for each frequency band."""
     fit = posterior["fit"].to_dataset()
     axes = _plot_bands(fit, axes, depth_label(posterior))
     for ax, prediction in zip(axes, fit["prediction"].values, strict=True):
         ax.plot(prediction, fit["depth_km"], color=MODEL, linewidth=1.4, label="model")
+    if "reference_prediction" in fit:  # a posterior from mtzrf 0.1 has none
+        name = posterior["profile"].attrs["reference"]
+        for ax, usual in zip(axes, fit["reference_prediction"].values, strict=True):
+            ax.plot(
+                usual, fit["depth_km"], color="0.4", linestyle="--", linewidth=0.8, label=name, zorder=1.5
+            )
     axes[-1].legend(loc="center right", fontsize=8, frameon=False, handlelength=1.2)
     return axes
 
@@ -91,7 +97,7 @@ def _caption(row: pd.Series, name: str) -> str:
     if not row[f"detected_{name}"]:
         return f"{name} not detected"
     lines = [
-        f"{one.kind} {one.text(row[key])} ± {one.text(row[f'{key}_sd'])} {one.unit}".replace(" %", "%")
+        f"{one.kind} {one.text(row[key])} ± {one.text(row[f'{key}_total'])} {one.unit}".replace(" %", "%")
         for key, one in of_discontinuities(name).items()
     ]
     return "\n".join(lines if row["reliable_contrast"] else [*lines, "(contrast unreliable)"])

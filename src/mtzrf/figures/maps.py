@@ -1,6 +1,7 @@
 """A map of one quantity, with an inset for each crowd of arrays."""
 
 from collections.abc import Sequence
+import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from mtzrf.models.quantities import ABOUT_ZERO, Quantity
 # The layout, and as many insets, names and labels as stay legible in it.
 _WIDEST_IN, _TALLEST_IN, _INSET_IN = 10.0, 5.6, 3.1
 _SIDE_IN, _GAP_IN, _HEAD_IN, _FOOT_IN = 0.55, 0.25, 0.65, 1.3
+_LINE_IN, _LETTERS_PER_IN = 0.14, 16  # of the note under the title
 _MOST_INSETS, _LEAST_ZOOM = 3, 1.6
 _MOST_NAMED, _MOST_LABELLED, _MOST_SPREAD = 12, 100, 300
 _LABEL_PT = 7.0
@@ -74,7 +76,9 @@ def map_page(content: MapContents) -> Figure:
     main, *insets = panels = _panels(content)
     row_in = insets[0].height_in + 2 * _GAP_IN if insets else 0
     inner_in = max(main.width_in, _row_width_in(insets), 7)
-    size = np.array([inner_in + 2 * _SIDE_IN, _HEAD_IN + main.height_in + row_in + _FOOT_IN])
+    note = textwrap.wrap(content.note, int(_LETTERS_PER_IN * inner_in))
+    head_in = _HEAD_IN + _LINE_IN * len(note[1:])
+    size = np.array([inner_in + 2 * _SIDE_IN, head_in + main.height_in + row_in + _FOOT_IN])
     # Every place is worked out here: a layout engine would take longer than the drawing.
     figure = Figure(figsize=(size[0], size[1]))
     figure.set_layout_engine("none")
@@ -105,7 +109,11 @@ def map_page(content: MapContents) -> Figure:
     title = content.title or content.quantity.title
     figure.text(*box(_SIDE_IN, size[1] - 0.3, 0, 0)[:2], title, fontsize=13, parse_math=False)
     figure.text(
-        *box(_SIDE_IN, size[1] - 0.51, 0, 0)[:2], content.note, fontsize=8, color="0.3", parse_math=False
+        *box(_SIDE_IN, size[1] - head_in + _LINE_IN, 0, 0)[:2],
+        "\n".join(note),
+        fontsize=8,
+        color="0.3",
+        parse_math=False,
     )
     bars = [(colours, content.quantity.label)]
     if content.background and under is not colours:

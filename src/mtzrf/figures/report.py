@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from mtzrf.drawing.page import Cell, Frame, Picture, Table, number_cell, table_of
+from mtzrf.inversion.rock import TEMPERATURES
 from mtzrf.inversion.summary import codes_in
 from mtzrf.inversion.wording import AT_A_BOUND
-from mtzrf.models.quantities import ERROR_ENDS, Quantity, estimated, known
+from mtzrf.models.quantities import ENDINGS, MINERAL_ENDS, Quantity, estimated, known
 
 _SHOWN = {
     "depth_410_km": "410 depth",
@@ -67,6 +68,7 @@ def flags(row: pd.Series) -> list[str]:
         "at a prior bound": not AT_A_BOUND.isdisjoint(codes_in(row)),
         "inconclusive": not (row["detected_410"] or row["detected_660"]),
         "contrast unreliable": row["detected_410"] and not row["reliable_contrast"],
+        "temperatures disagree": "temperatures_disagree" in codes_in(row),
     }
     return [fault for fault, found in faults.items() if found]
 
@@ -94,8 +96,8 @@ def summary_table(summary: pd.DataFrame, anchors: Mapping[str, str]) -> Table:
         for _, row in summary.iterrows()
     ]
     caption = (
-        "Estimates, with one standard deviation of statistical error. Click a heading to sort, and a name for that "
-        "array's intervals, systematic errors and figures. summary.csv has every column."
+        "Estimates, with the whole error as one standard deviation. Click a heading to sort, and a name for that "
+        "array's figures and the parts of its errors. summary.csv has every column."
     )
     return Table(caption, headings, rows)
 
@@ -105,20 +107,27 @@ def estimates_table(array: pd.DataFrame) -> Table:
     row, rows = array.iloc[0], []
     for column, quantity in (known(array) | estimated(array)).items():
         if pd.notna(row.get(column)):
-            value, sd, low, high, systematic, elastic = (
+            value, total, sd, low, high, systematic, mineral = (
                 "" if pd.isna(number := row.get(column + end)) else quantity.text(number)
-                for end in ("", *ERROR_ENDS)
+                for end in (*ENDINGS, MINERAL_ENDS.get(quantity.kind, "_elastic"))
             )
             why = quantity.doubt(row)
+            disagrees = column in TEMPERATURES and "temperatures_disagree" in codes_in(row)
             cells = [
                 Cell(text, style="doubt" * bool(why))
-                for text in (f"{value} ± {sd}", f"{low} to {high}", systematic, elastic)
+                for text in (f"{value} ± {total}", sd, f"{low} to {high}", systematic, mineral)
             ]
-            rows.append([Cell(quantity.label, style="text"), *cells, Cell(why, style="flag")])
-    names = ("Estimate", "90% interval", "Systematic", "Elastic")
+            rows.append(
+                [
+                    Cell(quantity.label, style="text"),
+                    *cells,
+                    Cell(why or "the two disagree" * disagrees, style="flag"),
+                ]
+            )
+    names = ("Estimate", "Statistical", "Its 90% interval", "Systematic", "Mineral physics")
     headings = [Cell("Quantity", style="text"), *map(Cell, names), Cell("Note", style="text")]
     caption = (
-        "Errors are one standard deviation: statistical, systematic, and from the elastic constants. "
+        "Errors are one standard deviation. ± is the whole error, in which the others add in quadrature. "
         f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}."
     )
     return Table(caption, headings, rows)
@@ -136,5 +145,5 @@ def _estimate(row: pd.Series, column: str, quantity: Quantity) -> Cell:
         return Cell("")
     if doubt := quantity.doubt(row):
         return Cell(doubt, style="doubt")
-    value, sd, low, high = (quantity.text(row[column + end]) for end in ("", "_sd", "_lo", "_hi"))
-    return Cell(value, float(row[column]), f"± {sd}", f"90% interval: {low} to {high}")
+    value, total, sd = (quantity.text(row[column + end]) for end in ("", "_total", "_sd"))
+    return Cell(value, float(row[column]), f"± {total}", f"statistical error alone: {sd}")

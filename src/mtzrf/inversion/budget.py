@@ -20,8 +20,9 @@ from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
 from mtzrf.receiver import BROADEST
 from mtzrf.stacking.prediction import apply, attenuated, band_operators, deep_response
-from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
+from mtzrf.stacking.variants import HALVES, SPLITS, USUAL_CRUST, variant_changes
 
+LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by under 1 km
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
 
 _LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
@@ -40,6 +41,7 @@ _LEAST_SHARE = 0.1  # of the weight at a depth: with less, a half is not compare
 _SIGNIFICANT_SD = 4.0  # among some 45 independent depths, noise reaches it once in 300 stacks
 _LEAST_SIZE = 0.15  # of the stack's highest peak; in a clean stack, less may be the prediction's own error
 _MOST_ARRIVALS = 3  # after which the linear model says little
+_AROUND_KM = 80.0  # holds a few periods of any ringing, which dies away with delay
 _EDGE = 4  # samples at each end of the window, which hold only half of a pulse
 
 
@@ -72,15 +74,18 @@ class Linearised:
         """Whiten the fitted depths by the stack's own noise."""
         predictions = np.array([forward(model.knots(point))[BROADEST, window] for point in points]) @ rows.T
         residual = rows @ stack["amplitude"].values[BROADEST, window] - predictions[0]
-        self._scale = max(float(np.sqrt(np.mean(residual**2))), 1.0)
-        data = slopes(predictions / self._scale)
-        held = slopes(np.array([model.strain(point) for point in points]))
+        self.noise_scale = max(float(np.sqrt(np.mean(residual**2))), 1.0)
+        data = slopes(predictions / self.noise_scale)
+        strains = np.array([model.strain(point) for point in points])
+        held = slopes(strains)
+        self._slopes, self._misfits = (data, held), (residual / self.noise_scale, strains[0])
         gain = np.linalg.solve(data @ data.T + held @ held.T, data)
         self.unfitted = np.eye(len(rows)) - data.T @ gain
         """Leaves, of whitened numbers, what the model cannot take up."""
         self.residual = self.unfitted @ residual
         described = model.describe(points)
-        self._gain = slopes(np.transpose([described[name] for name in model.quantities])).T @ gain
+        self._to_quantities = slopes(np.transpose([described[name] for name in model.quantities])).T
+        self._gain = self._to_quantities @ gain
 
     @property
     def noise_sd(self) -> NDArray[np.float64]:
@@ -89,11 +94,28 @@ class Linearised:
 
     def linear_shift(self, change: NDArray[np.float64]) -> NDArray[np.float64]:
         """How each quantity moves, to first order, if this is added to the broadest band."""
-        return self._gain @ (self.rows @ change[self.window]) / self._scale
+        return self._gain @ (self.rows @ change[self.window]) / self.noise_scale
 
     def shift(self, change: NDArray[np.float64]) -> NDArray[np.float64]:
         """The same, but linear in the square of each width, as a conversion is."""
-        shift, width_km, own = self.linear_shift(change), self._width_km, self._is_width
+        return self._with_squared_widths(self.linear_shift(change))
+
+    def shift_of_prior(self, tighter: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How far each quantity may move if each of the model's strains counts so many times more.
+
+        The variance that this adds counts beside the shift of the mean, since a looser prior also opens modes
+        that the linear inversion does not see.
+        """
+        (data, held), (residual, strain), slopes = self._slopes, self._misfits, self._to_quantities
+        moments = []
+        for weighted in (held, held * tighter**2):
+            gain = slopes @ np.linalg.inv(data @ data.T + weighted @ held.T)
+            moments.append([gain @ (data @ residual - weighted @ strain), (gain * slopes).sum(axis=1)])
+        shift, added = np.subtract(moments[1], moments[0])
+        return self._with_squared_widths(np.copysign(np.sqrt(shift**2 + np.maximum(added, 0)), shift))
+
+    def _with_squared_widths(self, shift: NDArray[np.float64]) -> NDArray[np.float64]:
+        width_km, own = self._width_km, self._is_width
         shift[own] = np.sqrt(np.maximum(width_km**2 + 2 * width_km * shift[own], 0)) - width_km
         return shift
 
@@ -135,11 +157,17 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     # What is added to a prediction is, in effect, taken from the data.
     rows = [
         *(row(source, variation, apply(operator, usual - other)) for source, variation, other in responses),
+        *(_Row(source, how, 1.0, linear.shift_of_prior(by)) for source, how, by in model.other_priors()),
         row("crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
         row("crustal delay", f"{_CRUST_DELAY_S} s more", _CRUST_DELAY_S * slope),
         row("reference above 300 km", f"Vs {upper_pct}% lower", upper_s * slope),
         row("reference below 300 km", f"Vs {lower_pct}% lower", lower_s * slope),
+        *(
+            row("tomography", name, later_s * slope, counted)
+            for name, later_s, counted in other_tomographies(stack)
+        ),
         row("undetected scatter", "at its upper limit", -(unseen_s**2) / 2 * curvature, counted=0.5),
+        *(row(*variant) for variant in _other_variants(stack, variants)),
         *_halves(stack, variants, linear),
     ]
     table = pd.DataFrame(rows).drop(columns="shifts")
@@ -147,9 +175,28 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
 
 
 def systematic_sd(budget: pd.DataFrame) -> pd.Series:
-    """Sources add in quadrature, and the variations of one source are averaged."""
+    """Sources add in quadrature, and the variations of one source that count are averaged."""
+    budget = budget[budget["counted"] > 0]
     squares = budget[budget.columns.difference(_Row._fields, sort=False)].mul(budget["counted"], axis=0) ** 2
     return np.sqrt(squares.groupby(budget["source"]).mean().sum())
+
+
+def other_tomographies(stack: xr.Dataset) -> Iterator[tuple[str, NDArray[np.float64], float]]:
+    """Each other model, and what it adds to the delays. One that does not cover the rays says nothing of them."""
+    for n in range(stack.sizes.get("tomography", 0)):
+        other = stack[["tomography_name", "tomography_delay_s", "tomography_covered"]].isel(tomography=n)
+        counted = float(other["tomography_covered"] >= LEAST_COVERED)
+        yield other["tomography_name"].item(), other["tomography_delay_s"].values, counted
+
+
+def _other_variants(
+    stack: xr.Dataset, variants: dict[str, NDArray[np.float64]]
+) -> Iterator[tuple[str, str, NDArray[np.float64], float]]:
+    """Any further variant, named "source: variation". It counts once, unless `variant_counted` says otherwise."""
+    counted = stack["variant_counted"].to_series() if "variant_counted" in stack else pd.Series()
+    for name in (name for name in variants if name not in (*HALVES, USUAL_CRUST)):
+        source, _, variation = name.partition(": ")
+        yield source, variation, variants[name], float(counted.get(name, 1.0))
 
 
 def _halves(
@@ -177,6 +224,19 @@ def _halves(
         counted = float(apart > DISAGREEMENT_SD)
         for side, change in zip(sides, changes, strict=True):
             yield _Row(f"halves by {split}", side, counted, linear.shift(change), apart)
+
+
+def unexplained_rms(stack: xr.Dataset, linear: Linearised, depth_km: float) -> float:
+    """The RMS, as R/Z, of what neither the model nor the noise accounts for around a depth."""
+    window = linear.window
+    fitted = np.linalg.pinv(linear.rows)
+    left, noise = fitted @ linear.residual, (fitted**2).sum(axis=1)
+    # Where other phases are masked the noise is huge, and hides nothing elsewhere.
+    weight = np.exp(-0.5 * ((stack["depth_km"].values[window] - depth_km) / _AROUND_KM) ** 2)
+    weight *= stack["unmasked_share"].values[window] ** 2
+    # The fit has taken up some of the ringing, and as much of the noise.
+    kept = np.trace(linear.unfitted) / len(linear.unfitted)
+    return float(np.sqrt(max(np.average(left**2 / kept - noise, weights=weight), 0)))
 
 
 def unexplained_arrivals(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:

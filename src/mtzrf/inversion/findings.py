@@ -9,9 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.crust import ILL_FITTING
-from mtzrf.inversion.budget import DISAGREEMENT_SD
+from mtzrf.inversion.budget import (
+    DISAGREEMENT_SD,
+    LEAST_COVERED,
+    Linearised,
+    other_tomographies,
+    unexplained_rms,
+)
 from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
+from mtzrf.receiver import BROADEST
 from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
 from mtzrf.sampling.evidence import savage_dickey
 from mtzrf.stacking import crust_table
@@ -24,10 +31,10 @@ INTERVAL = (0.05, 0.95)  # the quantiles of a 90% interval
 FEWEST_RECORDS = 20  # fewer cannot measure their own noise, however clean they look
 # What Kass & Raftery (1995) call very strong. Less will not do, since the noise is measured from few events.
 STRONG_EVIDENCE = 150.0
-LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by under 1 km
 
 _ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
 _POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
+_MOST_CLUTTER = 1 / 3  # the highest peak of ringing or noise is up to about three times its RMS
 _TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
 # Shares of the stack's weight, of which a bias matters if it is large, and in any case.
 _FEW, _MANY = 0.1, 0.25
@@ -43,9 +50,13 @@ class Detection(NamedTuple):
     """Whether other phases cross, in nearly every record, some depth at which it may lie."""
     faded: bool = False
     """Whether that is rather because the receiver functions end there."""
+    clutter: float = 0.0
+    """If the model fits badly, the RMS of what it leaves nearby, over the height of the conversion."""
 
     @classmethod
-    def of(cls, name: str, stack: xr.Dataset, draws: Quantities, prior: Quantities) -> "Detection":
+    def of(
+        cls, name: str, stack: xr.Dataset, draws: Quantities, prior: Quantities, clutter: float
+    ) -> "Detection":
         evidence = savage_dickey(draws[f"contrast_{name}_pct"], prior[f"contrast_{name}_pct"], _ABSENT_PCT)
         top_km, bottom_km = np.quantile(draws[f"depth_{name}_km"], INTERVAL)
         hidden = bool(
@@ -54,7 +65,18 @@ class Detection(NamedTuple):
         faded = bool(
             stack["delay_s"].sel(depth_km=bottom_km, method="nearest") > stack.attrs.get("end_s", np.inf)
         )
-        return cls(has_enough(stack) and not hidden and evidence >= STRONG_EVIDENCE, evidence, hidden, faded)
+        stands_out = evidence >= STRONG_EVIDENCE and clutter < _MOST_CLUTTER
+        return cls(has_enough(stack) and not hidden and stands_out, evidence, hidden, faded, clutter)
+
+
+def clutter_at(stack: xr.Dataset, linear: Linearised, name: str, estimate: Mapping[str, float]) -> float:
+    """`Detection.clutter`. The likelihood takes any misfit for more of the same noise, which ringing is not."""
+    if estimate.get("noise_scale", linear.noise_scale) <= _POOR_FIT:
+        return 0.0
+    depth_km = estimate[f"depth_{name}_km"]
+    deep = stack["amplitude"] - stack["shallow_prediction"]
+    height = abs(float(deep[BROADEST].sel(depth_km=depth_km, method="nearest")))
+    return unexplained_rms(stack, linear, depth_km) / max(height, 1e-9)
 
 
 def has_enough(stack: xr.Dataset) -> bool:
@@ -72,11 +94,13 @@ def about_the_data(stack: xr.Dataset, detections: Mapping[str, Detection]) -> It
         return
     if all(name in detections and not detections[name].detected for name in MAIN):
         yield Finding("inconclusive")
-    for name, (detected, evidence, hidden, faded) in detections.items():
+    for name, (detected, evidence, hidden, faded, clutter) in detections.items():
         if hidden and faded:
             yield Finding("faded", name, {"end_s": stack.attrs["end_s"]})
         elif hidden:
             yield Finding("not_measured", name)
+        elif not detected and evidence >= STRONG_EVIDENCE:
+            yield Finding("lost_in_misfit", name, {"clutter": clutter})
         elif not detected:
             yield Finding("not_detected", name, {"bayes_factor": evidence, "needed": STRONG_EVIDENCE})
     if stack.attrs["n_events"] < FEWEST_GROUPS:
@@ -96,6 +120,14 @@ def about_the_contrast(stack: xr.Dataset, budget: pd.DataFrame) -> Iterator[Find
     elif doubts.sum() > _FEW and effect * crust["counted"] > _TOLERATED_PCT:
         kinds = " or ".join(doubts.rename({ILL_FITTING: "an ill-fitting crust"}).index)
         yield Finding("doubtful_crust", values={"share": doubts.sum(), "doubts": kinds, "effect_pct": effect})
+
+
+def about_the_misfit(detections: Mapping[str, Detection], estimate: Mapping[str, float]) -> Iterator[Finding]:
+    """A further reason: what the model leaves would move the 410's contrast, were as much to lie on its conversion."""
+    if "410" in detections:
+        effect_pct = detections["410"].clutter * abs(estimate["contrast_410_pct"])
+        if effect_pct > _TOLERATED_PCT or detections["410"].clutter >= _MOST_CLUTTER:
+            yield Finding("misfit_hides_contrast", values={"effect_pct": effect_pct})
 
 
 def about_the_chains(convergence: Convergence, noise_scale: float) -> Iterator[Finding]:
@@ -151,6 +183,9 @@ def about_the_depths(stack: xr.Dataset) -> Iterator[Finding]:
         yield Finding("apparent_depths", values={"reference": stack.attrs["reference"]})
     elif (covered := float(stack["weight"] @ stack["covered"])) < LEAST_COVERED:
         yield Finding("partly_apparent_depths", values={"covered": covered})
+    for name, _, counted in other_tomographies(stack):
+        if not counted:
+            yield Finding("other_tomography_too_small", name)
 
 
 def _bounds_met(draws: NDArray[np.float64], bounds: tuple[float, ...]) -> list[float]:

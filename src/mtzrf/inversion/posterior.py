@@ -14,11 +14,13 @@ from mtzrf.inversion.likelihood import CorrelatedLikelihood, LogProbability
 from mtzrf.inversion.settings import InversionSettings
 from mtzrf.inversion.thesis import ThesisWalk, about_the_walk, mean_of_the_best
 from mtzrf.inversion.wording import from_release, sentence
-from mtzrf.models.quantities import ENDINGS, Quantity, known
+from mtzrf.models.quantities import ENDINGS, MAIN, Quantity, known, total_error
 from mtzrf.receiver import BROADEST
 from mtzrf.sampling.convergence import Convergence
 from mtzrf.sampling.metropolis import SWEEP, Draws
 from mtzrf.sampling.schedules import Schedule, State
+from mtzrf.stacking import predict
+from mtzrf.stacking.picks import picks
 from mtzrf.workflow.findings import Finding, from_json, to_json
 
 _PREDICTIONS = 256  # draws behind the bands of the fit and the profile, whose ends are then good to 0.13 sd
@@ -52,15 +54,18 @@ def assemble(
         key: float(np.median(x)) for key, x in (draws if best is None else model.describe(best)).items()
     }
 
-    prior = model.describe(model.draw(random, _PRIOR_DRAWS))
-    detections = {d: findings.Detection.of(d, stack, draws, prior) for d in model.discontinuities}
-    detected, enough = {d: one.detected for d, one in detections.items()}, findings.has_enough(stack)
     forward, centre = Forward.of(stack, density.anchor), density.centre
     if model.well_posed is model:
         centre = density.an_earth(np.median(kept.position, axis=(0, 1)), kept)
     linear = Linearised(stack, forward, model.well_posed, centre, density.window)
     budget, arrivals = error_budget(stack, linear), unexplained_arrivals(stack, linear)
-    doubts = list(findings.about_the_contrast(stack, budget))
+    prior = model.describe(model.draw(random, _PRIOR_DRAWS))
+    detections = {
+        d: findings.Detection.of(d, stack, draws, prior, findings.clutter_at(stack, linear, d, estimate))
+        for d in model.discontinuities
+    }
+    detected, enough = {d: one.detected for d, one in detections.items()}, findings.has_enough(stack)
+    doubts = [*findings.about_the_contrast(stack, budget), *findings.about_the_misfit(detections, estimate)]
     found = [
         *findings.about_the_data(stack, detections),
         *doubts,
@@ -92,6 +97,13 @@ def assemble(
             "budget": _as_dataset(budget, "row"),
             "arrivals": _as_dataset(arrivals, "arrival"),
             **_predictions(stack, density, forward, posterior, kept.position, best, random),
+            "picks": xr.Dataset(
+                picks(
+                    stack,
+                    {one.name: one.depth_km for one in settings.prior.ramps() if one.name in MAIN},
+                    random,
+                )
+            ),
         }
     )
 
@@ -114,17 +126,27 @@ def depths_are_corrected(result: xr.Dataset | xr.DataTree) -> bool:
 
 
 def estimate_columns(
-    posterior: xr.DataTree, quantity: str, name: str, convert: Callable[[ArrayLike], NDArray[np.float64]]
+    posterior: xr.DataTree,
+    quantity: str,
+    name: str,
+    convert: Callable[[ArrayLike], NDArray[np.float64]],
+    **own_errors: float,
 ) -> dict[str, float]:
-    """The columns of a monotonic function of one quantity. The statistical errors come from every draw."""
+    """The columns of a monotonic function of one quantity. The statistical errors come from every draw.
+
+    `own_errors` are those of the function itself, by their endings.
+    """
     draws, estimate, error = (
         posterior.children[group].dataset[quantity].values
         for group in ("posterior", "estimate", "systematic")
     )
     draws = convert(draws)
     systematic = abs(convert(estimate + error) - convert(estimate - error)) / 2
-    values = convert(estimate), draws.std(), *np.quantile(draws, findings.INTERVAL), systematic
-    return {name + end: float(value) for end, value in zip(ENDINGS, values, strict=True)}
+    values = convert(estimate), np.nan, draws.std(), *np.quantile(draws, findings.INTERVAL), systematic
+    cells = {
+        name + end: float(value) for end, value in [*zip(ENDINGS, values, strict=True), *own_errors.items()]
+    }
+    return cells | {f"{name}_total": total_error(cells, name)}
 
 
 def budget_table(posterior: xr.DataTree) -> pd.DataFrame:
@@ -173,6 +195,7 @@ def _predictions(
 
     observed = stack[["amplitude", "amplitude_sd"]].isel(depth_km=window).drop_attrs()
     fit = _spread("prediction", stacks, None if best is None else forward(model.knots(best))[:, window])
+    fit["reference_prediction"] = predict(stack, model.reference)[:, window]
     profile = _spread("vs_km_s", profiles, None if best is None else vs_km_s(model.knots(best)))
     profile["reference_vs_km_s"] = model.reference.at(depth_km)[1]
     fitted = observed.assign({key: (("high_hz", "depth_km"), values) for key, values in fit.items()})

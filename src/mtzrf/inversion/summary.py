@@ -12,10 +12,12 @@ from mtzrf.inversion import rock
 from mtzrf.inversion.posterior import estimate_columns, findings_of, quantities_of
 from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, of_discontinuities
+from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, MAIN, of_discontinuities
+from mtzrf.stacking.picks import pick_columns
 from mtzrf.workflow.findings import Finding
 
 ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
+PICKS = pick_columns(*MAIN)
 
 
 def summarize(posterior: xr.DataTree, minerals: MineralSettings | None = None) -> pd.DataFrame:
@@ -33,7 +35,9 @@ def summarize(posterior: xr.DataTree, minerals: MineralSettings | None = None) -
             findings.append(found)
         else:
             converted |= found
-    return _row(posterior.attrs, estimates | {"rock": converted}, findings)
+    findings += rock.about_the_temperatures(converted) if minerals else ()
+    picked = {name: float(posterior["picks"][name]) if "picks" in posterior else np.nan for name in PICKS}
+    return _row(posterior.attrs, estimates | {"rock": converted, "picks": picked}, findings)
 
 
 def summarize_nothing(array: Mapping[str, Any], *why: Finding) -> pd.DataFrame:
@@ -42,14 +46,18 @@ def summarize_nothing(array: Mapping[str, Any], *why: Finding) -> pd.DataFrame:
     estimates = {
         name: {name + end: np.nan for end in ENDINGS} for name in of_discontinuities(*DISCONTINUITIES)
     }
-    return _row({**array, **verdicts}, estimates | {"rock": dict.fromkeys(rock.COLUMNS, np.nan)}, list(why))
+    others = dict.fromkeys([*rock.COLUMNS, *PICKS], np.nan)
+    return _row({**array, **verdicts}, estimates | {"others": others}, list(why))
 
 
 def in_words(summary: pd.DataFrame) -> pd.DataFrame:
     """As users get it: with the sentences in `warnings`, and their codes in the last column."""
+    # The copy joins a hundred columns into a few blocks, without which pandas warns of its speed.
     codes = [" ".join(one.code for one in findings) for findings in summary["findings"]]
-    return summary.drop(columns="findings").assign(
-        warnings=list(map(as_warnings, summary["findings"])), findings=codes
+    return (
+        summary.drop(columns="findings")
+        .copy()
+        .assign(warnings=list(map(as_warnings, summary["findings"])), findings=codes)
     )
 
 

@@ -26,6 +26,11 @@ _SENTENCES = {
     "deconvolved in a short window. Start from the raw records.",
     "not_detected": "The {subject} is not detected (Bayes factor {bayes_factor:.2g}, where {needed:g} is needed): its "
     "depth and width are not measurements, and its contrast is an upper limit.",
+    "lost_in_misfit": "The {subject} is not detected: the stack rings or fits badly, and what the model leaves near it "
+    "is {clutter:.0%} of its height (RMS). Its depth, width and contrast are not measurements.",
+    "misfit_hides_contrast": "The contrasts are unreliable: the stack rings or fits badly, and what the model leaves "
+    "near the 410 is worth {effect_pct:.1f} points of its contrast. See fit.png, and look for sediment, ice or an "
+    "island in crust.csv.",
     "few_events": "With under {least:.0f} events, the noise that records of one event share cannot be measured, so "
     "the error bars may be too small.",
     "untrue_amplitudes": "The contrasts and widths are unreliable: {caveat}.",
@@ -61,6 +66,8 @@ _SENTENCES = {
     "apparent_depths": "Depths are apparent: they assume {reference} above 300 km, with no 3-D correction.",
     "partly_apparent_depths": "Depths are partly apparent: the tomography covers only {covered:.0%} of the rays' "
     "upper mantle.",
+    "other_tomography_too_small": "{subject} does not cover the rays' upper mantle, so it is left out of the spread "
+    "between tomographies.",
     "olivine_needs_410": "No olivine or basalt fraction: the 410 is not detected. Add records.",
     "olivine_needs_contrast": "No olivine or basalt fraction: the contrast is flagged as unreliable. Mend the cause of "
     "that warning.",
@@ -78,6 +85,9 @@ _SENTENCES = {
     "used {reference}. Give mineral_physics.trusted_profile and stack.reference the same name.",
     "temperature_needs_thickness": "No temperature from thickness: the 410 and the 660 are not both detected. Add "
     "records.",
+    "temperatures_disagree": "The two temperatures disagree: {by_depth_k:+.0f} K from the 410's depth and "
+    "{by_thickness_k:+.0f} K from the thickness, where their difference has a whole error of {error_k:.0f} K. Quote "
+    "neither alone: the upper mantle's correction may be wrong, the mantle wet, or the anomaly other at the 660.",
     "tomography_unreadable": "No Vs anomaly at the 410: the tomography can no longer be read. Check "
     "stack.tomography.files.",
     "tomography_too_small": "No Vs anomaly at the 410: the tomography covers {covered:.0%} of the rays there. Give a "

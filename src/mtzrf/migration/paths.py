@@ -1,14 +1,17 @@
 """Where each record's rays run, what a 3-D model adds to their delays, and which other phases cross them."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile
 from mtzrf.earth.geodesy import destination_km
 from mtzrf.earth.rays import LATER_PHASES, later_delays
-from mtzrf.earth.tomography import Tomography
+from mtzrf.earth.tomography import Tomography, read_tomography
+from mtzrf.earth.tomography_settings import TomographySettings
 from mtzrf.receiver.blocks import Block
 
 _EDGES_KM = np.arange(0.0, 801.0, 10.0)  # of shells that are finer than any tomography
@@ -39,6 +42,14 @@ class Correction:
     reference: Profile
     stations: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
     """Latitudes and longitudes. If they are given, every ray meets the mean of the profiles under them."""
+
+    @classmethod
+    def of(cls, settings: TomographySettings, reference: Profile, stations: pd.DataFrame, how: str) -> Self:
+        """Read the model near these stations. `how` is "rays" or "mean"."""
+        places = stations["latitude"].to_numpy(), stations["longitude"].to_numpy()
+        return cls(
+            read_tomography(settings, reference, near=places), reference, places if how == "mean" else None
+        )
 
     def __call__(
         self, block: Block, depth_km: NDArray[np.float64]

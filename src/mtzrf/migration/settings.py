@@ -1,13 +1,13 @@
 """The section [stack] of the settings. Nearly all of it decides how records are taken to depth and weighted."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mtzrf.crust import CrustSettings
 from mtzrf.earth import ReferenceName
 from mtzrf.earth.tomography_settings import TomographySettings
-from mtzrf.workflow.settings import Settings
+from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, Settings
 
 
 class StackSettings(Settings):
@@ -34,6 +34,20 @@ class StackSettings(Settings):
     )
     crust: CrustSettings = Field(CrustSettings(), description="The crust.")
     tomography: TomographySettings = Field(TomographySettings(), description="The 3-D correction.")
+    other_tomographies: Annotated[tuple[TomographySettings, ...], OPTIONAL_IN_FINGERPRINTS] = Field(
+        (),
+        description="Other 3-D models, each a section like tomography. Their spread enters the error budget.",
+    )
+
+    @model_validator(mode="after")
+    def _others_have_a_first(self) -> Self:
+        if self.other_tomographies and not all(
+            one.files for one in (self.tomography, *self.other_tomographies)
+        ):
+            raise ValueError(
+                "other_tomographies are compared with tomography: give files for it, and for each of them"
+            )
+        return self
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:

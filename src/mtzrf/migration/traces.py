@@ -44,6 +44,8 @@ class MigratedBlock(NamedTuple):
     correction_s: NDArray[np.float64]
     """What the tomography adds, and the share of the rays that it covers."""
     covered: NDArray[np.float64]
+    crustal_delay_s: NDArray[np.float64]
+    """What the station's crust and elevation add at every depth."""
     mask: NDArray[np.float64]
     """How much of a conversion the record holds."""
     unmasked: NDArray[np.float64]
@@ -74,7 +76,8 @@ class MigratedBlock(NamedTuple):
     def records(self, pierced_km: tuple[int, ...] = (410, 660)) -> dict[str, NDArray]:
         """The description of each record, with its piercing point and its correction at some depths."""
         table = {name: self.block[name] for name in (*DESCRIPTION, "caveat", "end_s")} | {
-            "covered": self.covered
+            "covered": self.covered,
+            "crustal_delay_s": self.crustal_delay_s,
         }
         for depth_km in pierced_km:
             column = np.searchsorted(DEPTH_KM, depth_km)
@@ -124,9 +127,7 @@ class Migration:
             raise TooFewRecordsError(TOO_FEW.format(0))
         correction = None
         if settings.tomography.files:
-            stations = crusts["latitude"].to_numpy(), crusts["longitude"].to_numpy()
-            model = read_tomography(settings.tomography, reference, near=stations)
-            correction = Correction(model, reference, stations if settings.correction == "mean" else None)
+            correction = Correction.of(settings.tomography, reference, crusts, settings.correction)
         return cls(
             blocks, reference, filters, crusts, usual.with_crusts(own), correction, settings.mask_phases
         )
@@ -171,6 +172,7 @@ class Migration:
             slowness_s_km=slowness_s_km,
             correction_s=correction_s,
             covered=covered,
+            crustal_delay_s=crust.delay_s,
             mask=mask_at(block, actual_s),
             unmasked=unmasked(block, actual_s) if self.mask_phases else np.ones_like(delay_s),
             deep=block["radial"][:, :count] - shallow,
@@ -184,7 +186,6 @@ def check_files(settings: StackSettings) -> None:
     """Raise now what a stack would raise, perhaps hours later, about the crust's table or the tomography."""
     if settings.crust.table:
         read_crusts(settings.crust.table, {})
-    if settings.tomography.files:
-        read_tomography(
-            settings.tomography, reference_profile(settings.reference), near=([0], [0]), within_deg=1
-        )
+    reference = reference_profile(settings.reference)
+    for model in (one for one in (settings.tomography, *settings.other_tomographies) if one.files):
+        read_tomography(model, reference, near=([0], [0]), within_deg=1)

@@ -120,8 +120,29 @@ def temperature_of_depth(depth_km: ArrayLike, water_wt_pct: ArrayLike, settings:
 
 def temperature_of_thickness(thickness_km: ArrayLike, settings: MineralSettings) -> Floats:
     """Kelvin from 1830 K, if the mantle is dry and the anomaly is the same at the 410 and the 660."""
-    km_per_k = _km_per_k(660, settings.clapeyron_660_mpa_k) - _km_per_k(410, settings.clapeyron_410_mpa_k)
-    return (np.asarray(thickness_km, dtype=np.float64) - settings.reference_thickness_km) / km_per_k
+    anomaly_km = np.asarray(thickness_km, dtype=np.float64) - settings.reference_thickness_km
+    return anomaly_km / _thickness_km_per_k(settings)
+
+
+def calibration_of_depth(depth_km: float, water_wt_pct: float, settings: MineralSettings) -> float:
+    """The error in kelvin that the zero point and the slope give `temperature_of_depth`."""
+    shifted_km = depth_km + settings.reference_depth_sd_km * np.array([-1, 0, 1])
+    low_k, anomaly_k, high_k = temperature_of_depth(shifted_km, water_wt_pct, settings)
+    share = settings.clapeyron_410_sd_mpa_k / settings.clapeyron_410_mpa_k
+    return float(np.hypot((high_k - low_k) / 2, share * anomaly_k))
+
+
+def calibration_of_thickness(thickness_km: float, settings: MineralSettings) -> float:
+    """The same for `temperature_of_thickness`, with the errors of the two slopes independent."""
+    slope_sd = np.hypot(
+        _km_per_k(410, settings.clapeyron_410_sd_mpa_k), _km_per_k(660, settings.clapeyron_660_sd_mpa_k)
+    )
+    by_slope_km = slope_sd * temperature_of_thickness(thickness_km, settings)
+    return float(np.hypot(settings.reference_thickness_sd_km, by_slope_km) / -_thickness_km_per_k(settings))
+
+
+def _thickness_km_per_k(settings: MineralSettings) -> float:
+    return _km_per_k(660, settings.clapeyron_660_mpa_k) - _km_per_k(410, settings.clapeyron_410_mpa_k)
 
 
 def predicted_slope(settings: MineralSettings) -> float:

@@ -40,6 +40,14 @@ class MineralSettings(Settings):
     reference_thickness_km: float = Field(
         248.0, ge=200, le=300, description="The transition zone's thickness at 1830 K."
     )
+    clapeyron_410_sd_mpa_k: float = Field(
+        0.65, ge=0, le=3, description="The error of the 410's slope: half the span of the published ones."
+    )
+    clapeyron_660_sd_mpa_k: float = Field(1.0, ge=0, le=3, description="Likewise for the 660.")
+    reference_depth_sd_km: float = Field(
+        5.0, ge=0, le=30, description="The error of reference_depth_km, the zero point of temperature."
+    )
+    reference_thickness_sd_km: float = Field(4.0, ge=0, le=30, description="Likewise for the thickness.")
     trusted_profile: ReferenceName | None = Field(
         None,
         description="Name the profile of stack.reference here to get temperature from depth without tomography.",

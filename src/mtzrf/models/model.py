@@ -83,6 +83,10 @@ class Model(ABC):
         """For the error budget: each assumption, a change to it of one standard deviation, and the Earth then."""
         yield from ()
 
+    def other_priors(self) -> Iterator[tuple[str, str, Floats]]:
+        """For the error budget: each change to the prior that is as plausible, as a factor on each of `strain`."""
+        yield from ()
+
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """Independent draws [count, parameter] from the prior, by rejection."""
         draws: list[Floats] = []

@@ -9,8 +9,10 @@ DISCONTINUITIES = ("410", "520", "660")
 MAIN = ("410", "660")
 """Those that bound the transition zone. A stack that shows neither shows nothing."""
 
-ENDINGS = ("", "_sd", "_lo", "_hi", "_sys")  # of the columns that every estimate has
-ERROR_ENDS = (*ENDINGS[1:], "_elastic")
+ENDINGS = ("", "_total", "_sd", "_lo", "_hi", "_sys")  # of the columns that every estimate has
+MINERAL_ENDS = {"fraction": "_elastic", "temperature": "_calibration"}
+"""By kind of quantity, the error of the mineral physics, which is the same for every array."""
+ERROR_ENDS = (*ENDINGS[1:], *MINERAL_ENDS.values())
 SD_PER_90_PERCENT = 1.645  # half of the 90% interval of a normal distribution
 ABOUT_ZERO = "RdBu_r"
 
@@ -100,6 +102,11 @@ def estimated(columns: Iterable[str]) -> dict[str, Quantity]:
     names = list(columns)
     usual = known(names)
     return {name: usual.get(name, Quantity(name)) for name in names if f"{name}_sys" in names}
+
+
+def total_error(cells: Any, name: str) -> Any:
+    """One standard deviation of all the errors that a row, or each row of a table, has for a quantity."""
+    return sum(cells.get(name + end, 0.0) ** 2 for end in ("_sd", "_sys", *MINERAL_ENDS.values())) ** 0.5
 
 
 def doubts(table: pd.DataFrame, column: str) -> pd.Series:

@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
+from dataclasses import astuple
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -28,6 +29,7 @@ Range = tuple[float, float]
 _LOWER_JOIN_KM = 760.0  # where the reference's steep gradient under the 660 ends
 _WEAK_PCT = 1.5  # the first guess at a contrast that the reference lacks: a usual 520's
 _RATIO_CHANGE = 0.4  # a judgement of one standard deviation: half of the usual ratio
+_GRADIENT_SD_FACTOR = 3.3  # takes the default to 0.001, about as much as ak135's gradients and PREM's differ
 _SHARED_GRADIENT_SD_PER_S = 0.0005  # lets the contrasts add up to the reference's ± 6 points
 # Gradients below the 660 take three parts of the shift: they are steep because garnet breaks down there, and profiles
 # differ most in how they divide that rise between it and the jump.
@@ -215,11 +217,36 @@ class EarthLikeRamps(Ramps):
         return _earth_like(x, *self._constants)
 
     def strain(self, x: Floats) -> Floats:
-        depth_km, vs_km_s = self.knots(x)[:, [0, 2]].T
-        departures = (np.diff(vs_km_s) / np.diff(depth_km))[::2] - self._lines[:, 1, 1]
         strain = super().strain(x)
         strain[self._own] = x[self._own]
-        return np.append(strain, departures.sum() / self._parts.sum() / _SHARED_GRADIENT_SD_PER_S)
+        return np.append(strain, self._shift(x) / _SHARED_GRADIENT_SD_PER_S)
+
+    def alternatives(self, x: Floats) -> Iterator[tuple[str, str, Profile]]:
+        yield from super().alternatives(x)
+        yield "sum of the contrasts", "not taken from the gradients", self._unshifted(x)
+
+    def _unshifted(self, x: Floats) -> Profile:
+        """The Earth if its gradients took no shift, and the lower mantle were as much faster as it then must be."""
+        other = deepcopy(self)
+        shift, other._joins[1, 2] = self._shift(x), self._joins[1, 2] + 1
+        other._joins[1, 2] = self._joins[1, 2] - shift / (other._shift(x) - shift)
+        faster = (other._joins[1, 2] / self._joins[1, 2]) ** np.append(0, self._ratios)
+        other._joins[1] = self._joins[1] * faster
+        table = np.transpose(astuple(other.profile(x)))
+        table[table[:, 0] > _LOWER_JOIN_KM] *= faster
+        return Profile(*table.T)
+
+    def _shift(self, x: Floats) -> float:
+        """What each part adds to a gradient. It is linear in Vs at the lower join."""
+        depth_km, vs_km_s = self.knots(x)[:, [0, 2]].T
+        departures = (np.diff(vs_km_s) / np.diff(depth_km))[::2] - self._lines[:, 1, 1]
+        return departures.sum() / self._parts.sum()
+
+    def other_priors(self) -> Iterator[tuple[str, str, Floats]]:
+        for factor in (_GRADIENT_SD_FACTOR, 1 / _GRADIENT_SD_FACTOR):
+            tighter = np.ones(len(self.names) + 1)
+            tighter[:-1][self._own] = 1 / factor
+            yield "prior on gradients", f"gradient_sd_per_s times {factor:.2g}", tighter
 
     def _candidates(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         x = uniform(random, self.bounds, count)

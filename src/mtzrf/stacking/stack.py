@@ -17,6 +17,7 @@ from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covari
 from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts
 from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
 from mtzrf.stacking.sums import Sums, gauss_nodes, reciprocal, slowness_histogram
+from mtzrf.stacking.tomographies import other_tomographies
 from mtzrf.stacking.variants import slant_stack, split_in_halves, variants
 
 _NOISE_EXAMPLES = 8  # resamples that are kept, as noise for the resolution test
@@ -110,6 +111,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         "slant_distance_deg": middle_deg,
         **_counts(records[used], weight[used]),
     }
+    variables |= other_tomographies(migration, weight, settings)
     return xr.Dataset(variables, coordinates, attributes).assign(variants(sums)).assign(slant)
 
 

@@ -14,6 +14,7 @@ from mtzrf.drawing.settings import MapSettings
 from mtzrf.earth import azimuth_deg, centre, destination, distance_deg
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import key
+from mtzrf.inversion.rock import TEMPERATURES
 from mtzrf.inversion.summary import codes_in
 from mtzrf.models.quantities import ABOUT_ZERO, ERROR_ENDS, SD_PER_90_PERCENT, Quantity, doubts, known
 from mtzrf.storage import read_dataset
@@ -25,6 +26,12 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _MOST_DOTS = 300
+_PARTS = {
+    "_sd": "statistical",
+    "_sys": "systematic",
+    "_elastic": "elastic constants",
+    "_calibration": "zero point and slope",
+}
 _PLACES = (
     "station_latitude",
     "station_longitude",
@@ -90,8 +97,11 @@ def map_contents(
     from mtzrf.figures.maps import MapContents
 
     table = table.dropna(subset=["latitude", "longitude"]).reset_index(drop=True)
-    errors = table.select_dtypes("number").reindex(columns=[column + end for end in ("_sd", "_lo", "_hi")])
-    sd, low, high = (errors[name] for name in errors)
+    ends = ("_total", "_sd", "_lo", "_hi")
+    errors = table.select_dtypes("number").reindex(columns=[column + end for end in ends])
+    total, sd, low, high = (errors[name] for name in errors)
+    # The whole error leads. A table of the user's may have only an interval, or a standard deviation.
+    sd, low, high = total.fillna(sd), low.where(total.isna()), high.where(total.isna())
     sites = table[["latitude", "longitude"]].assign(
         name=table["array"],
         value=table[column],
@@ -135,22 +145,23 @@ def map_contents(
 
 def _notes(table: pd.DataFrame, column: str, quantity: Quantity) -> Iterator[str]:
     said = table.filter(["warnings", "findings"]).drop_duplicates()
-    codes = (
-        {code for _, row in said.iterrows() for code in codes_in(row)} if column.startswith("depth_") else ()
-    )
-    if "apparent_depths" in codes:
+    codes = {code for _, row in said.iterrows() for code in codes_in(row)}
+    if column in TEMPERATURES and "temperatures_disagree" in codes:
+        where = " at some arrays" * (len(table) > 1)
+        yield f"The temperatures from the 410 and from thickness disagree{where}."
+    if column.startswith("depth_") and "apparent_depths" in codes:
         yield "Apparent depths, with no 3-D correction."
-    elif "partly_apparent_depths" in codes:
+    elif column.startswith("depth_") and "partly_apparent_depths" in codes:
         yield "Some depths are apparent: the tomography does not cover all the rays."
-    errors = table.select_dtypes("number").reindex(columns=[f"{column}_sys", f"{column}_elastic"]).median()
+    errors = table.select_dtypes("number").reindex(columns=[column + end for end in _PARTS]).median()
     unit = quantity.unit if quantity.unit in ("", "%") else f" {quantity.unit}"
     sizes = [
         f"{quantity.text(size)}{unit} ({kind})"
-        for kind, size in zip(("systematic", "elastic constants"), errors, strict=True)
+        for kind, size in zip(_PARTS.values(), errors, strict=True)
         if size > 0
     ]
-    if sizes:
-        yield f"{'Median errors' if len(table) > 1 else 'Errors'} not drawn: {' and '.join(sizes)}."
+    if sizes and f"{column}_total" in table:
+        yield f"The whole error is drawn. Its {'median ' * (len(table) > 1)}parts: {', '.join(sizes)}."
 
 
 def _piercing_depth(column: str) -> int:

@@ -26,7 +26,7 @@ from mtzrf.workflow.stages import Run as AnyRun
 
 logger = logging.getLogger(__name__)
 
-ALGORITHM = 1
+ALGORITHM = 2
 
 _SUFFIXES = (".png", ".pdf")
 

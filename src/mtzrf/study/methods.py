@@ -124,5 +124,6 @@ def _inversion(settings: StudySettings) -> str:
         f"{sampler}; converged means R-hat under {LARGEST_RHAT} and an effective sample size of "
         f"{SMALLEST_ESS:.0f} or more. A discontinuity is detected if its Bayes factor reaches {STRONG_EVIDENCE:g}, "
         f"with {FEWEST_RECORDS} or more receiver functions. "
-        "Systematic errors are the shifts that changed assumptions give, added in quadrature."
+        "Systematic errors are the shifts that changed assumptions give, added in quadrature. The whole error adds "
+        "to them the statistical error, and for the rock that of the mineral physics."
     )

@@ -17,7 +17,7 @@ from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Failure
 
-ALGORITHM = 1
+ALGORITHM = 2
 
 _CHECKPOINT = "checkpoint"
 

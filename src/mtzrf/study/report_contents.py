@@ -32,7 +32,7 @@ from mtzrf.workflow.text import read_text
 logger = logging.getLogger(__name__)
 
 _FIT = {
-    "fit.png": "The fit: the stack in each band, its 90% band, and the model's prediction.",
+    "fit.png": "The fit: the stack in each band, its 90% band, and the predictions of the model and the reference.",
     "profile.png": "The posterior of Vs against depth.",
 }
 _DETAILS = {

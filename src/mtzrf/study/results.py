@@ -11,9 +11,9 @@ from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
 from mtzrf.inversion import rock
-from mtzrf.inversion.summary import ARRAY_COLUMNS, in_words, summarize_nothing
+from mtzrf.inversion.summary import ARRAY_COLUMNS, PICKS, in_words, summarize_nothing
 from mtzrf.inversion.wording import as_warnings, from_release
-from mtzrf.models.quantities import ERROR_ENDS, known
+from mtzrf.models.quantities import ERROR_ENDS, estimated, known, total_error
 from mtzrf.workflow.findings import Finding
 
 logger = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ def read_summary(path: Path) -> pd.DataFrame:
 def full_summary(path: Path) -> pd.DataFrame:
     """summary.csv, if it still has all its seismic columns."""
     summary, usual = read_summary(path), in_words(summarize_nothing(dict.fromkeys(ARRAY_COLUMNS, 0))).columns
-    if len(absent := usual.difference([*summary.columns, *rock.COLUMNS, "findings"])):
+    if len(absent := usual.difference([*summary.columns, *rock.COLUMNS, *PICKS, "findings"])):
         raise InputError(f"{path}: has no column {absent[0]}; write it again with mtzrf invert")
     return summary
 
@@ -84,4 +84,10 @@ def _tidy(path: Path, table: pd.DataFrame) -> pd.DataFrame:
                 f"{path}: line {line}: {verdict} is {table[verdict][line]!r}; write true or false"
             )
         table[verdict] = truths.astype(bool)
-    return table.reset_index(drop=True)
+    # A summary from mtzrf 0.1 has only the parts of the whole error.
+    numbers = table.select_dtypes("number")
+    lacking = [
+        name for name in estimated(numbers) if f"{name}_sd" in numbers and f"{name}_total" not in table
+    ]
+    totals = pd.DataFrame({f"{name}_total": total_error(numbers, name) for name in lacking}, table.index)
+    return pd.concat([table, totals], axis=1).reset_index(drop=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from mtzrf.earth import reference_profile
 from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
-from mtzrf.inversion.findings import LEAST_COVERED
+from mtzrf.inversion.budget import LEAST_COVERED
 from mtzrf.inversion.summary import in_words, summarize, summarize_nothing
 from mtzrf.migration import StackSettings
 from mtzrf.models.quantities import VS_ANOMALY

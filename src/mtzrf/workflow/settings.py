@@ -98,6 +98,8 @@ class Settings(BaseModel):
         for name, value in self:
             if isinstance(value, Settings):
                 changes[name] = value.with_files(rename)
+            elif _repeated_section(type(self), name):
+                changes[name] = tuple(one.with_files(rename) for one in value)
             elif value and _NAMES_FILES in type(self).model_fields[name].metadata:
                 one = isinstance(value, str)
                 paths = tuple(str(rename(Path(path))) for path in ([value] if one else value))
@@ -240,6 +242,8 @@ def _with_places(cls: type[Settings], values: Mapping[str, Any], folder: Path) -
         if field := cls.model_fields.get(plain(spelling)):
             if (section := _section(cls, plain(spelling))) and isinstance(value, Mapping):
                 found[spelling] = _with_places(section, value, folder)
+            elif (section := _repeated_section(cls, plain(spelling))) and _are_tables(value):
+                found[spelling] = [_with_places(section, one, folder) for one in value]
             elif _NAMES_FILES in field.metadata:
                 found[spelling] = placed(_without_paths(value))
     return found
@@ -262,6 +266,12 @@ def _parse(
         if section and isinstance(value, Mapping):
             inherited = getattr(default, name, cls.model_fields[name].get_default(call_default_factory=True))
             value = _parse(section, value, root, (*within, name), inherited)
+        elif section := _repeated_section(cls, name):
+            if not _are_tables(value):
+                raise SettingError(
+                    f" should be sections, each headed [[{'.'.join((*within, name))}]]", name, within
+                )
+            value = [_parse(section, one, root, (*within, name)) for one in value]
         elif isinstance(value, str):
             choices = _choices(cls.model_fields[name].annotation)
             value = next((choice for choice in choices if choice.lower() == value.strip().lower()), value)
@@ -283,6 +293,17 @@ def _section(cls: type[Settings], name: str) -> type[Settings] | None:
     return next((option for option in classes if issubclass(option, Settings)), None)
 
 
+def _repeated_section(cls: type[Settings], name: str) -> type[Settings] | None:
+    """The class of a field that is any number of like sections, which TOML heads with [[double brackets]]."""
+    annotation = cls.model_fields[name].annotation
+    item = get_args(annotation)[0] if get_origin(annotation) is tuple else None
+    return item if isinstance(item, type) and issubclass(item, Settings) else None
+
+
+def _are_tables(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(one, Mapping) for one in value)
+
+
 def _choices(annotation: object) -> list[str]:
     """The words that a field of this type allows, if it lists them."""
     if get_origin(annotation) is Literal:
@@ -294,7 +315,7 @@ def _names(cls: type[Settings], within: tuple[str, ...] = ()) -> Iterator[tuple[
     """Every valid name, after its section."""
     for name in cls.model_fields:
         yield within, name
-        if section := _section(cls, name):
+        if section := _section(cls, name) or _repeated_section(cls, name):
             yield from _names(section, (*within, name))
 
 
