@@ -8,6 +8,7 @@ from mtzrf.cli import tables
 from mtzrf.cli.screen import Screen
 from mtzrf.inversion.wording import sentence
 from mtzrf.study import stages
+from mtzrf.study.differences import compare_runs
 from mtzrf.study.export import export_functions
 from mtzrf.study.folder import REPORT, SETTINGS, Run, StudyFolder
 from mtzrf.study.maps import skipped_note
@@ -65,6 +66,13 @@ def init(command: str, workers: Workers, screen: Screen, path: Path, preset: str
 def export(command: str, workers: Workers, screen: Screen, source: Path, output: Path) -> int:
     screen.say(f"Wrote {tables.count(export_functions(source, output), 'receiver function')} to {output}")
     return 0
+
+
+def compare(command: str, workers: Workers, screen: Screen, sources: Sequence[Path], output: Path) -> int:
+    run = compare_runs(sources, output)
+    for part in tables.differences(*run.results["compare"]):
+        screen.say(part)
+    return screen.end(run, f"The tables and the figure are in {output}")
 
 
 def draw_maps(

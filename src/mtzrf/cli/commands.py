@@ -124,6 +124,18 @@ def report(output: Existing) -> None:
     """Write OUT/report.html, one page that opens offline."""
 
 
+@declare(app, "actions.compare", "quiet")
+def compare(
+    sources: Annotated[
+        list[Path], argument("OUT OUT...", "Output folders. The others are held against the first.")
+    ],
+    output: Annotated[Path, option("--output -o FOLDER", "Where to write the tables and the figure.")] = Path(
+        "mtzrf-compare"
+    ),
+) -> None:
+    """Show what differs between runs, in results and in settings."""
+
+
 @declare(app, "actions.export", "quiet")
 def export(
     source: Annotated[Path, argument("OUT", "An output folder.")],

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from mtzrf.cli.screen import printable
 from mtzrf.inversion.wording import AT_A_BOUND, sentence
-from mtzrf.models.quantities import MINERAL_ENDS, ROCK, estimated, known
+from mtzrf.models.quantities import MINERAL_ENDS, ROCK, Quantity, estimated, known
 from mtzrf.workflow.findings import Finding
 
 FEW_ARRAYS = 5
@@ -25,6 +25,18 @@ _OVERVIEW = {
     key: known()[key] for key in ("depth_410_km", "depth_660_km", "thickness_km", "contrast_410_pct")
 }
 _ALWAYS_BY_NAME = {"not_converged", "width_unresolved", *AT_A_BOUND}
+
+
+def _form(quantity: Quantity) -> str:
+    digits = _DIGITS.get(quantity.kind, quantity.digits)
+    return ".4g" if digits is None else f"z.{digits}f"
+
+
+_COMPARED = (
+    {key: (one.short_label, _form(one)) for key, one in known().items() if key not in ROCK}
+    | {key: (label, _form(ROCK[key])) for label, key in _DERIVED.items()}
+    | {"n_rf": ("receiver functions", ".0f")}
+)
 
 
 def count(number: int, noun: str) -> str:
@@ -62,8 +74,7 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
     labels = {key: one.short_label for key, one in quantities.items() if key not in ROCK}
     labels |= {key: label for label, key in _DERIVED.items() if key in quantities}
     for key, label in labels.items():
-        digits = _DIGITS.get(quantities[key].kind, quantities[key].digits)
-        form = ".4g" if digits is None else f"z.{digits}f"
+        form = _form(quantities[key])
         value, total, sd, systematic = (format(row[key + end], form) for end in ("", "_total", "_sd", "_sys"))
         true = [format(truth[key], form) if key in truth else ""] if truth else []
         note = quantities[key].doubt(row)
@@ -126,6 +137,38 @@ def recovery(row: pd.Series) -> Table | str:
     """One known mantle beside its estimates."""
     truth = {key.removesuffix("_true"): value for key, value in row.items() if key.endswith("_true")}
     return result(row, truth, recovery_title(row))
+
+
+def differences(runs: list[str], results: pd.DataFrame, settings: pd.DataFrame) -> Iterator[Table | str]:
+    """The settings that differ, and the estimates of the few arrays that have moved most."""
+    table = _table("Settings that differ", "")
+    for heading in settings:
+        table.add_column(printable(heading), overflow="fold")
+    for cells in settings.itertuples(index=False):
+        table.add_row(*map(printable, cells))
+    yield table if len(settings) else "The settings are the same."
+
+    moved = results["difference_in_errors"].abs().groupby(results["array"]).max().fillna(0)
+    for array in moved.nlargest(FEW_ARRAYS).index:
+        table = _table(
+            printable(f"Array {array}"), "In brackets, the change from the first run, in its whole errors."
+        )
+        for heading in ("", *runs):
+            table.add_column(printable(heading), justify="right" if heading else "left", overflow="fold")
+        own = results[(results["array"] == array) & results["quantity"].isin(_COMPARED)]
+        for key, rows in own.groupby("quantity", sort=False):
+            label, form = _COMPARED[str(key)]
+            if (rows["note"] == "").any():
+                table.add_row(label, *(_compared(row, form) for _, row in rows.iterrows()))
+        yield table
+    if len(moved) > FEW_ARRAYS:
+        yield f"Those are the {FEW_ARRAYS} arrays that differ most. results.csv has all {len(moved)}."
+
+
+def _compared(row: pd.Series, form: str) -> str:
+    error = f" ± {row['error']:{form}}" if pd.notna(row["error"]) else ""
+    change = f" ({row['difference_in_errors']:+z.1f})" if pd.notna(row["difference_in_errors"]) else ""
+    return row["note"] or f"{row['value']:{form}}{error}{change}"
 
 
 def _table(title: str, caption: str) -> Table:
