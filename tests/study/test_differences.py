@@ -61,6 +61,16 @@ def test_what_differs_is_tabled_and_drawn_and_the_runs_stay_as_they_are(runs, ca
     assert f"({in_errors:+.1f})" in said
 
 
+@pytest.mark.parametrize(("first", "shown"), [("a.csv", ['"a.csv"', '"b.csv"']), ("b.csv", None)])
+def test_files_are_shown_by_name_unless_only_their_folders_differ(runs, tmp_path, first, shown):
+    paths = tmp_path / "old" / first, tmp_path / "new" / "b.csv"
+    for run, path in zip(runs, paths, strict=True):
+        (run / "settings.toml").write_text(f"[stack.crust]\ntable = '{path}'\n")
+    assert compare(*runs) == 0
+    [[name, *values]] = pd.read_csv("mtzrf-compare/settings.csv").to_numpy().tolist()
+    assert (name, values) == ("stack.crust.table", shown or [f'"{path}"' for path in paths])
+
+
 def test_arrays_go_by_name_unless_each_run_has_one(runs):
     change_summary(runs[1], lambda table: table.assign(array="NEW"))
     assert compare(*runs) == 0

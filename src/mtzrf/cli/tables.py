@@ -12,6 +12,7 @@ from mtzrf.models.quantities import MINERAL_ENDS, ROCK, Quantity, estimated, kno
 from mtzrf.workflow.findings import Finding
 
 FEW_ARRAYS = 5
+_LONGEST_VALUE = 100
 
 _DIGITS = {"width": 1, "contrast": 2}  # one more than a map has room for
 _DERIVED = {
@@ -145,7 +146,9 @@ def differences(runs: list[str], results: pd.DataFrame, settings: pd.DataFrame) 
     for heading in settings:
         table.add_column(printable(heading), overflow="fold")
     for cells in settings.itertuples(index=False):
-        table.add_row(*map(printable, cells))
+        table.add_row(
+            *(printable(cell[:_LONGEST_VALUE] + "…" * (len(cell) > _LONGEST_VALUE)) for cell in cells)
+        )
     yield table if len(settings) else "The settings are the same."
 
     moved = results["difference_in_errors"].abs().groupby(results["array"]).max().fillna(0)

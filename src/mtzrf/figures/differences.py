@@ -1,5 +1,7 @@
 """The estimates of several runs, side by side."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -32,7 +34,7 @@ def differences_page(runs: list[str], results: pd.DataFrame, settings: pd.DataFr
         len(arrays) < len(moved)
     )
     figure = new_figure(11, 2.6 + 0.25 * len(runs) + min(0.32 * len(arrays) * (len(runs) + 1), 30), title)
-    styles = [
+    styles: list[dict[str, Any]] = [
         {"color": _COLOURS[n % len(_COLOURS)], "marker": _MARKERS[n % len(_MARKERS)], "linestyle": "none"}
         for n in range(len(runs))
     ]
@@ -49,9 +51,10 @@ def differences_page(runs: list[str], results: pd.DataFrame, settings: pd.DataFr
             ax.axhline(boundary - 0.5, color="0.88", linewidth=0.6)
         ax.set_yticks(range(len(arrays)), [short(array) for array in arrays], parse_math=False)
         ax.set(xlabel=known()[name].label, ylim=(max(len(arrays), 1) - 0.5, -0.5))
+    # The space keeps a name that starts with an underscore, which Matplotlib would leave out.
+    labels = [short(f" {run}{_changes(settings, runs[0], run)}", 150) for run in runs]
     legend = figure.legend(
-        [Line2D([], [], **style) for style in styles],  # type: ignore[arg-type]
-        [short(f" {run}{_changes(settings, runs[0], run)}", 150) for run in runs],
+        handles=[Line2D([], [], label=label, **style) for label, style in zip(labels, styles, strict=True)],
         loc="outside lower left",
         frameon=False,
         fontsize=9,

@@ -1,7 +1,7 @@
 """A map of one quantity, with an inset for each crowd of arrays."""
 
-from collections.abc import Sequence
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 

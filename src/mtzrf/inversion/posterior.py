@@ -1,6 +1,7 @@
 """A posterior, which is a tree of datasets in ArviZ's layout: made from finished chains, and read."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -142,10 +143,9 @@ def estimate_columns(
     )
     draws = convert(draws)
     systematic = abs(convert(estimate + error) - convert(estimate - error)) / 2
-    values = convert(estimate), np.nan, draws.std(), *np.quantile(draws, findings.INTERVAL), systematic
-    cells = {
-        name + end: float(value) for end, value in [*zip(ENDINGS, values, strict=True), *own_errors.items()]
-    }
+    values = [convert(estimate), np.nan, draws.std(), *np.quantile(draws, findings.INTERVAL), systematic]
+    errors: list[tuple[str, Any]] = [*zip(ENDINGS, values, strict=True), *own_errors.items()]
+    cells = {name + end: float(value) for end, value in errors}
     return cells | {f"{name}_total": total_error(cells, name)}
 
 

@@ -99,6 +99,9 @@ def _names(outputs: Sequence[Path]) -> list[str]:
 def _settings(runs: list[str], settings: Sequence[dict[str, str]]) -> pd.DataFrame:
     table = pd.DataFrame(list(settings), runs).T.fillna("")
     table = table[table.nunique(axis=1) > 1]
+    # Folders are left out of paths wherever the names of the files say as much.
+    brief = table.replace(r'"[^"]*[/\\]([^"/\\]+)"', r'"\1"', regex=True)
+    table = brief.where(brief.nunique(axis=1) == table.nunique(axis=1), table, axis=0)
     # Other files have other contents, which goes without saying.
     if table.index.str.contains(r"^stack\..*(?:files|table|tomographies)$").any():
         table = table.drop(_CONTENTS, errors="ignore")
