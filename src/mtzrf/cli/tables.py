@@ -81,7 +81,7 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
         note = quantities[key].doubt(row)
         style = "dim" if note == "not detected" else None
         if end := MINERAL_ENDS.get(quantities[key].kind):
-            note = f"{end[1:]} {row[key + end]:.0f}"
+            note = f"{end[1:]} ± {row[key + end]:.0f}"
         table.add_row(label, *true, f"{value} ± {total}", sd, systematic, note, style=style)
     return table
 
