@@ -51,7 +51,14 @@ def test_a_changed_setting_remakes_its_stage_and_those_after_it(command, out, tm
     assert command("arrays", out, "--config", config).status == 0
     assert not (out / "summary.csv").exists()
     assert command("invert", out).status == 0
-    assert kept(out, before) == {*functions, STACK, "arrays/SY/stack.png", "arrays/SY/checks.png", *ASSEMBLY}
+    assert kept(out, before) == {
+        *functions,
+        STACK,
+        "arrays/SY/stack.png",
+        "arrays/SY/checks.png",
+        "arrays/SY/crust.png",
+        *ASSEMBLY,
+    }
 
     config.write_text("stack.low_hz = 0.05")
     assert command("stack", out, "--config", config).status == 0

@@ -1,9 +1,9 @@
 """The crust under each station: given or estimated, and what it does to a receiver function."""
 
-from mtzrf.crust.assignment import ILL_FITTING, CrustSettings, assign_crusts
-from mtzrf.crust.fitting import FITTED_FREQUENCIES
+from mtzrf.crust.assignment import ILL_FITTING, CrustSettings, StationCrust, assign_crusts
 from mtzrf.crust.response import SHALLOW_KM, CrustalResponse
 from mtzrf.crust.table import model_digest, read_crusts
+from mtzrf.crust.waveforms import FITTED_FREQUENCIES
 
 __all__ = [
     "FITTED_FREQUENCIES",
@@ -11,6 +11,7 @@ __all__ = [
     "SHALLOW_KM",
     "CrustSettings",
     "CrustalResponse",
+    "StationCrust",
     "assign_crusts",
     "model_digest",
     "read_crusts",

@@ -1,27 +1,23 @@
-"""Give each station a crust, and like stations the same one."""
+"""Give each station the crusts that it may have, each with its probability."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import Field
 
-from mtzrf.crust.fitting import (
-    PRIORS,
-    Fit,
-    Fitter,
-    Given,
-    StationStack,
-    completed,
-    is_noise,
-    noise_scale,
-    station_sums,
-)
-from mtzrf.crust.response import Crust, CrustalResponse, like_reference
-from mtzrf.crust.table import read_crusts
-from mtzrf.earth import Profile, distance_deg
+from mtzrf.crust.fitting import Fitter, Mode, Surface, on_common_grid
+from mtzrf.crust.priors import PRIORS, THICKNESS_KM, VP_VS, Given, Prior, completed, with_neighbours
+from mtzrf.crust.response import Crust, CrustalResponse, Mixture
+from mtzrf.crust.table import FOUND_COLUMNS, read_crusts
+from mtzrf.crust.uncertainty import Modes, crust_errors
+from mtzrf.crust.waveforms import StationStack, station_sums
+from mtzrf.earth import Profile
+from mtzrf.formats.crust1 import is_crust1
 from mtzrf.receiver.blocks import Block
 from mtzrf.workflow.settings import File, Settings
 
@@ -29,8 +25,13 @@ logger = logging.getLogger(__name__)
 
 ILL_FITTING = "ill-fitting"
 
-_COST_OF_A_FIELD = 3.0  # in χ²; about halfway between the information criteria of Akaike and of Schwarz
-_NEIGHBOURS = 3  # whose crusts are tried first, which saves most searches in a dense array
+Choice = TypeVar("Choice")
+
+_NOISE_SD = (
+    2.0,
+    4.0,
+)  # beyond the noise: as a misfit rises through these, it calls more and more for a search
+_NEGLIGIBLE = 0.03  # is taken off every probability, so that a mode fades out before it is dropped
 _MOST_UNEXPLAINED = {False: 0.08, True: 0.025}  # as R/Z; under a cover that rings, less is already harmful
 _MUCH_BETTER = 1.5  # a ratio of misfits beyond what a few more free fields give by chance
 
@@ -47,10 +48,32 @@ class CrustSettings(Settings):
     )
 
 
+class StationCrust(NamedTuple):
+    """All that is found of one station's crust."""
+
+    mixture: Mixture
+    """What its records are corrected for. The most probable crust comes first."""
+    modes: Modes
+    """What the crust may be. They are the mixture's crusts, unless one is imposed or the reference's is kept."""
+    probability: NDArray[np.float64]
+    """On the H-κ grid."""
+    traces: NDArray[np.float64]
+    """The mean of its records, and what the mixture predicts."""
+
+
+class _Search(NamedTuple):
+    stack: StationStack
+    prior: Prior
+    share: float
+    """Of the crust, that is estimated. The rest is the table's, or else the reference's."""
+    modes: Modes
+    probability: NDArray[np.float64]
+
+
 def assign_crusts(
     blocks: Iterable[Block], reference: Profile, usual: CrustalResponse, settings: CrustSettings, judge: bool
-) -> tuple[dict[str, Crust], pd.DataFrame]:
-    """The crust of each station that does not keep the reference's, and a table that describes them all."""
+) -> tuple[dict[str, StationCrust], pd.DataFrame]:
+    """The crust of each station, and a table that describes the most probable."""
     sums, places = station_sums(blocks, usual)
     tabled = read_crusts(settings.table, places) if settings.table else {}
     if settings.table and (missing := sorted(places.keys() - tabled.keys())):
@@ -63,79 +86,119 @@ def assign_crusts(
             missing[0],
             instead,
         )
-    alike = defaultdict(list)
-    for name in sorted(sums, key=lambda name: (-sums[name][:, -1].sum(), name)):
-        if sums[name][:, -1].any():
-            alike[tuple(tabled.get(name, {}).items())].append(name)
+    sums = {name: sums[name] for name in sorted(sums) if sums[name][:, -1].any()}
+    fitter = Fitter(reference)
+    is_model = bool(settings.table) and settings.estimate and is_crust1(Path(settings.table))
+    priors = {
+        name: Prior.at(
+            places[name], *(({}, tabled.get(name, {})) if is_model else (tabled.get(name, {}), {}))
+        )
+        for name in sums
+    }
+    if settings.estimate and sums:
+        searches = _search(fitter, sums, priors, np.array([places[name][:2] for name in sums]))
+    else:
+        searches = (_unsearched(fitter, StationStack.of(sums[name]), priors[name]) for name in sums)
 
-    fitter, crusts, rows = Fitter(reference), {}, []
-    for items, names in alike.items():
-        given = dict(items)
-        shared = completed(Crust(), given) if given else None
-        if settings.estimate:
-            pooled = StationStack.of(np.sum([sums[name] for name in names], axis=0))
-            shared = _best(fitter, pooled, [shared], given)
-        fitted: dict[Crust, tuple[float, float]] = {}
-        for name in names:
-            stack, crust = StationStack.of(sums[name]), shared
-            if settings.estimate and len(names) > 1:
-                nearest = np.argsort(
-                    distance_deg(*places[name][:2], *np.reshape([*fitted.values()], (-1, 2)).T)
-                )
-                neighbours = [list(fitted)[n] for n in nearest[:_NEIGHBOURS]]
-                crust = _best(fitter, stack, [shared, *neighbours], given)
-            if crust:
-                crusts[name] = crust
-                if crust != shared:
-                    fitted.setdefault(crust, places[name][:2])
-            misfit = fitter.misfit(stack, crust)
-            unexplained, imposed = stack.unexplained(misfit), given or not settings.estimate
-            ill_fitting = unexplained > _MOST_UNEXPLAINED[bool(crust and crust.rings)] or (
-                judge and imposed and _is_refuted(fitter, stack, crust, given, misfit)
-            )
-            rows.append(
-                {
-                    "station": name,
-                    "latitude": places[name][0],
-                    "longitude": places[name][1],
-                    "source": "table" if given else "estimate" if crust else "reference",
-                    **(crust or like_reference(reference))._asdict(),
-                    "unexplained": unexplained,
-                    "doubt": ILL_FITTING if ill_fitting else _doubt(crust, given),
-                }
-            )
+    stations, rows = {}, []
+    for name, (stack, prior, share, modes, probability) in zip(sums, searches, strict=True):
+        given = prior.given
+        crusts = [(share * own, mode.crust) for own, mode in modes]
+        mixture = _likely([*crusts, (1 - share, completed(Crust(), given) if given else None)])
+        predicted = stack.in_time(
+            np.sum([own * fitter.change(stack, crust) for own, crust in mixture], axis=0)
+        )
+        traces = np.array([stack.trace, predicted]) + stack.in_time(fitter.usual(stack))
+        stations[name] = StationCrust(mixture, modes, probability, stack.mean(traces))
+        crust = mixture[0][1]
+        misfit = fitter.misfit(stack, crust)
+        unexplained, imposed = stack.unexplained(misfit), given or not settings.estimate
+        ill_fitting = unexplained > _MOST_UNEXPLAINED[bool(crust and crust.rings)] or (
+            judge and imposed and _is_refuted(fitter, stack, crust, prior, misfit)
+        )
+        rows.append(
+            {
+                "station": name,
+                "latitude": places[name][0],
+                "longitude": places[name][1],
+                "source": "table" if given else "estimate" if crust else "reference",
+                **(crust or fitter.like_reference)._asdict(),
+                "probability": mixture[0][0],
+                **crust_errors(mixture, modes, fitter.like_reference, fitter.mantle),
+                "unexplained": unexplained,
+                "doubt": ILL_FITTING if ill_fitting else _doubt(crust, given),
+            }
+        )
     table = pd.DataFrame(
-        rows, columns=["station", "latitude", "longitude", "source", *Crust._fields, "unexplained", "doubt"]
+        rows, columns=["station", "latitude", "longitude", "source", *Crust._fields, *FOUND_COLUMNS]
     )
-    table = table.sort_values("station", ignore_index=True)
     table.insert(1, "group", table.groupby(list(Crust._fields), sort=False).ngroup() + 1)
-    return crusts, table
+    return stations, table
 
 
-def _best(fitter: Fitter, stack: StationStack, known: list[Crust | None], given: Given) -> Crust | None:
-    """One of the known crusts, unless a new one explains enough more to pay for its fields."""
-    misfits = [fitter.misfit(stack, crust) for crust in known]
-    crust, misfit = known[int(np.argmin(misfits))], min(misfits)
-    if is_noise(misfit, stack):
-        return crust
-    fits: list[Fit] = fitter.fits(stack, given)
-    scale = noise_scale(min(fit.misfit for fit in fits), stack)
-    cost, own = min((fit.misfit / scale + _COST_OF_A_FIELD * fit.free, fit.crust) for fit in fits)
-    return own if cost < misfit / scale else crust
+def _search(
+    fitter: Fitter,
+    sums: dict[str, NDArray[np.float64]],
+    priors: dict[str, Prior],
+    positions: NDArray[np.float64],
+) -> Iterator[_Search]:
+    """Each station's modes, in the light of its neighbours' H-κ surfaces.
+
+    The reference's crust is kept as far as it leaves only noise, both at the station and in the whole array. It is
+    then as uncertain as the crust of the whole array.
+    """
+
+    def called_for(stack: StationStack) -> float:
+        return float(np.interp(stack.beyond_noise_sd(fitter.misfit(stack, None)), _NOISE_SD, [0, 1]))
+
+    def search(stack: StationStack, prior: Prior, share: float, surfaces: list[Surface]) -> _Search:
+        modes = _likely(fitter.modes(stack, prior, surfaces))
+        return _Search(stack, prior, share, modes, on_common_grid(surfaces, prior))
+
+    pooled = StationStack.of(np.sum(list(sums.values()), axis=0))
+    stations, by_all, likelihoods = [], called_for(pooled), np.ones((len(sums), len(THICKNESS_KM)))
+    for n, (name, prior) in enumerate(priors.items()):
+        stack = StationStack.of(sums[name])
+        share = 1.0 if prior.given or prior.modelled else max(by_all, called_for(stack))
+        stations.append((stack, share, surfaces := fitter.surfaces(stack, prior) if share else []))
+        if share:
+            likelihoods[n] = share * on_common_grid(surfaces).sum(axis=1) + (1 - share) / len(THICKNESS_KM)
+    informed, of_all = with_neighbours(list(priors.values()), likelihoods, positions), None
+    for (stack, share, surfaces), prior in zip(stations, informed, strict=True):
+        if share:
+            yield search(stack, prior, share, surfaces)
+        else:
+            of_all = of_all or search(pooled, prior, 0.0, fitter.surfaces(pooled, prior, covers=False))
+            yield of_all._replace(stack=stack)
+
+
+def _unsearched(fitter: Fitter, stack: StationStack, prior: Prior) -> _Search:
+    crust = completed(Crust(), prior.given) if prior.given else fitter.like_reference
+    modes = ((1.0, Mode.unfitted(crust, prior.given)),)
+    return _Search(stack, prior, 0.0, modes, np.ones((len(THICKNESS_KM), len(VP_VS))))
+
+
+def _likely(choices: Iterable[tuple[float, Choice]]) -> tuple[tuple[float, Choice], ...]:
+    """Those whose probability is not negligible, the greatest first."""
+    kept = sorted(
+        ((p - _NEGLIGIBLE, one) for p, one in choices if p > _NEGLIGIBLE), key=lambda pair: -pair[0]
+    )
+    return tuple((float(p / sum(p for p, _ in kept)), one) for p, one in kept)
 
 
 def _is_refuted(
-    fitter: Fitter, stack: StationStack, crust: Crust | None, given: Given, misfit: float
+    fitter: Fitter, stack: StationStack, crust: Crust | None, prior: Prior, misfit: float
 ) -> bool:
     """Whether a free estimate fits far better than a crust that was imposed, where either is of a kind that matters."""
     mean, sd, *_ = PRIORS["vp_km_s"]
-    if crust and crust.is_thick and "vp_km_s" not in given and abs(crust.vp_km_s - mean) > 2 * sd:
+    if crust and crust.is_thick and "vp_km_s" not in prior.given and abs(crust.vp_km_s - mean) > 2 * sd:
         return True  # the fit has hidden a wrong thickness in the velocity
-    if is_noise(misfit, stack):
+    if stack.beyond_noise_sd(misfit) < _NOISE_SD[0]:
         return False
-    free = min(fitter.fits(stack, {}), key=lambda fit: fit.misfit)
+    unbound = prior._replace(given={})
+    _, free = fitter.modes(stack, unbound, fitter.surfaces(stack, unbound))[0]
     matters = any(one.rings or one.is_thick for one in (crust, free.crust) if one)
-    return matters and misfit > _MUCH_BETTER * max(free.misfit, stack.independent)
+    return matters and misfit > _MUCH_BETTER * max(fitter.misfit(stack, free.crust), stack.independent)
 
 
 def _doubt(crust: Crust | None, given: Given) -> str:

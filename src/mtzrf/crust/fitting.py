@@ -1,65 +1,44 @@
-"""Find the crust that explains the first 35 s of a station's receiver functions, stacked in four bins of slowness.
+"""Find every crust that explains a station's stack, and how probable each is.
 
-The search is H-κ stacking (Zhu & Kanamori, 2000) done on whole waveforms, so that it still works under a
-layer that rings. Least squares then frees the velocities, the density and the sharpness of the Moho.
+The search is H-κ stacking (Zhu & Kanamori, 2000) done on whole waveforms, under each cover that the stack may call
+for. Least squares takes each peak to its top, freeing the velocities, the density and the sharpness of the Moho.
+Laplace's approximation then gives each of these modes a covariance and a probability.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import irfft
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import minimum_filter
 
-from mtzrf.crust.response import Crust, CrustalResponse, Medium, ratio_of, reference_layers, sediment_of
+from mtzrf.crust.grid import grid_ratios
+from mtzrf.crust.priors import (
+    ICE,
+    POWERS,
+    PRIORS,
+    ROCK,
+    SEDIMENT,
+    THICKNESS_KM,
+    VP_VS,
+    Given,
+    Prior,
+    completed,
+    physical,
+    probabilities,
+)
+from mtzrf.crust.response import Crust, Medium, like_reference, ratio_of, reference_layers, sediment_of
+from mtzrf.crust.waveforms import BIN_SLOWNESS_S_KM, MODELLED_HZ, StationStack
 from mtzrf.earth import Profile
-from mtzrf.receiver import FREQUENCY_HZ, band_filters
-from mtzrf.receiver.blocks import Block, mask_at
 from mtzrf.receiver.frames import in_frame
 
-FITTED_FREQUENCIES = 257  # to 0.83 Hz, where the filter has died away, for a fast transform
-
-_BIN_SLOWNESS_S_KM = np.array([0.045, 0.055, 0.065, 0.075])  # span P from 90° to 30°
-# The default's broadest band, whatever the stack's, so that a crust does not depend on those.
-_FILTER = band_filters(0.03, [0.5])[0, :FITTED_FREQUENCIES].astype(np.float32)
-_INTERVAL_S = 0.5 / FREQUENCY_HZ[FITTED_FREQUENCIES - 1]
-_FITTED, _LATE = np.arange(-5, 59), np.arange(59, 130)  # samples: -3 to 35 s, and on to 78 s
-_LEAST_NOISE = 0.01  # as R/Z, so that no one quiet record takes all the weight
-_MODEL_ERROR = 0.008  # what no number of records averages away
-_SAMPLES_PER_INDEPENDENT = 2.0  # the filter passes about half of their band
-_AVERAGED = ("slowness_s_km", "frame_tilt", "frame_zero")
-# Where a row of `station_sums` is cut into the fields of a `StationStack`. Its last column is the weight.
-_COLUMNS = np.cumsum([len(_FITTED), len(_FITTED), FITTED_FREQUENCIES, 1, 1, 1])
-
-Given = Mapping[str, float]
-"""The fields of a crust that the user has fixed."""
-
-# The mean, standard deviation and bounds of each field. They are judgements, meant to hold any continent's crust.
-PRIORS = {
-    "thickness_km": (38.0, 12.0, 5.0, 95.0),
-    "vp_km_s": (6.25, 0.2, 5.0, 7.2),
-    "vp_vs": (1.75, 0.07, 1.5, 2.2),
-    "density_g_cm3": (2.8, 0.08, 2.3, 3.2),
-    "mid_step": (0.04, 0.08, -0.1, 0.25),
-    "moho_width_km": (0.0, 5.0, 0.0, 10.0),
-    "ice_km": (2.0, 2.0, 0.0, 5.0),
-    "sediment_km": (1.0, 3.0, 0.0, 15.0),
-    "sediment_vs_km_s": (1.6, 0.9, 0.2, 3.2),
-    "sediment_vp_km_s": (3.0, 0.4, 1.4, 5.8),
-    "sediment_density_g_cm3": (2.2, 0.12, 1.4, 2.8),
-    "sediment_qs": (0.02, 0.02, 0.0005, 0.1),  # of its inverse
-}
-ROCK = tuple(PRIORS)[:6]
-SEDIMENT = tuple(PRIORS)[7:]
-
-_ICE = ("ice_km",)
-_FREQUENCY_HZ = FREQUENCY_HZ[:FITTED_FREQUENCIES]
-# The grids of the search, each just fine enough to land in the valley that least squares then descends.
-_H_KAPPA = [
-    {"thickness_km": h, "vp_vs": k} for h in np.arange(6, 85, 1.5) for k in np.arange(1.6, 2.01, 0.06)
-]
+_START = Crust(**{name: PRIORS[name][0] for name in ROCK[:5]})
+# The multiples of a sharp Moho and of a gradual one are too unlike for least squares to get from one to the other.
+_WIDTHS_KM = (2.0, 8.0)
+# The covers that are tried, each grid just fine enough to land in the valley that least squares then descends.
 _ICES = [{"ice_km": km} for km in np.arange(0.3, 4.6, 0.15)]
 _SEDIMENTS = [
     dict(zip(SEDIMENT[:4], (vs * time_s, vs, *sediment_of(vs)), strict=True))
@@ -74,86 +53,72 @@ _BOTH = [
     if 0.5 < sediment["sediment_vs_km_s"] < 1.6
     and sediment["sediment_km"] < 2.5 * sediment["sediment_vs_km_s"]
 ]
-# A start for a cover that is too slight for the search to show.
-_THIN_SEDIMENT = dict(zip(SEDIMENT[:4], (0.5, 2.0, *sediment_of(2.0)), strict=True))
-_COVER_GAIN = 0.75  # a cover is searched for if, alone, it leaves less than this share of the misfit
-_MOST_ITERATIONS = 15  # bounds the time spent on a stack that no crust fits
+_COVERS: dict[tuple[str, ...], list] = {(): [{}], SEDIMENT: _SEDIMENTS, ICE: _ICES, ICE + SEDIMENT: _BOTH}
+# A cover that is too slight to show until the Moho is fitted.
+_THIN_SEDIMENT = {"sediment_km": 0.5, "sediment_vs_km_s": 2.0}
+
+_WITHIN_REACH = 14.0  # of the least cost: a peak that is lower is 1,000 times less probable before its fit
+_SEEN_BY_THE_SEARCH = 0.2  # of the evidence for a kind of cover: the rest shows only once all else fits
+_MOST_PEAKS = 8  # and the next bound the time spent on a stack that no crust fits
+_MOST_ITERATIONS = 20
+_CONVERGED = 0.05  # in cost
+_NUDGE = 1e-3  # of a prior's standard deviation
 
 
-@dataclass(frozen=True)
-class StationStack:
-    """Weighted means over the records in each bin that has any. The trace is what the reference crust leaves."""
-
-    bins: NDArray[np.intp]
-    trace: NDArray[np.float64]
-    mask: NDArray[np.float64]
-    averaging_kernel: NDArray[np.float32]
-    slowness_s_km: NDArray[np.float64]
-    frame_tilt: NDArray[np.float64]
-    frame_zero: NDArray[np.float64]
-    sd: NDArray[np.float64]
-
-    @classmethod
-    def of(cls, sums: NDArray[np.float64]) -> Self:
-        """From one station's sums, or from the total of several."""
-        bins = np.flatnonzero(sums[:, -1] > 0)
-        trace, mask, averaging_kernel, *numbers, _ = np.split(sums[bins] / sums[bins, -1:], _COLUMNS, axis=1)
-        sd = np.sqrt(1 / sums[bins, -1:] + _MODEL_ERROR**2)
-        means = {name: column[:, 0] for name, column in zip(_AVERAGED, numbers, strict=True)}
-        return cls(bins, trace, mask, averaging_kernel.astype(np.float32), sd=sd, **means)
-
-    @property
-    def independent(self) -> float:
-        """What the sum of squared residuals comes to for the true crust."""
-        return self.trace.size / _SAMPLES_PER_INDEPENDENT
-
-    def residuals(self, change: NDArray[np.complexfloating]) -> NDArray[np.float64]:
-        """What is left, in standard deviations, by spectra [..., bin, frequency] of a crust less the reference's."""
-        left = self.trace - self.mask * irfft(change * self.averaging_kernel)[..., _FITTED]
-        return (left / (self.sd * np.sqrt(_SAMPLES_PER_INDEPENDENT))).reshape(*change.shape[:-2], -1)
-
-    def unexplained(self, misfit: float) -> float:
-        """The RMS, as R/Z, by which a sum of squared residuals exceeds the noise."""
-        return float(np.sqrt(max(misfit / self.independent - 1, 0) / np.mean(self.sd**-2.0)))
-
-
-def station_sums(
-    blocks: Iterable[Block], response: CrustalResponse
-) -> tuple[dict[str, NDArray[np.float64]], dict[str, tuple[float, float, float]]]:
-    """By station: the sums [bin, ...] from which its stack is made; its latitude, longitude and elevation."""
-    sums: dict[str, NDArray[np.float64]] = {}
-    places: dict[str, tuple[float, float, float]] = {}
-    for block in blocks:
-        averaging_kernel = block["blur"][:, :FITTED_FREQUENCIES] * _FILTER
-        gain = averaging_kernel.sum(axis=1, keepdims=True) / (FITTED_FREQUENCIES - 1)
-        inverse = 1 / np.where(gain > 0, gain, np.inf)
-        left = (block["radial"] - block["blur"] * response(block).shallow)[:, :FITTED_FREQUENCIES]
-        traces = irfft(left * _FILTER * inverse)
-        weight = (gain[:, 0] > 0) / (traces[:, _LATE].var(axis=1) + _LEAST_NOISE**2)
-        mask = mask_at(block, _FITTED[None] * _INTERVAL_S)
-        numbers = [block[name] for name in _AVERAGED]
-        rows = np.column_stack(
-            [traces[:, _FITTED], mask, averaging_kernel * inverse, *numbers, np.ones(len(mask))]
-        )
-        bins = np.abs(block["slowness_s_km"][:, None] - _BIN_SLOWNESS_S_KM).argmin(axis=1)
-        for n, (station, row) in enumerate(
-            zip(block["station"].tolist(), weight[:, None] * rows, strict=True)
-        ):
-            if station not in sums:
-                sums[station] = np.zeros((len(_BIN_SLOWNESS_S_KM), len(row)))
-                places[station] = tuple(
-                    block[name][n] for name in ("station_latitude", "station_longitude", "elevation_m")
-                )
-            sums[station][bins[n]] += row
-    return sums, places
-
-
-class Fit(NamedTuple):
-    """A crust, its sum of squared residuals, and how many of its fields were fitted."""
+class Surface(NamedTuple):
+    """The H-κ search under one cover."""
 
     crust: Crust
-    misfit: float
-    free: int
+    """With that cover."""
+    fields: tuple[str, ...]
+    """Those of the cover that are to be fitted."""
+    thickness_km: NDArray[np.float64]
+    cost: NDArray[np.float64]
+    """[thickness, Vp/Vs], with every prior but that of the thickness."""
+
+    def with_prior(self, prior: Prior) -> NDArray[np.float64]:
+        """The whole cost."""
+        return self.cost + np.interp(self.thickness_km, THICKNESS_KM, prior.thickness_cost)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A crust that fits better than those around it."""
+
+    crust: Crust
+    cost: float
+    """Of all the crusts around it together."""
+    free: tuple[str, ...]
+    covariance: NDArray[np.float64]
+    """Of the free fields, raised to their `POWERS`."""
+
+    @classmethod
+    def unfitted(cls, crust: Crust, given: Given) -> Self:
+        """A crust that is imposed. What is not given of its rock is as uncertain as before any record."""
+        free = tuple(name for name in ROCK if name not in given)
+        return cls(crust, 0.0, free, np.diag([PRIORS[name][1] ** 2 for name in free]))
+
+    def neighbours(self, size: float) -> Iterator[tuple[float, Crust]]:
+        """For each free field, the crust this many standard deviations away, with the fields that trade off with it.
+
+        Their differences make up the covariance. Each comes after its size, which is negative next to a bound.
+        """
+        x, sd = _values(self.crust, self.free), np.sqrt(np.diag(self.covariance))
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(sd, sd))
+        _, _, low, high = np.array([PRIORS[name] for name in self.free]).reshape(-1, 4).T
+        for step in size * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * sd:
+            up, down = (
+                np.abs((point - np.clip(point, low, high)) / sd).sum() for point in (x + step, x - step)
+            )
+            sign = 1 if up <= down else -1
+            yield sign * size, _with_values(self.crust, self.free, x + sign * step)
+
+    def overlap(self, other: "Mode") -> float:
+        """One if both are the same mode, and falling to zero as they part."""
+        if self.free != other.free:
+            return 0.0
+        apart = _values(self.crust, self.free) - _values(other.crust, self.free)
+        return float(np.exp(-apart @ np.linalg.solve(self.covariance + other.covariance, apart)))
 
 
 class Fitter:
@@ -161,147 +126,223 @@ class Fitter:
 
     def __init__(self, reference: Profile) -> None:
         self._usual = reference_layers(reference)
-        self._mantle: Medium = tuple(self._usual[-1, 1:])
-        self._usual_at = lru_cache(maxsize=8)(lambda p: ratio_of(self._usual, np.array(p), _FREQUENCY_HZ))
+        self.like_reference = like_reference(reference)
+        self.mantle: Medium = tuple(self._usual[-1, 1:])
+        self._usual_at = lru_cache(maxsize=32)(lambda p: ratio_of(self._usual, np.array(p), MODELLED_HZ))
 
     def misfit(self, stack: StationStack, crust: Crust | None) -> float:
         """The sum of squared residuals. None stands for the reference's crust."""
-        if crust is None:
-            return float((stack.residuals(np.zeros(stack.averaging_kernel.shape, np.complex64)) ** 2).sum())
-        return float((self._residuals(stack, crust, moho=True) ** 2).sum())
+        return float((stack.residuals(self.change(stack, crust)) ** 2).sum())
 
-    def fits(self, stack: StationStack, given: Given) -> list[Fit]:
-        """The best crust of each kind that the stack may call for: bare, or under sediment, ice or both."""
-        start = completed(Crust(), given)
-        known = SEDIMENT if given.get("sediment_km") else ()
-        if known:
-            start = self._under(stack, start, _SEDIMENTS, known, given)
-        fits = [self._with_moho(stack, start, known, given)]
-        if is_noise(fits[0].misfit, stack):
-            return fits
-        uncovered = self._scan(stack, start, [{}], given, moho=False).misfit
-        for fields, grid in ((_ICE, _ICES), (SEDIMENT, _SEDIMENTS)):
-            if fields[0] in given:
-                continue
-            if self._scan(stack, start, grid, given, moho=False).misfit < _COVER_GAIN * uncovered:
-                covered = self._under(stack, start, grid, known + fields, given)
-                fits.append(self._with_moho(stack, covered, known + fields, given))
-            elif fields == SEDIMENT:
-                thin = fits[0].crust._replace(**{**_THIN_SEDIMENT, **given})
-                fits.append(self._polish(stack, thin, ROCK + SEDIMENT, given, moho=True))
-        best = min(fits, key=lambda fit: fit.misfit)
-        if (
-            best.crust.rings
-            and not is_noise(best.misfit, stack)
-            and not given.keys() & {"ice_km", "sediment_km"}
-        ):
-            covered = self._under(stack, start, _BOTH, _ICE + SEDIMENT, given)
-            fits.append(self._with_moho(stack, covered, _ICE + SEDIMENT, given))
-        return fits
+    def change(self, stack: StationStack, crust: Crust | None) -> NDArray[np.complex128]:
+        """R/Z [bin, frequency] of a crust, less that of the reference's."""
+        return self._changes(stack, [crust])[0] if crust else np.zeros(stack.averaging_kernel.shape, complex)
 
-    def _under(
-        self, stack: StationStack, start: Crust, grid: Iterable[Given], fields: tuple[str, ...], given: Given
-    ) -> Crust:
-        """The best cover, fitted by itself."""
-        found = self._scan(stack, start, grid, given, moho=False).crust
-        return self._polish(stack, found, fields, given, moho=False).crust
+    def _changes(
+        self, stack: StationStack, crusts: list[Crust], moho: bool = True, lossy: bool = True
+    ) -> NDArray[np.complex128]:
+        ratios = [
+            ratio_of(_layers(crust, self.mantle, moho), stack.slowness_s_km, MODELLED_HZ, lossy)
+            for crust in crusts
+        ]
+        return _framed(stack, np.array(ratios)) - self.usual(stack)
 
-    def _with_moho(
-        self, stack: StationStack, start: Crust, cover_fields: tuple[str, ...], given: Given
-    ) -> Fit:
-        found = self._scan(
-            stack, start._replace(**{"moho_width_km": 3.0, **given}), _H_KAPPA, given, moho=True
+    def usual(self, stack: StationStack) -> NDArray[np.complex128]:
+        """R/Z [bin, frequency] of the reference's crust."""
+        return _framed(stack, self._usual_at(tuple(stack.slowness_s_km)))
+
+    def surfaces(self, stack: StationStack, prior: Prior, covers: bool = True) -> list[Surface]:
+        """The search under no cover but the given one, and then under each that may be there."""
+        found = self._covers(stack, prior) if covers else [(completed(_START, prior.given), ())]
+        widths_km = [prior.given["moho_width_km"]] if "moho_width_km" in prior.given else _WIDTHS_KM
+        return [
+            self._surface(stack, prior, crust._replace(moho_width_km=width_km), fields)
+            for crust, fields in found
+            for width_km in widths_km
+        ]
+
+    def modes(self, stack: StationStack, prior: Prior, surfaces: list[Surface]) -> list[tuple[float, Mode]]:
+        """Each with its probability, the greatest first."""
+        peaks = []
+        for surface in surfaces:
+            cost = surface.with_prior(prior)
+            for h, k in np.argwhere(cost == minimum_filter(cost, 5, mode="nearest")):
+                place = {"thickness_km": surface.thickness_km[h], "vp_vs": VP_VS[k], **prior.given}
+                peaks.append((cost[h, k], surface.crust._replace(**place), ROCK + surface.fields))
+        starts = list(
+            dict.fromkeys(peak[1:] for peak in sorted(peaks) if peak[0] < min(peaks)[0] + _WITHIN_REACH)
         )
-        return self._polish(stack, found.crust, ROCK + cover_fields, given, moho=True)
+        modes: list[Mode] = []
+        for start in starts[:_MOST_PEAKS]:
+            modes.append(self._polish(stack, prior, *start, found=modes))
+        modes.sort(key=lambda mode: mode.cost)
+        # Starts that led to one top share its probability, and the best of them stands for all.
+        overlap = np.array([[mode.overlap(other) for other in modes] for mode in modes])
+        share = probabilities(np.array([mode.cost for mode in modes])) / overlap.sum(axis=1)
+        share = np.bincount((overlap > 0.9).argmax(axis=1), share / share.sum(), len(modes))
+        return sorted(((p, mode) for p, mode in zip(share, modes, strict=True) if p), key=lambda one: -one[0])
+
+    def _covers(self, stack: StationStack, prior: Prior) -> Iterator[tuple[Crust, tuple[str, ...]]]:
+        """Each is fitted by itself, over rock that goes on for ever."""
+        given = prior.given
+        bare = completed(_START, given)
+        sediments = (
+            [SEDIMENT] if given.get("sediment_km") else [()] if "sediment_km" in given else [(), SEDIMENT]
+        )
+        ices = [()] if "ice_km" in given else [(), ICE]
+        scans = {
+            ice + sediment: self._scan(stack, prior, bare, ice + sediment)
+            for ice in ices
+            for sediment in sediments
+            if not (ice and sediment) or prior.on_ice_sheet or len(sediments) == 1
+        }
+        least = min(cost for cost, _ in scans.values())
+        for fields, (cost, crust) in scans.items():
+            if not fields:
+                yield crust, fields
+            elif cost < least + _WITHIN_REACH:
+                yield self._polish(stack, prior, crust, fields, moho=False).crust, fields
+        if "sediment_km" not in given:
+            suggested = {name: prior.modelled[name] for name in SEDIMENT[:2] if prior.modelled.get(name)}
+            yield completed(bare, {**_THIN_SEDIMENT, **suggested, **given}), SEDIMENT
 
     def _scan(
-        self, stack: StationStack, start: Crust, grid: Iterable[Given], given: Given, moho: bool
-    ) -> Fit:
-        crusts = list(dict.fromkeys(start._replace(**{**change, **given}) for change in grid))
-        spectra = np.array([_on_grid(crust, self._mantle, moho)[stack.bins] for crust in crusts])
-        change = self._change(stack, spectra, _BIN_SLOWNESS_S_KM[stack.bins])
-        misfit = (stack.residuals(change.astype(np.complex64)) ** 2).sum(axis=1)
-        mean, sd, *_ = np.transpose([PRIORS["thickness_km"], PRIORS["vp_vs"]])
-        strain = (np.array([[crust.thickness_km, crust.vp_vs] for crust in crusts]) - mean) / sd
-        best = np.argmin(misfit / noise_scale(misfit.min(), stack) + (strain**2).sum(axis=1))
-        return Fit(crusts[best], float(misfit[best]), 0)
+        self, stack: StationStack, prior: Prior, start: Crust, fields: tuple[str, ...]
+    ) -> tuple[float, Crust]:
+        crusts, ratios = _covers_alone(start, fields, tuple(prior.given.items()), self.mantle)
+        cost = self._grid_cost(stack, ratios[:, stack.bins]) + _cover_cost(prior, crusts, fields)
+        return float(cost.min()), crusts[cost.argmin()]
+
+    def _surface(self, stack: StationStack, prior: Prior, crust: Crust, fields: tuple[str, ...]) -> Surface:
+        given, cover_km = prior.given, crust.ice_km + crust.sediment_km
+        rock_km = np.array([given["thickness_km"] - cover_km]) if "thickness_km" in given else THICKNESS_KM
+        rock = _START._replace(**{name: getattr(crust, name) for name in ROCK[1:]})
+        rocks = _rocks(rock, tuple(rock_km), given.get("vp_vs"))
+        ratios = grid_ratios(_layers(crust, self.mantle, moho=False)[:-1], rocks, self.mantle, stack.bins)
+        mean, sd, *_ = PRIORS["vp_vs"]
+        cost = self._grid_cost(stack, ratios).reshape(len(rock_km), -1)
+        cost += ((VP_VS - given.get("vp_vs", mean)) / sd) ** 2 + _cover_cost(prior, [crust], fields)
+        return Surface(crust, fields, rock_km + cover_km, cost)
+
+    def _grid_cost(self, stack: StationStack, ratios: NDArray[np.complex64]) -> NDArray[np.float64]:
+        usual = self._usual_at(tuple(BIN_SLOWNESS_S_KM))[stack.bins].astype(np.complex64)
+        return stack.cost(stack.residuals(_framed(stack, ratios) - _framed(stack, usual)))
 
     def _polish(
-        self, stack: StationStack, start: Crust, fields: tuple[str, ...], given: Given, moho: bool
-    ) -> Fit:
-        """Levenberg-Marquardt, with the priors as further residuals and the noise scaled to the misfit."""
-        free = [name for name in fields if name not in given]
+        self,
+        stack: StationStack,
+        prior: Prior,
+        start: Crust,
+        fields: tuple[str, ...],
+        moho: bool = True,
+        found: Sequence[Mode] = (),
+    ) -> Mode:
+        """Levenberg-Marquardt, in units of the priors' standard deviations.
+
+        It stops early on its way to a mode that has been `found`, or if it cannot catch up with the best of them.
+        """
+        free = tuple(name for name in fields if name not in prior.given)
         _, sd, low, high = np.array([PRIORS[name] for name in free]).reshape(-1, 4).T
-        power = np.array([-1.0 if name == "sediment_qs" else 1.0 for name in free])
+        of_thickness = PchipInterpolator(THICKNESS_KM, np.sqrt(1 + prior.thickness_cost))
 
-        def evaluate(x: NDArray[np.float64]) -> tuple[Crust, NDArray[np.float64], NDArray[np.float64]]:
-            crust = _physical(start._replace(**dict(zip(free, (x**power).tolist(), strict=True))))
-            usual = completed(crust, {})
-            means = [getattr(usual, name) if name in SEDIMENT[2:4] else PRIORS[name][0] for name in free]
-            return crust, self._residuals(stack, crust, moho), (x - means) / sd
+        def evaluate(points: NDArray[np.float64], lossy: bool = True) -> tuple[NDArray, NDArray]:
+            """The residuals of the data and of the priors, at each of some points."""
+            crusts = [_with_values(start, free, x, bounded=False) for x in points]
+            strains = (points - [[prior.mean(name, crust) for name in free] for crust in crusts]) / sd
+            if "thickness_km" in free:
+                strains[:, 0] = of_thickness(np.minimum(points[:, 0], THICKNESS_KM[-1]))
+            return stack.residuals(self._changes(stack, crusts, moho, lossy)), strains
 
-        x, damping = np.clip(np.array([getattr(start, name) for name in free]) ** power, low, high), 1e-2
-        crust, data, prior = evaluate(x)
+        def summit() -> Mode:
+            whole = cost + np.linalg.slogdet(curvature)[1] + prior.cost_of_kind(free)
+            return Mode(
+                _with_values(start, free, x), whole, free, np.linalg.inv(curvature) * np.outer(sd, sd)
+            )
+
+        x, damping, curvature = np.clip(_values(start, free), low, high), 1e-2, np.zeros((0, 0))
+        [data], [strain] = evaluate(x[None])
+        cost = float(stack.cost(data) + strain @ strain)
+        nudges = _NUDGE * sd * np.eye(len(free) + 1, len(free), -1)
         for _ in range(_MOST_ITERATIONS if free else 0):
-            weight = noise_scale(float(data @ data), stack) ** -0.5
-            here = np.append(weight * data, prior)
-            nudged = (evaluate(x + nudge) for nudge in np.diag(1e-3 * sd))
-            slopes = (np.array([np.append(weight * d, p) for _, d, p in nudged]) - here) / 1e-3
-            curvature, gain = slopes @ slopes.T, -1.0
-            while gain <= 0 and damping < 1e3:
-                step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), -slopes @ here)
-                trial_x = np.clip(x + sd * step, low, high)
-                trial = evaluate(trial_x)
-                gain = here @ here - weight**2 * trial[1] @ trial[1] - trial[2] @ trial[2]
-                damping *= 0.2 if gain > 0 else 5
-            if gain > 0:
-                x, (crust, data, prior) = trial_x, trial
-            if gain < 0.2:
+            # Only a sediment loses enough to change the slopes, and without loss they take a quarter of the time.
+            weights, (nudged, strains) = (
+                stack.weights(data),
+                evaluate(x + nudges, lossy=start.sediment_km > 0),
+            )
+            around = np.hstack([(weights * nudged).reshape(len(nudges), -1), strains])
+            slopes = (around[1:] - around[0]) / _NUDGE
+            curvature, downhill, before = slopes @ slopes.T, -slopes @ np.append(weights * data, strain), cost
+            curvature[0, 0] += "thickness_km" in free  # whose prior is flat at its top
+            held = np.where(downhill > 0, x >= high, x <= low)
+            curvature += np.diag(held * downhill**2)  # against a bound, the slope sets the width
+            while cost == before and damping < 1e3:
+                damped = curvature + np.diag(np.diag(curvature) * np.where(held, 1e9, damping))
+                trial_x = np.clip(x + sd * np.linalg.solve(damped, downhill), low, high)
+                [trial], [trial_strain] = evaluate(trial_x[None])
+                if (trial_cost := float(stack.cost(trial) + trial_strain @ trial_strain)) < cost:
+                    x, data, strain, cost = trial_x, trial, trial_strain, trial_cost
+                damping *= 0.1 if cost < before else 10
+            mode = summit()
+            if same := [other for other in found if other.cost < mode.cost + 1 and other.overlap(mode) > 0.5]:
+                return same[0]
+            behind = mode.cost - min((other.cost for other in found), default=np.inf) - _WITHIN_REACH
+            if before - cost < max(_CONVERGED, behind / _MOST_ITERATIONS):
                 break
-        return Fit(crust, float(data @ data), len(free))
-
-    def _residuals(self, stack: StationStack, crust: Crust, moho: bool) -> NDArray[np.float64]:
-        slowness = stack.slowness_s_km
-        ratio = _ratio(crust, self._mantle, moho, slowness)
-        return stack.residuals(self._change(stack, ratio, slowness))
-
-    def _change(self, stack: StationStack, ratio: NDArray, slowness_s_km: NDArray[np.float64]) -> NDArray:
-        usual = self._usual_at(tuple(slowness_s_km))
-        if stack.frame_tilt.any():
-            ratio, usual = (in_frame(r, stack.frame_tilt, stack.frame_zero)[0] for r in (ratio, usual))
-        return ratio - usual
+        return summit()
 
 
-def _ratio(
-    crust: Crust, mantle: Medium, moho: bool, slowness_s_km: NDArray[np.float64]
-) -> NDArray[np.complex128]:
+def on_common_grid(surfaces: list[Surface], prior: Prior | None = None) -> NDArray[np.float64]:
+    """The probability [thickness, Vp/Vs] under all the covers together, with or without the prior on thickness."""
+    shares = probabilities(np.array([one.with_prior(prior) if prior else one.cost for one in surfaces]))
+    nodes = np.arange(len(THICKNESS_KM))
+    positions = np.array([np.interp(one.thickness_km, THICKNESS_KM, nodes) for one in surfaces])
+    return np.einsum("nch,chk->nk", np.maximum(1 - np.abs(nodes[:, None, None] - positions), 0), shares)
+
+
+def _cover_cost(prior: Prior, crusts: list[Crust], fields: tuple[str, ...]) -> NDArray[np.float64]:
+    cost = np.full(len(crusts), _SEEN_BY_THE_SEARCH * prior.cost_of_kind(fields))
+    for name in sorted({*ICE, *SEDIMENT[:2]} & set(fields) - prior.given.keys()):
+        values = np.array([getattr(crust, name) for crust in crusts])
+        cost += ((values - prior.mean(name, crusts[0])) / PRIORS[name][1]) ** 2
+    return cost
+
+
+def _values(crust: Crust, fields: tuple[str, ...]) -> NDArray[np.float64]:
+    return np.array([getattr(crust, name) ** POWERS.get(name, 1) for name in fields])
+
+
+def _with_values(
+    crust: Crust, fields: tuple[str, ...], x: NDArray[np.float64], bounded: bool = True
+) -> Crust:
+    values = {}
+    for name, value in zip(fields, x.tolist(), strict=True):
+        *_, low, high = PRIORS[name]
+        values[name] = (min(max(value, low), high) if bounded else value) ** (1 / POWERS.get(name, 1))
+    return physical(crust._replace(**values))
+
+
+def _framed(stack: StationStack, ratio: NDArray) -> NDArray:
+    return in_frame(ratio, stack.frame_tilt, stack.frame_zero)[0] if stack.frame_tilt.any() else ratio
+
+
+def _layers(crust: Crust, mantle: Medium, moho: bool) -> NDArray[np.float64]:
     """Without a Moho the crust goes on for ever, which lets a cover be fitted by itself."""
-    layers, covers = crust.layers(mantle), (crust.ice_km > 0) + (crust.sediment_km > 0)
-    return ratio_of(layers if moho else layers[: covers + 1], slowness_s_km, _FREQUENCY_HZ)
+    layers, covers = crust.layers(mantle), int(crust.ice_km > 0) + int(crust.sediment_km > 0)
+    return layers if moho else layers[: covers + 1]
 
 
-@lru_cache(maxsize=4000)
-def _on_grid(crust: Crust, mantle: Medium, moho: bool) -> NDArray[np.complex64]:
-    """Every station of every array is searched over the same crusts."""
-    return _ratio(crust, mantle, moho, _BIN_SLOWNESS_S_KM).astype(np.complex64)
+@lru_cache(maxsize=8)
+def _rocks(rock: Crust, thicknesses_km: tuple[float, ...], vp_vs: float | None) -> tuple[Crust, ...]:
+    return tuple(rock._replace(thickness_km=h, vp_vs=vp_vs or k) for h in thicknesses_km for k in VP_VS)
 
 
-def completed(crust: Crust, given: Given) -> Crust:
-    """The crust with the given fields, and with the usual Vp and density for its sediment unless those are given."""
-    crust = crust._replace(**given)
-    usual = dict(zip(SEDIMENT[2:4], sediment_of(crust.sediment_vs_km_s), strict=True))
-    return _physical(crust._replace(**{**usual, **given}))
-
-
-def is_noise(misfit: float, stack: StationStack) -> bool:
-    """Whether a misfit is no more than noise would give."""
-    return misfit < stack.independent + 2 * np.sqrt(2 * stack.independent)
-
-
-def noise_scale(misfit: float, stack: StationStack) -> float:
-    """What real structure, which no flat crust explains, multiplies the noise's variance by."""
-    return max(misfit / stack.independent, 1.0)
-
-
-def _physical(crust: Crust) -> Crust:
-    return crust._replace(sediment_vp_km_s=max(crust.sediment_vp_km_s, 1.45 * crust.sediment_vs_km_s))
+@lru_cache(maxsize=16)
+def _covers_alone(
+    start: Crust, fields: tuple[str, ...], given: tuple[tuple[str, float], ...], mantle: Medium
+) -> tuple[list[Crust], NDArray[np.complex64]]:
+    """Every station of every array is searched over the same covers."""
+    crusts = list(
+        dict.fromkeys(physical(start._replace(**(cover | dict(given)))) for cover in _COVERS[fields])
+    )
+    ratios = [ratio_of(_layers(crust, mantle, False), BIN_SLOWNESS_S_KM, MODELLED_HZ) for crust in crusts]
+    return crusts, np.array(ratios, np.complex64)

@@ -28,7 +28,12 @@ _ICE: Medium = (3.87, 1.95, 0.917, 200.0)  # a cold ice sheet
 _REFERENCE_MOHO_KM = 35.0  # of both ak135 and iasp91
 _QS = 600.0  # PREM's, above 80 km
 _UPPER_SHARE = 20 / 35  # of the crystalline part, as in ak135
-_MOHO_STEPS, _MOHO_WEIGHTS = np.polynomial.legendre.leggauss(4)  # for a Moho that has a width
+# A Moho with a width is a staircase on the nodes of a Gauss-Legendre rule: each stair's tread and height.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_ABOVE_MOHO, _STAIRS = (
+    float(_NODES[-1] / 2),
+    np.transpose([np.diff(_NODES) / 2, _WEIGHTS.cumsum()[:-1] / 2]).tolist(),
+)
 _SLOWNESS_STEP_S_KM = 0.002  # over which a multiple of the Moho moves by under 0.1 s
 _PROBE_KM = 600.0  # so deep that a step's free-surface multiples come long after its conversion has rung out
 _TIME_S = np.fft.fftfreq(TRANSFORM_LENGTH) * TRANSFORM_LENGTH * SAMPLE_INTERVAL_S
@@ -71,20 +76,28 @@ class Crust(NamedTuple):
         sediment = self.sediment_vp_km_s, self.sediment_vs_km_s, self.sediment_density_g_cm3, self.sediment_qs
         rock_km = max(self.thickness_km - self.ice_km - self.sediment_km, 0.1)
         width_km = min(self.moho_width_km, rock_km / 2)
-        mean = np.array([self.vp_km_s, self.vp_km_s / self.vp_vs, self.density_g_cm3, _QS])
-        step = self.mid_step * mean * [1, 1, 0.6, 0]
-        upper, lower = mean - (1 - _UPPER_SHARE) * step, mean + _UPPER_SHARE * step
-        # A Moho with a width is a staircase on the nodes of a Gauss-Legendre rule.
-        interfaces_km = rock_km + width_km * _MOHO_STEPS / 2
-        stairs = lower + np.outer(np.cumsum(_MOHO_WEIGHTS)[:-1] / 2, mantle - lower)
+        vp, vs, density = self.vp_km_s, self.vp_km_s / self.vp_vs, self.density_g_cm3
+        upper, lower = (
+            (vp * (1 + step), vs * (1 + step), density * (1 + 0.6 * step), _QS)
+            for step in ((_UPPER_SHARE - 1) * self.mid_step, _UPPER_SHARE * self.mid_step)
+        )
         rows = [
             (self.ice_km, *_ICE),
             (self.sediment_km, *sediment),
             (_UPPER_SHARE * rock_km, *upper),
-            (interfaces_km[0] - _UPPER_SHARE * rock_km, *lower),
-            *np.column_stack([np.diff(interfaces_km), stairs]),
+            ((1 - _UPPER_SHARE) * rock_km - width_km * _ABOVE_MOHO, *lower),
+            *(
+                (width_km * tread, *[a + height * (b - a) for a, b in zip(lower, mantle, strict=True)])
+                for tread, height in _STAIRS
+            ),
         ]
         return np.array([*(row for row in rows if row[0] > 0), (0.0, *mantle)])
+
+
+Mixture = tuple[tuple[float, Crust | None], ...]
+"""Crusts that a station may have, each after its probability. None stands for the reference's."""
+
+USUAL: Mixture = ((1.0, None),)
 
 
 def reference_layers(reference: Profile) -> NDArray[np.float64]:
@@ -102,9 +115,10 @@ def like_reference(reference: Profile) -> Crust:
     return Crust(_REFERENCE_MOHO_KM, vp, vp / vs, density, mid_step=np.ptp(layers[:, 1]) / vp)
 
 
+@lru_cache(maxsize=64)
 def sediment_of(vs_km_s: float) -> tuple[float, float]:
     """The usual Vp and density of a sediment, by the regressions of Brocher (2005)."""
-    vp = np.polyval([-0.0251, 0.2683, -0.8206, 2.0947, 0.9409], vs_km_s)
+    vp = 0.9409 + vs_km_s * (2.0947 + vs_km_s * (-0.8206 + vs_km_s * (0.2683 - 0.0251 * vs_km_s)))
     return float(vp), float(usual_density_g_cm3(vp))
 
 
@@ -122,31 +136,38 @@ class Responses(NamedTuple):
 class CrustalResponse:
     """The response under each station, tabulated over slowness as it is asked for.
 
-    A station that has no crust of its own has the reference profile's.
+    It is the mean over the crusts that the station may have. One that has none of its own has the reference profile's.
     """
 
     def __init__(self, reference: Profile, frequency_count: int) -> None:
         self._profile, self._count = reference.down_to(SHALLOW_KM), frequency_count
-        self._crusts: Mapping[str, Crust] = {}
+        self._crusts: Mapping[str, Mixture] = {}
         self._usual = reference_layers(reference)
-        self._at = lru_cache(maxsize=20_000)(self._compute)
+        self._at = lru_cache(maxsize=1000)(self._compute)
+        self._mixed = lru_cache(maxsize=20_000)(self._mix)
         self._of_usual = lru_cache(maxsize=None)(lambda p: self._of_crust(self._usual, p))
 
-    def with_crusts(self, crusts: Mapping[str, Crust]) -> Self:
+    def with_crusts(self, crusts: Mapping[str, Mixture]) -> Self:
         """The same tables, with these stations' own crusts."""
         other = copy(self)
         other._crusts = crusts
         return other
 
-    def __call__(self, block: Block, *, own_crusts: bool = True) -> Responses:
+    def __call__(self, block: Block) -> Responses:
         slowness = block["slowness_s_km"]
         steps, share = np.divmod(slowness / _SLOWNESS_STEP_S_KM, 1)
-        crusts = [self._crusts.get(name) if own_crusts else None for name in block["station"].tolist()]
+        mixtures = [self._crusts.get(name, USUAL) for name in block["station"].tolist()]
+        distinct: dict[tuple[Mixture, int], int] = {}
+        rows = [
+            distinct.setdefault(key, len(distinct))
+            for key in zip(mixtures, steps.astype(int).tolist(), strict=True)
+        ]
         below, above = (
-            np.array([self._at(crust, int(step) + up) for crust, step in zip(crusts, steps, strict=True)])
-            for up in (0, 1)
+            np.array([self._mixed(mixture, step + up) for mixture, step in distinct]) for up in (0, 1)
         )
-        table = below + share[:, None].astype(np.float32) * (above - below)
+        table = (above - below)[rows]
+        table *= share[:, None].astype(np.float32)
+        table += below[rows]
         shallow, transfer = table[:, : self._count], table[:, self._count : -1]
         raised_s = block["elevation_m"] / 1000 * _lag_s_per_km(self._usual[-1], slowness)
         if block["frame_tilt"].any():
@@ -154,8 +175,14 @@ class CrustalResponse:
             transfer = transfer * slope
         return Responses(shallow, transfer, table[:, -1].real + raised_s)
 
+    def of_one(self, crust: Crust | None, slowness_s_km: float) -> NDArray[np.complex64]:
+        """The three parts of `Responses`, end to end, near one slowness."""
+        return self._at(crust, round(slowness_s_km / _SLOWNESS_STEP_S_KM))
+
+    def _mix(self, mixture: Mixture, step: int) -> NDArray[np.complex64]:
+        return np.sum([np.float32(share) * self._at(crust, step) for share, crust in mixture], axis=0)
+
     def _compute(self, crust: Crust | None, step: int) -> NDArray[np.complex64]:
-        """The three parts of `Responses`, end to end."""
         slowness = step * _SLOWNESS_STEP_S_KM
         if crust is None:
             shallow = predicted_ratio(self._profile, np.array([slowness]), self._count)[0]
@@ -188,10 +215,18 @@ def ratio_of(
     layers: NDArray[np.float64],
     slowness_s_km: NDArray[np.float64] | float,
     frequency_hz: NDArray[np.floating],
+    lossy: bool = True,
 ) -> NDArray[np.complex128]:
     """R/Z of rows of thickness, Vp, Vs, density and Qs."""
     thickness, vp, vs, density, qs = layers.T
-    return spectral_ratio(thickness, vp, vs, density, slowness_s_km, frequency_hz, qs=qs)
+    return spectral_ratio(thickness, vp, vs, density, slowness_s_km, frequency_hz, qs=qs if lossy else None)
+
+
+def crustal_delay_s(crust: Crust, mantle: Medium, slowness_s_km: float) -> float:
+    """What a crust adds to the delay of a deep conversion, over as much mantle."""
+    layers = crust.layers(mantle)
+    lags = _lag_s_per_km(layers.T, slowness_s_km)
+    return float(layers[:, 0] @ (lags - lags[-1]))
 
 
 def _lag_s_per_km(

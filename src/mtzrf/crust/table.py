@@ -18,6 +18,10 @@ from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
+ERROR_COLUMNS = ("thickness_sd_km", "vp_vs_sd", "sediment_sd_km", "delay_s", "delay_sd_s")
+FOUND_COLUMNS = ("probability", *ERROR_COLUMNS, "unexplained", "doubt")
+"""What `crust.csv` says of each crust, after its fields."""
+
 _LAYOUT = "a crust takes one row, with columns such as thickness_km, sediment_km and ice_km"
 _SPEED = {"kms": 1.0, "kmps": 1.0, "ms": 1e-3, "mps": 1e-3}
 _DENSITY = {"gcm3": 1.0, "gcc": 1.0, "kgm3": 1e-3}
@@ -43,6 +47,7 @@ _PROPERTIES = (
     _column("vs_km_s", "vs crust_vs", (2.4, 4.3), _SPEED),
     _column("vp_vs", "kappa k vp_vs_ratio", (1.45, 2.4), {}),
     _column("density_g_cm3", "density rho", (2.2, 3.3), _DENSITY),
+    _column("mid_step", "", (-0.3, 0.4), {}),
     _column("moho_width_km", "moho_width", (0, 15), KILOMETRES),
     _column("ice_km", "ice ice_thickness ice_thick h_ice", (0, 5), KILOMETRES),
     _column(
@@ -74,7 +79,10 @@ def read_crusts(
         table = read_table(path, [*keys, *_PROPERTIES], keep_others=True)
     except InputError as error:
         raise InputError(f"{error} ({_LAYOUT})" if Path(path).is_file() else str(error)) from None
-    if places and (others := list(table.columns[len(keys) + len(_PROPERTIES) :])):
+    written = {"group", "source", "weight", *FOUND_COLUMNS}
+    if places and (
+        others := [name for name in table.columns[len(keys) + len(_PROPERTIES) :] if name not in written]
+    ):
         known = ", ".join(column.name for column in _PROPERTIES)
         logger.warning(
             "%s: ignoring the columns %s. Those that describe a crust are %s.", path, ", ".join(others), known

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 from mtzrf.figures.checks import checks_page
+from mtzrf.figures.crust import crust_page
 from mtzrf.figures.fit import depth_label, plot_fit, plot_profile, plot_stack
 from mtzrf.inversion.posterior import quantities_of
 from mtzrf.models.quantities import THICKNESS, Quantity, estimated
@@ -140,7 +141,7 @@ def _counts(result: xr.Dataset | xr.DataTree) -> str:
     )
 
 
-STACK_PAGES = {"stack.png": _stack_page, "checks.png": checks_page}
+STACK_PAGES = {"stack.png": _stack_page, "checks.png": checks_page, "crust.png": crust_page}
 POSTERIOR_PAGES: dict[str, Callable[[xr.DataTree], Figure]] = {
     "fit.png": _fit_page,
     "profile.png": _profile_page,

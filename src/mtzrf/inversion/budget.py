@@ -19,6 +19,7 @@ from mtzrf.migration import toward_660
 from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
 from mtzrf.receiver import BROADEST
+from mtzrf.stacking.crusts import crust_changes
 from mtzrf.stacking.prediction import apply, attenuated, band_operators, deep_response
 from mtzrf.stacking.variants import HALVES, SPLITS, USUAL_CRUST, variant_changes
 
@@ -28,7 +29,7 @@ DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once
 _LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
 # Each of these is our judgement of one standard deviation.
 _Q_FACTOR = 1.5
-_CRUST_DELAY_S = 0.1
+_CRUST_DELAY_S = 0.1  # beyond the error of the fit: flat layers are not the crust
 _UPPER_MANTLE_PCT = (2.0, 0.7)  # where tomography covers none of the rays, and all of them
 _TRANSITION_ZONE_PCT = (0.7, 0.4)
 _UNKNOWN_SCATTER_S = 1.0
@@ -158,8 +159,8 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     rows = [
         *(row(source, variation, apply(operator, usual - other)) for source, variation, other in responses),
         *(_Row(source, how, 1.0, linear.shift_of_prior(by)) for source, how, by in model.other_priors()),
-        row("crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
-        row("crustal delay", f"{_CRUST_DELAY_S} s more", _CRUST_DELAY_S * slope),
+        *_crusts(stack, linear, usual, slope),
+        row("doubted crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
         row("reference above 300 km", f"Vs {upper_pct}% lower", upper_s * slope),
         row("reference below 300 km", f"Vs {lower_pct}% lower", lower_s * slope),
         *(
@@ -197,6 +198,18 @@ def _other_variants(
     for name in (name for name in variants if name not in (*HALVES, USUAL_CRUST)):
         source, _, variation = name.partition(": ")
         yield source, variation, variants[name], float(counted.get(name, 1.0))
+
+
+def _crusts(
+    stack: xr.Dataset, linear: Linearised, deep: NDArray[np.complex128], slope: NDArray[np.float64]
+) -> Iterator[_Row]:
+    """From the other crusts that fit the stations' records. `slope` is what a second more of delay adds."""
+    changes, error_s = crust_changes(stack, linear.operator, deep)
+    if changes:
+        squares = [linear.shift(change) ** 2 for change in changes]
+        yield _Row("crust", "the RMS over the crusts that fit", 1.0, np.sqrt(np.mean(squares, axis=0)))
+    error_s = np.hypot(error_s, _CRUST_DELAY_S)
+    yield _Row("crustal delay", f"{error_s:.2f} s more", 1.0, linear.shift(error_s * slope))
 
 
 def _halves(

@@ -14,6 +14,7 @@ from mtzrf.inversion.budget import (
     LEAST_COVERED,
     Linearised,
     other_tomographies,
+    systematic_sd,
     unexplained_rms,
 )
 from mtzrf.models import Model
@@ -113,11 +114,11 @@ def about_the_contrast(stack: xr.Dataset, budget: pd.DataFrame) -> Iterator[Find
         for caveat in stack.attrs["caveats"].splitlines():
             yield Finding("untrue_amplitudes", values={"caveat": caveat[0].lower() + caveat[1:].rstrip(".")})
     doubts = crust_table(stack).groupby("doubt")["weight"].sum().drop("", errors="ignore")
-    crust = budget[budget["source"] == "crust"].iloc[0]
-    effect = abs(crust.get("contrast_410_pct", 0.0))
+    crust = budget[budget["source"].isin(["crust", "doubted crust"])]
+    effect = systematic_sd(crust).get("contrast_410_pct", 0.0)
     if doubts.get(ILL_FITTING, 0.0) > _MANY:
         yield Finding("ill_fitting_crust", values={"share": doubts[ILL_FITTING]})
-    elif doubts.sum() > _FEW and effect * crust["counted"] > _TOLERATED_PCT:
+    elif doubts.sum() > _FEW and effect > _TOLERATED_PCT:
         kinds = " or ".join(doubts.rename({ILL_FITTING: "an ill-fitting crust"}).index)
         yield Finding("doubtful_crust", values={"share": doubts.sum(), "doubts": kinds, "effect_pct": effect})
 

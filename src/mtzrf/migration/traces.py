@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.crust import FITTED_FREQUENCIES, CrustalResponse, assign_crusts, read_crusts
+from mtzrf.crust import FITTED_FREQUENCIES, CrustalResponse, StationCrust, assign_crusts, read_crusts
 from mtzrf.earth import Profile, converted_rays, reference_profile
 from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
@@ -106,6 +106,7 @@ class Migration:
     """[band, frequency]"""
     crusts: pd.DataFrame
     """A row for each station."""
+    station_crusts: dict[str, StationCrust]
     crustal_response: CrustalResponse
     correction: Correction | None
     mask_phases: bool
@@ -128,9 +129,8 @@ class Migration:
         correction = None
         if settings.tomography.files:
             correction = Correction.of(settings.tomography, reference, crusts, settings.correction)
-        return cls(
-            blocks, reference, filters, crusts, usual.with_crusts(own), correction, settings.mask_phases
-        )
+        response = usual.with_crusts({name: crust.mixture for name, crust in own.items()})
+        return cls(blocks, reference, filters, crusts, own, response, correction, settings.mask_phases)
 
     def __iter__(self) -> Iterator[tuple[slice, MigratedBlock]]:
         """Each block, after its rows among all the records."""

@@ -13,6 +13,7 @@ from mtzrf.migration import DEPTH_KM, DepthTraces, Migration, StackSettings, Too
 from mtzrf.migration.traces import TOO_FEW
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.receiver.blocks import Pieces
+from mtzrf.stacking.crusts import crust_variables
 from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance
 from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts
 from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
@@ -62,7 +63,6 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     deviations = bootstrap(sums.radial[stacked], totals, draws)
     transverse_deviations = bootstrap(sums.transverse[stacked], totals[:, BROADEST], draws)
     by_station = pd.Series(weight).groupby(records["station"]).sum()
-    crusts = migration.crusts.assign(weight=migration.crusts["station"].map(by_station))
     frequency_hz = FREQUENCY_HZ[: migration.filters.shape[1]]
     broadening = np.array([np.broadcast_to(scatter.broadening, frequency_hz.shape) for scatter in scatters])
 
@@ -89,7 +89,6 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
             for name, column in records.items()
             if name not in ("caveat", "end_s")
         },
-        **{f"crust_{name}": ("crust", column.to_numpy()) for name, column in crusts.items()},
         **{
             f"reference_{f.name}": ("reference_node", getattr(migration.reference, f.name))
             for f in fields(Profile)
@@ -112,13 +111,12 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         **_counts(records[used], weight[used]),
     }
     variables |= other_tomographies(migration, weight, settings)
-    return xr.Dataset(variables, coordinates, attributes).assign(variants(sums)).assign(slant)
-
-
-def crust_table(stack: xr.Dataset) -> pd.DataFrame:
-    """A row for each station: the crust that it was given, where that came from, and any doubt about it."""
-    names = [str(name) for name in stack.data_vars if str(name).startswith("crust_")]
-    return pd.DataFrame({name.removeprefix("crust_"): stack[name].values for name in names})
+    return (
+        xr.Dataset(variables, coordinates, attributes)
+        .assign(variants(sums))
+        .assign(slant)
+        .assign(crust_variables(migration, by_station))
+    )
 
 
 def _noise(traces: DepthTraces, weight: NDArray[np.float64], sums: Sums) -> NDArray[np.float64]:

@@ -31,6 +31,7 @@ class Sums:
         nodes: NDArray[np.float64],
     ) -> None:
         self._migration, self._nodes = migration, nodes
+        self._doubted = migration.crusts.loc[migration.crusts["doubt"] != "", "station"].tolist()
         (bands, frequencies), depths = migration.filters.shape, len(DEPTH_KM)
         self.radial, self.totals = np.zeros((2, group.max() + 1, bands, depths))
         """[group, band, depth] of the deep part, and of a spike of one at every depth."""
@@ -40,10 +41,10 @@ class Sums:
         self.delay_s, self.total_unmasked, self.total_squared = np.zeros((3, depths))
         """The last two are the total if no other phase were masked, and with the masks squared."""
         self.half_radial, self.half_totals = np.zeros((2, len(halves), depths))
-        self.usual_shallow = np.zeros(depths)
-        """With the reference's crust."""
+        self.doubted_shallow = np.zeros(depths)
+        """What the doubted crusts add, over the reference's; and likewise to the operator."""
         self.half_operators = np.zeros((len(halves), *self.operator[COARSE].shape), complex)
-        self.usual_operator = np.zeros_like(self.operator[COARSE])
+        self.doubted_operator = np.zeros_like(self.operator[COARSE])
         self.by_distance = np.zeros((len(DISTANCE_DEG), frequencies), complex)
 
         for rows, migrated in migration:
@@ -98,9 +99,12 @@ class Sums:
         self.half_totals += halves @ totals[:, BROADEST]
         for operator, half in zip(self.half_operators, halves, strict=True):
             operator += _summed(at_nodes[half, COARSE], migrated.pulse[half])
-        usual, kernel = self._migration.crustal_response(block, own_crusts=False), moveout.averaging_kernel
-        self.usual_shallow += broadest(kernel * usual.shallow[:, :count]).sum(axis=0)
-        self.usual_operator += _summed(at_nodes[:, COARSE], kernel * usual.transfer[:, :count])
+        if (doubted := np.isin(block["station"], self._doubted)[:, None]).any():
+            usual, kernel = self._migration.crustal_response.with_crusts({})(block), moveout.averaging_kernel
+            added = np.where(doubted, migrated.shallow - kernel * usual.shallow[:, :count], 0)
+            self.doubted_shallow += broadest(added).sum(axis=0)
+            added = np.where(doubted, migrated.pulse - kernel * usual.transfer[:, :count], 0)
+            self.doubted_operator += _summed(at_nodes[:, COARSE], added)
 
         nearest = np.abs(block["distance_deg"] - DISTANCE_DEG[:, None]).argmin(axis=0)
         np.add.at(self.by_distance, nearest, scaled * moveout.without_direct_p(block["radial"][:, :count]))

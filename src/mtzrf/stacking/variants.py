@@ -1,8 +1,8 @@
 """Other stacks that the same records could have given, by which this one is checked.
 
-A variant is each half of the records, or all of them under another crust. It is stored as its difference from the
-stack, in the broadest band: of the data, and of the operator. The slant stack has other moveouts: with distance a
-conversion gains on direct P, and a multiple falls behind it.
+A variant is each half of the records, or all of them with the reference's crust for each doubted one. It is stored as
+its difference from the stack, in the broadest band: of the data, and of the operator. The slant stack has other
+moveouts: with distance a conversion gains on direct P, and a multiple falls behind it.
 """
 
 import numpy as np
@@ -49,10 +49,10 @@ def variants(sums: Sums) -> xr.Dataset:
     half_scales = reciprocal(sums.half_totals)
     amplitude = [
         *(sums.half_radial * half_scales - deep),
-        (sums.shallow[BROADEST] - sums.usual_shallow) * scale,
+        sums.doubted_shallow * scale,
     ]
     scales = np.array([*half_scales, scale])[:, COARSE, None, None]
-    operators = np.array([*sums.half_operators, sums.usual_operator]) * scales
+    operators = np.array([*sums.half_operators, sums.operator[COARSE] - sums.doubted_operator]) * scales
     operators -= (sums.operator * scale[:, None, None])[COARSE]
     return xr.Dataset(
         {

@@ -38,6 +38,7 @@ _FIT = {
 _DETAILS = {
     "pairs.png": "The posterior of each parameter, and of each pair.",
     "checks.png": "Checks: piercing points, the crust, the slant stack and the transverse stack.",
+    "crust.png": "The crust: the H-κ search, and the fit to each station's first 35 s.",
     "predictive.png": "The posterior predictive check.",
     "recovery.png": "Known mantles, recovered through this array's rays and noise.",
 }
@@ -145,7 +146,8 @@ def _array(
         items = [estimates_table(array), *_items(own, figures | {"budget.csv": _BUDGET}, widest_px)]
     else:
         stack = "stack.png" if (own / "stack.png").exists() else "stack.nc"
-        figures = {stack: "The stack in each band, and its 90% band.", "checks.png": _DETAILS["checks.png"]}
+        figures = {stack: "The stack in each band, and its 90% band."}
+        figures |= {name: _DETAILS[name] for name in ("checks.png", "crust.png")}
         items = _items(own, figures, widest_px)
     facts = ""
     if pd.notna(row["latitude"]):

@@ -39,6 +39,8 @@ from mtzrf.workflow.parallel import Failure
 logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
+# Unlike that, it lets a stored stack be inverted where its receiver functions are not at hand.
+_METHOD = 2
 
 FACTS = ("latitude", "longitude", "n_stations", "n_rf")
 
@@ -65,7 +67,9 @@ def make_stacks(run: Run, index: Index, assembly: Assembly) -> Stacks:
     folder, members, arrays, digests = run.folder, assembly.members, [], _file_digests(run)
     for name, stations in members.groupby("array")["station"]:
         selection = select(index, stations)
-        stamp = fingerprint(settings_stamp(run.settings), name, selection.fingerprint, fingerprint(digests))
+        stamp = fingerprint(
+            _METHOD, settings_stamp(run.settings), name, selection.fingerprint, fingerprint(digests)
+        )
         arrays.append(_Array(name, selection, stamp))
     if any(stored_fingerprint(folder.find(in_array(array.name, STACK))) != array.stamp for array in arrays):
         check_files(run.settings.stack)  # once, and not by every array
