@@ -1,5 +1,3 @@
-from dataclasses import astuple
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -127,7 +125,7 @@ def test_the_tomography_may_have_its_discontinuities_at_the_wrong_depths(tmp_pat
     write_tomography(tmp_path / "model.nc", study, discontinuities_km=(400, 670), step_deg=10)
     model = xr.load_dataset(tmp_path / "model.nc")
     for longitude, gain in (0, 1.04), (90, 1):
-        depth_km, _, vs, _ = astuple(column(model, 0, longitude))
+        depth_km, _, vs, _ = column(model, 0, longitude).table.T
         jumps_km = depth_km[1:][(np.diff(vs) > 0.1) & (depth_km[1:] > 100)]
         np.testing.assert_allclose(jumps_km, [400, 670], atol=0.2)
         assert np.interp(120, depth_km, vs) == pytest.approx(4.5 * gain)

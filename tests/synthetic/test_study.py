@@ -1,7 +1,6 @@
 import pickle
 import subprocess
 import sys
-from dataclasses import astuple
 
 import numpy as np
 import obspy
@@ -42,7 +41,7 @@ def receiver_function(vertical, radial):
 
 def uniform_below(depth_km):
     top = AK135.down_to(depth_km)
-    return Profile(np.append(top.depth_km, 900), *np.column_stack([astuple(top)[1:], top.at(depth_km)]))
+    return Profile(np.append(top.depth_km, 900), *np.column_stack([top.table.T[1:], top.at(depth_km)]))
 
 
 def t_star_s(depth_km, slowness_s_km):

@@ -39,7 +39,10 @@ class Traces(NamedTuple):
 def trial_settings(settings: StackSettings) -> StackSettings:
     """Only what a trial uses. It estimates no crusts, and keeps outliers, which may be of another mantle."""
     return StackSettings(
-        **{name: getattr(settings, name) for name in ("reference", "low_hz", "mask_phases", "tomography")},
+        **{
+            name: getattr(settings, name)
+            for name in ("reference", "reference_table", "q_table", "low_hz", "mask_phases", "tomography")
+        },
         high_hz=settings.high_hz[-1:],
         outlier_fraction=0.0,
         crust=settings.crust.model_copy(update={"estimate": False}),

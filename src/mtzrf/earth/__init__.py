@@ -4,7 +4,7 @@ from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, centre, destination, dis
 from mtzrf.earth.layers import Layers, flat_layers
 from mtzrf.earth.profile import Profile
 from mtzrf.earth.rays import STEEPEST_SINE, conversion_delay, converted_rays, direct_p
-from mtzrf.earth.reference import ReferenceName, prem_q, reference_profile
+from mtzrf.earth.reference import ReferenceName, attenuation_of, prem_q, reference_profile
 
 __all__ = [
     "RADIUS_KM",
@@ -12,6 +12,7 @@ __all__ = [
     "Layers",
     "Profile",
     "ReferenceName",
+    "attenuation_of",
     "azimuth_deg",
     "centre",
     "conversion_delay",

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.earth.profile import Profile
-from mtzrf.earth.reference import prem_q
+from mtzrf.earth.reference import attenuation_of
 
 
 class Layers(NamedTuple):
@@ -22,7 +22,7 @@ class Layers(NamedTuple):
 
 
 def flat_layers(profile: Profile, step_km: float = 2.0) -> Layers:
-    """Flatten a profile into layers no thicker than a step, with PREM's Q.
+    """Flatten a profile into layers no thicker than a step, with its Q.
 
     The Earth-flattening transform keeps a ray's delay times. Density is scaled to keep the impedance, so
     that flattening adds no reflection of its own. The half-space continues the profile's last values.
@@ -32,7 +32,9 @@ def flat_layers(profile: Profile, step_km: float = 2.0) -> Layers:
     vp, vs, density = profile.at(middle_km)
     stretch = RADIUS_KM / (RADIUS_KM - middle_km)
     thickness_km = np.append(np.diff(flat_depth(edges_km)), 0.0)
-    return Layers(thickness_km, vp * stretch, vs * stretch, density / stretch, *prem_q(middle_km))
+    return Layers(
+        thickness_km, vp * stretch, vs * stretch, density / stretch, *attenuation_of(profile).at(middle_km)
+    )
 
 
 def flat_depth(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,8 @@
 """The one type for an Earth that varies only with depth."""
 
-from dataclasses import dataclass, fields
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,24 @@ from numpy.typing import ArrayLike, NDArray
 from mtzrf.errors import InputError
 
 Side = Literal["above", "below"]
+
+_STEEP_PER_S = 0.004  # km/s per km: PREM's steepest gradient, under its 670, is 0.003
+
+COLUMNS = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3")
+
+
+class Attenuation(NamedTuple):
+    """The quality factors of P and S waves, which like a profile are linear between nodes."""
+
+    depth_km: NDArray[np.float64]
+    qp: NDArray[np.float64]
+    qs: NDArray[np.float64]
+
+    def at(
+        self, depth_km: ArrayLike, side: Side = "below"
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        qp, qs = (interpolate(self.depth_km, values, depth_km, side) for values in (self.qp, self.qs))
+        return qp, qs
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,22 +41,32 @@ class Profile:
     vp_km_s: NDArray[np.float64]
     vs_km_s: NDArray[np.float64]
     density_g_cm3: NDArray[np.float64]
+    attenuation: Attenuation | None = None
+    """With none, it is PREM's."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            values = np.array(getattr(self, field.name), dtype=np.float64)
+        for name in COLUMNS:
+            values = np.array(getattr(self, name), dtype=np.float64)
             if values.ndim != 1 or len(values) != max(len(self.depth_km), 2) or not np.isfinite(values).all():
-                raise InputError(
-                    f"A profile's {field.name} needs a finite value at each of two or more depths."
-                )
+                raise InputError(f"A profile's {name} needs a finite value at each of two or more depths.")
             values.flags.writeable = False
-            object.__setattr__(self, field.name, values)
+            object.__setattr__(self, name, values)
         if (np.diff(self.depth_km) < 0).any():
             raise InputError("A profile's depths must not decrease: list them from the top down.")
         if (self.vs_km_s <= 0).any() or (self.density_g_cm3 <= 0).any():
             raise InputError("A profile's Vs and density must be positive at every depth.")
         if (3 * self.vp_km_s**2 <= 4 * self.vs_km_s**2).any() or (self.vp_km_s <= 0).any():
             raise InputError("A profile's Vp must exceed 1.155 times its Vs: check the order of the columns.")
+
+    @property
+    def table(self) -> NDArray[np.float64]:
+        """A row of `COLUMNS` for each node."""
+        return np.column_stack([getattr(self, name) for name in COLUMNS])
+
+    def with_table(self, table: NDArray[np.float64] | Sequence[Any]) -> "Profile":
+        """Other nodes, with the same attenuation."""
+        depth_km, vp, vs, density = np.transpose(np.asarray(table, dtype=np.float64))
+        return Profile(depth_km, vp, vs, density, self.attenuation)
 
     def at(
         self, depth_km: ArrayLike, side: Side = "below"
@@ -51,14 +80,21 @@ class Profile:
 
     def down_to(self, depth_km: float) -> "Profile":
         """The part above this depth."""
-        kept = self.depth_km < depth_km
-        vp, vs, density = self.at(depth_km, side="above")
-        return Profile(
-            np.append(self.depth_km[kept], depth_km),
-            np.append(self.vp_km_s[kept], vp),
-            np.append(self.vs_km_s[kept], vs),
-            np.append(self.density_g_cm3[kept], density),
+        return self.with_table(
+            [*self.table[self.depth_km < depth_km], (depth_km, *self.at(depth_km, "above"))]
         )
+
+    def jump_km(self, near_km: float) -> tuple[float, float]:
+        """The top and bottom of the greatest steep rise in Vs within 50 km of a depth; or that depth, if none is."""
+        depth_km, rise = self.depth_km, np.diff(self.vs_km_s)
+        steep = (rise > _STEEP_PER_S * np.diff(depth_km)) & (
+            np.abs(depth_km[:-1] + depth_km[1:] - 2 * near_km) <= 100
+        )
+        runs = np.flatnonzero(np.diff(steep, prepend=False, append=False)).reshape(-1, 2)
+        if not len(runs):
+            return near_km, near_km
+        top, bottom = depth_km[runs[np.diff(self.vs_km_s[runs]).argmax()]]
+        return float(top), float(bottom)
 
     def subdivided(self, step_km: float, fewest: int = 1) -> NDArray[np.float64]:
         """Depths no more than a step apart, with every node once and `fewest` or more steps between nodes."""

@@ -12,7 +12,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mtzrf.earth.profile import Profile, interpolate
+from mtzrf.earth.profile import Attenuation, Profile
 from mtzrf.errors import InputError
 
 ReferenceName = Literal["ak135", "iasp91"]
@@ -28,10 +28,18 @@ def reference_profile(name: ReferenceName = "ak135") -> Profile:
     return Profile(*_above_core(_lines(f"{name}.tvel")[2:]).T)
 
 
+def attenuation_of(profile: Profile) -> Attenuation:
+    """Its own, or else PREM's."""
+    return profile.attenuation or prem_attenuation()
+
+
 def prem_q(depth_km: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """PREM's quality factors of P and S waves at these depths."""
-    depth, *_, qp, qs = prem_table().T
-    return interpolate(depth, qp, depth_km), interpolate(depth, qs, depth_km)
+    return prem_attenuation().at(depth_km)
+
+
+def prem_attenuation() -> Attenuation:
+    return Attenuation(*prem_table().T[[0, 4, 5]])
 
 
 @cache

@@ -256,7 +256,9 @@ def unexplained_arrivals(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
     """Depth, amplitude and significance of what the model leaves, by matching the pulse of a sharp step to it."""
     window, frequency_hz = linear.window, stack["frequency_hz"].values
     depth_km, delay_s = stack["depth_km"].values[window], stack["delay_s"].values[window]
-    spectrum = np.abs(linear.operator[window]).sum(axis=1) * attenuated(frequency_hz, delay_s[:, None])
+    spectrum = np.abs(linear.operator[window]).sum(axis=1) * attenuated(
+        frequency_hz, delay_s[:, None], linear.model.reference
+    )
     waves = np.exp(2j * np.pi * np.outer(delay_s, frequency_hz))
     pulses = (spectrum * waves.conj() @ waves.T).real[_EDGE:-_EDGE]
     whitened = (pulses / pulses.max(axis=1, keepdims=True)) @ linear.rows.T

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.crust import SHALLOW_KM
-from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, flat_layers, prem_q
+from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, attenuation_of, flat_layers
 from mtzrf.migration import BOTTOM_KM
 from mtzrf.models.model import Knots, joined
 from mtzrf.receiver import BROADEST
@@ -26,7 +26,7 @@ from mtzrf.workflow.kernels import kernel
 _BANDWIDTH = 1.49  # times the highest corner, where the filter is down to 4%
 _EARLIEST_S = -32.0  # the period starts before the first conversion, to hold the filters' precursors
 _PERIOD_S = 128.0  # holds the conversions and the stronger multiples between the discontinuities
-_Q_JUMP_KM = 670.0  # PREM's only jump in Qs below the upper join
+_Q_JUMP_KM = 670.0  # PREM's only jump in Qs below the upper join; any other is left to the anchor
 _MOST_STEPS = 64  # between two knots: what 280 km needs in the widest band
 _STEPS_PER_KM = 0.11  # for each block of frequencies: enough for the error in docs/validation.md
 
@@ -128,10 +128,9 @@ def _excess_t_star(
 def _transfer(reference: Profile, slowness_s_km: float, frequency_count: int) -> NDArray[np.complex128]:
     """What a conversion of unit size at the upper join adds to R/Z: measured with a small step in Vs there."""
     shallow = reference.down_to(SHALLOW_KM)
-    table = np.array([shallow.depth_km, shallow.vp_km_s, shallow.vs_km_s, shallow.density_g_cm3])
     slowness, sides = np.array([slowness_s_km]), []
     for factor in (1.001, 0.999):
-        stepped = Profile(*np.column_stack([table, table[:, -1] * [1, 1, factor, 1]]))
+        stepped = shallow.with_table([*shallow.table, shallow.table[-1] * [1, 1, factor, 1]])
         # The step's first free-surface multiple comes some 95 s after P, and is no part of the transfer.
         sides.append(predicted_ratio(stepped, slowness, frequency_count, step_km=1.0, until_s=76.0)[0])
     return (sides[0] - sides[1]) / (0.002 * _small_step(_medium(reference, SHALLOW_KM), slowness_s_km))
@@ -146,7 +145,7 @@ def _q_jump_conversion(reference: Profile, slowness_s_km: float, blocks: int) ->
         for medium in media
     )
     size = _small_step(media[0], slowness_s_km) * np.sqrt(deep_s / top_s * top_p / deep_p)
-    step = np.diff(1 / prem_q([_Q_JUMP_KM - 1, _Q_JUMP_KM + 1])[1])
+    step = np.diff(1 / attenuation_of(reference).at([_Q_JUMP_KM - 1, _Q_JUMP_KM + 1])[1])
     return size * step * np.append(0, np.log(1j * np.arange(1, blocks * BLOCK) / _PERIOD_S) / np.pi)
 
 

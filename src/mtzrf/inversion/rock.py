@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from pathlib import Path
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -94,7 +95,7 @@ def _from_depth(posterior: xr.DataTree, settings: MineralSettings) -> Findings:
     reference, trusted = posterior["profile"].attrs["reference"], settings.trusted_profile
     if not posterior.attrs.get("detected_410"):
         yield Finding("temperature_needs_410")
-    elif trusted == reference or depths_are_corrected(posterior):
+    elif Path(trusted or "").name == reference or depths_are_corrected(posterior):
         for case, water_wt_pct in zip(_CASES, (0.0, settings.water_wt_pct), strict=True):
             convert = partial(temperature_of_depth, water_wt_pct=water_wt_pct, settings=settings)
             error_k = calibration_of_depth(_estimate(posterior, "depth_410_km"), water_wt_pct, settings)

@@ -1,19 +1,23 @@
 """The section [stack] of the settings. Nearly all of it decides how records are taken to depth and weighted."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mtzrf.crust import CrustSettings
-from mtzrf.earth import ReferenceName
+from mtzrf.earth import Profile
+from mtzrf.earth.chosen import ProfileName, chosen_reference
 from mtzrf.earth.tomography_settings import TomographySettings
-from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, Settings
+from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, File, Settings
 
 
 class StackSettings(Settings):
     """How receiver functions are filtered, moved out and averaged."""
 
-    reference: ReferenceName = Field("ak135", description="The profile that turns delays into depths.")
+    reference: ProfileName = Field(
+        "ak135", description="The profile that turns delays into depths: ak135, iasp91 or prem."
+    )
     low_hz: float = Field(0.03, ge=0.02, le=0.1, description="The low corner of every band.")
     high_hz: tuple[float, ...] = Field(
         (0.2, 0.3, 0.4, 0.5), min_length=1, description="The high corner of each band, in rising order."
@@ -38,6 +42,21 @@ class StackSettings(Settings):
         (),
         description="Other 3-D models, each a section like tomography. Their spread enters the error budget.",
     )
+
+    reference_table: Annotated[File, OPTIONAL_IN_FINGERPRINTS] = Field(
+        "", description="Your own profile, as a table, .nd or .tvel. It gives way to reference where it ends."
+    )
+    q_table: Annotated[File, OPTIONAL_IN_FINGERPRINTS] = Field(
+        "", description="Your own Q, as a table of depth_km and qs. Elsewhere it is PREM's."
+    )
+
+    @property
+    def reference_name(self) -> str:
+        return Path(self.reference_table).name or self.reference
+
+    def reference_profile(self) -> Profile:
+        """With its attenuation. The tables are read each time."""
+        return chosen_reference(self.reference, self.reference_table, self.q_table)
 
     @model_validator(mode="after")
     def _others_have_a_first(self) -> Self:

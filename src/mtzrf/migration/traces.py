@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.crust import FITTED_FREQUENCIES, CrustalResponse, StationCrust, assign_crusts, read_crusts
-from mtzrf.earth import Profile, converted_rays, reference_profile
+from mtzrf.earth import Profile, converted_rays
 from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
 from mtzrf.migration.moveout import DEPTH_KM, Moveout, toward_660
@@ -119,7 +119,7 @@ class Migration:
 
         Without `judge_crusts`, a crust that was not estimated is not held against one that is.
         """
-        reference = reference_profile(settings.reference).down_to(BOTTOM_KM)
+        reference = settings.reference_profile().down_to(BOTTOM_KM)
         filters = band_filters(settings.low_hz, settings.high_hz).astype(np.float32)
         count = max(filters.shape[1], FITTED_FREQUENCIES)
         blocks, usual = Blocks(pieces, count), CrustalResponse(reference, count)
@@ -186,6 +186,6 @@ def check_files(settings: StackSettings) -> None:
     """Raise now what a stack would raise, perhaps hours later, about the crust's table or the tomography."""
     if settings.crust.table:
         read_crusts(settings.crust.table, {})
-    reference = reference_profile(settings.reference)
+    reference = settings.reference_profile()
     for model in (one for one in (settings.tomography, *settings.other_tomographies) if one.files):
         read_tomography(model, reference, near=([0], [0]), within_deg=1)

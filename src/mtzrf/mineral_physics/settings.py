@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from mtzrf.earth import ReferenceName
+from mtzrf.earth.chosen import ProfileName
 from mtzrf.workflow.settings import Settings
 
 ConstantsName = Literal["SLB_2024", "SLB_2011"]
@@ -48,7 +48,7 @@ class MineralSettings(Settings):
         5.0, ge=0, le=30, description="The error of reference_depth_km, the zero point of temperature."
     )
     reference_thickness_sd_km: float = Field(4.0, ge=0, le=30, description="Likewise for the thickness.")
-    trusted_profile: ReferenceName | None = Field(
+    trusted_profile: ProfileName | str | None = Field(
         None,
-        description="Name the profile of stack.reference here to get temperature from depth without tomography.",
+        description="Name stack.reference, or the file of reference_table, to get temperature without tomography.",
     )

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
@@ -109,5 +108,6 @@ class Model(ABC):
 
 def joined(reference: Profile, knots: Knots) -> Profile:
     """A whole profile, with the reference above and below the knots."""
-    table, depth_km = np.transpose(astuple(reference)), reference.depth_km
-    return Profile(*np.concatenate([table[depth_km < knots[0, 0]], knots, table[depth_km > knots[-1, 0]]]).T)
+    table, depth_km = reference.table, reference.depth_km
+    above = (depth_km < knots[0, 0]) | (np.roll(depth_km, -1) == knots[0, 0])  # with the top of a jump there
+    return reference.with_table(np.concatenate([table[above], knots, table[depth_km > knots[-1, 0]]]))

@@ -8,7 +8,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import astuple
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +18,7 @@ from mtzrf.crust import SHALLOW_KM
 from mtzrf.earth import Profile
 from mtzrf.errors import InputError
 from mtzrf.models.model import Floats, Knots, Limit, Model
-from mtzrf.models.quantities import of_discontinuities
+from mtzrf.models.quantities import DISCONTINUITIES, MAIN, of_discontinuities
 from mtzrf.sampling.metropolis import uniform
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.settings import Settings
@@ -27,6 +26,7 @@ from mtzrf.workflow.settings import Settings
 Range = tuple[float, float]
 
 _LOWER_JOIN_KM = 760.0  # where the reference's steep gradient under the 660 ends
+_CONTRAST_PCT = (0.0, 20.0)  # to about three times the reference's 660
 _WEAK_PCT = 1.5  # the first guess at a contrast that the reference lacks: a usual 520's
 _RATIO_CHANGE = 0.4  # a judgement of one standard deviation: half of the usual ratio
 _GRADIENT_SD_FACTOR = 3.3  # takes the default to 0.001, about as much as ak135's gradients and PREM's differ
@@ -43,14 +43,14 @@ class Ramp(NamedTuple):
 
     name: str
     depth_km: Range
-    contrast_pct: Range = (0.0, 20.0)
-    """Negative for a drop in Vs. The default's end is about three times the reference's 660."""
+    contrast_pct: Range = _CONTRAST_PCT
+    """Negative for a drop in Vs."""
     width_km: Range = (0.1, 40.0)
     vs_km_s: Range = (4.0, 7.0)
     usual_km: float | None = None
     """Its depth in the first guess, which also orders the ramps; the middle of `depth_km` if it is not given."""
     in_reference: bool = False
-    """Whether it takes the place of a jump that the reference has at `usual_km`."""
+    """Whether it takes the place of a jump that the reference has near `usual_km`."""
 
 
 class PriorSettings(Settings):
@@ -60,6 +60,14 @@ class PriorSettings(Settings):
     depth_520_km: Range = Field((470.0, 600.0), description="Likewise for the 520.")
     depth_660_km: Range = Field((615.0, 705.0), description="Likewise for the 660.")
     width_km: Range = Field((0.1, 40.0), description="Bounds on the width of each discontinuity.")
+    width_410_km: Range | None = Field(
+        None, description="Bounds on the 410's width alone, in place of width_km."
+    )
+    width_520_km: Range | None = Field(None, description="Likewise for the 520.")
+    width_660_km: Range | None = Field(None, description="Likewise for the 660.")
+    contrast_410_pct: Range = Field(_CONTRAST_PCT, description="Bounds on the 410's Vs contrast, from 0.")
+    contrast_520_pct: Range = Field(_CONTRAST_PCT, description="Likewise for the 520.")
+    contrast_660_pct: Range = Field(_CONTRAST_PCT, description="Likewise for the 660.")
     vs_km_s: Range = Field((4.6, 6.4), description="Bounds on Vs at the top and bottom of each.")
     gradient_sd_per_s: float = Field(
         0.0003,
@@ -71,16 +79,18 @@ class PriorSettings(Settings):
     @model_validator(mode="after")
     def _ranges_fit(self) -> Self:
         for name, value in self:
-            if isinstance(value, tuple) and not 0 < value[0] < value[1]:
+            if name.startswith("contrast"):
+                if not (value[0] == 0 and 1 <= value[1] <= _CONTRAST_PCT[1]):
+                    raise ValueError(
+                        f"{name} must start at 0, against which a detection is judged, and end between 1 and 20"
+                    )
+            elif isinstance(value, tuple) and not 0 < value[0] < value[1]:
                 raise ValueError(f"{name} must be two positive numbers, the smaller first")
         depths = [*self.depth_410_km, *self.depth_520_km, *self.depth_660_km]
         if depths != sorted(depths):
             raise ValueError("the depth ranges of the 410, 520 and 660 must not overlap")
-        if (
-            self.width_km[1] > 60
-            or depths[0] - self.width_km[1] / 2 < 320
-            or depths[-1] + self.width_km[1] / 2 > 745
-        ):
+        widest_km = [ramp.width_km[1] for ramp in self.ramps()]
+        if max(widest_km) > 60 or depths[0] - widest_km[0] / 2 < 320 or depths[-1] + widest_km[-1] / 2 > 745:
             raise ValueError(
                 "discontinuities must be at most 60 km wide, and lie wholly within 320 to 745 km"
             )
@@ -89,11 +99,17 @@ class PriorSettings(Settings):
         return self
 
     def ramps(self) -> list[Ramp]:
-        shared = Ramp("", (0, 0), width_km=self.width_km, vs_km_s=self.vs_km_s)
         return [
-            shared._replace(name="410", depth_km=self.depth_410_km, usual_km=410, in_reference=True),
-            shared._replace(name="520", depth_km=self.depth_520_km, usual_km=520),
-            shared._replace(name="660", depth_km=self.depth_660_km, usual_km=660, in_reference=True),
+            Ramp(
+                name,
+                depth_km=getattr(self, f"depth_{name}_km"),
+                contrast_pct=getattr(self, f"contrast_{name}_pct"),
+                width_km=getattr(self, f"width_{name}_km") or self.width_km,
+                vs_km_s=self.vs_km_s,
+                usual_km=int(name),
+                in_reference=name in MAIN,
+            )
+            for name in DISCONTINUITIES
         ]
 
 
@@ -120,15 +136,17 @@ class Ramps(Model):
         ranges = [(ramp.depth_km, ramp.width_km, ramp.vs_km_s, ramp.contrast_pct) for ramp in self.ramps]
         self._ranges = np.array(ranges, dtype=np.float64)
         self._weak = [k for k, ramp in enumerate(self.ramps) if not ramp.in_reference]
-        jumps_km = [ramp.usual_km for ramp in self.ramps if ramp.in_reference]
+        jumps_km = [
+            km for ramp in self.ramps if ramp.in_reference for km in reference.jump_km(_usual_km(ramp))
+        ]
         edges_km = np.array([SHALLOW_KM, *jumps_km, _LOWER_JOIN_KM])
         self._joins = np.column_stack([edges_km[[0, -1]], *reference.at(edges_km[[0, -1]])])
-        top = np.array(reference.at(edges_km[:-1], "below"))
-        bottom = np.array(reference.at(edges_km[1:], "above"))
-        slope = (bottom - top) / np.diff(edges_km)
+        top = np.array(reference.at(edges_km[::2], "below"))
+        bottom = np.array(reference.at(edges_km[1::2], "above"))
+        slope = (bottom - top) / np.diff(edges_km)[::2]
         self._zone = np.cumsum([0, *(ramp.in_reference for ramp in self.ramps)])
         """For each gradient, how many of the reference's jumps lie above it."""
-        self._lines = np.stack([(top - slope * edges_km[:-1]).T, slope.T], axis=1)[self._zone].copy()
+        self._lines = np.stack([(top - slope * edges_km[::2]).T, slope.T], axis=1)[self._zone].copy()
         """[gradient, intercept or slope, Vp or Vs or density]: the reference between those jumps."""
 
     @abstractmethod
@@ -232,9 +250,9 @@ class EarthLikeRamps(Ramps):
         other._joins[1, 2] = self._joins[1, 2] - shift / (other._shift(x) - shift)
         faster = (other._joins[1, 2] / self._joins[1, 2]) ** np.append(0, self._ratios)
         other._joins[1] = self._joins[1] * faster
-        table = np.transpose(astuple(other.profile(x)))
+        table = other.profile(x).table
         table[table[:, 0] > _LOWER_JOIN_KM] *= faster
-        return Profile(*table.T)
+        return self.reference.with_table(table)
 
     def _shift(self, x: Floats) -> float:
         """What each part adds to a gradient. It is linear in Vs at the lower join."""

@@ -6,24 +6,31 @@ computed at a few slowness nodes, and one linear operator takes those spectra to
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.crust import SHALLOW_KM
-from mtzrf.earth import Profile, conversion_delay
+from mtzrf.earth import Profile, attenuation_of, conversion_delay, prem_q
+from mtzrf.earth.profile import COLUMNS, Attenuation
 from mtzrf.migration import BOTTOM_KM, toward_660
 from mtzrf.receiver import band_filters
 from mtzrf.receiver.predicted import predicted_ratio
 
 OPERATOR_AXES = ("node_slowness_s_km", "frequency_hz", "part")  # after the depth
 
+_ATTENUATION = [f"attenuation_{name}" for name in Attenuation._fields]
+_UPPER_MANTLE_KM = np.arange(5.0, 540.0, 10.0)  # down to midway between the two conversions
 _EXCESS_T_STAR = 0.011  # seconds of t* that a conversion gains for each second of its delay, by PREM's Q
 
 
 def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
-    """The stack [band, depth] that this profile would give. Above 300 km it must be the stack's reference."""
+    """The stack [band, depth] that this profile would give. Above 300 km it must be the stack's reference.
+
+    A profile with no attenuation of its own has the stack's.
+    """
     deep = deep_response(stack, profile)
     return stack["shallow_prediction"].values + [apply(operator, deep) for operator in band_operators(stack)]
 
@@ -31,6 +38,7 @@ def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
 def deep_response(stack: xr.Dataset, profile: Profile, q_factor: float = 1.0) -> NDArray[np.complex128]:
     """What lies below `SHALLOW_KM` adds this to R/Z [node, frequency]. `q_factor` multiplies the upper mantle's Q."""
     nodes, count = stack["node_slowness_s_km"].values, stack.sizes["frequency_hz"]
+    profile = replace(profile, attenuation=profile.attenuation or reference_of(stack).attenuation)
     whole, shallow = (
         predicted_ratio(profile.down_to(depth_km), nodes, count, step_km=1.0, q_factor=q_factor)
         for depth_km in (BOTTOM_KM, SHALLOW_KM)
@@ -71,11 +79,15 @@ def depth_sampling(stack: xr.Dataset) -> NDArray[np.complex128]:
 
 
 def attenuated(
-    frequency_hz: NDArray[np.floating], delay_s: NDArray[np.float64] | float
+    frequency_hz: NDArray[np.floating], delay_s: NDArray[np.float64] | float, reference: Profile
 ) -> NDArray[np.complex128]:
     """Roughly what attenuation does to a conversion with this delay."""
     dispersion = 2j * np.log(np.where(frequency_hz > 0, frequency_hz, 1))
-    return np.exp(-frequency_hz * (np.pi - dispersion) * _EXCESS_T_STAR * delay_s)
+    own, prem = (
+        np.mean(1 / qs)
+        for _, qs in (attenuation_of(reference).at(_UPPER_MANTLE_KM), prem_q(_UPPER_MANTLE_KM))
+    )
+    return np.exp(-frequency_hz * (np.pi - dispersion) * _EXCESS_T_STAR * own / prem * delay_s)
 
 
 def as_complex(stored: xr.DataArray) -> NDArray[np.complex64]:
@@ -90,5 +102,14 @@ def as_parts(values: NDArray[np.complexfloating]) -> NDArray[np.float32]:
 
 def reference_of(stack: xr.Dataset) -> Profile:
     """The profile that turned this stack's delays into depths."""
-    names = ("depth_km", "vp_km_s", "vs_km_s", "density_g_cm3")
-    return Profile(*(stack[f"reference_{name}"].values for name in names))
+    depth_km, vp, vs, density = (stack[f"reference_{name}"].values for name in COLUMNS)
+    own = [stack[name].values for name in _ATTENUATION if name in stack]
+    return Profile(depth_km, vp, vs, density, Attenuation(*own) if own else None)
+
+
+def reference_variables(reference: Profile) -> dict[str, tuple[str, NDArray[np.float64]]]:
+    """The reverse of `reference_of`."""
+    variables = {f"reference_{name}": ("reference_node", getattr(reference, name)) for name in COLUMNS}
+    for name, values in zip(_ATTENUATION, reference.attenuation or (), strict=False):
+        variables[name] = ("attenuation_node", values)
+    return variables

@@ -71,6 +71,7 @@ class BroadestBand:
         self.amplitude, self.covariance = sums.deep[BROADEST], covariance
         self.delay_s, self.unmasked_share = sums.delay_s, sums.unmasked_share
         self.spike = sums.operator.sum(axis=1) * gains * sums.scale[BROADEST, :, None]
+        self.reference = sums.reference
         self.frequency_hz, self.high_hz = FREQUENCY_HZ[: len(gains)], high_hz
 
 
@@ -117,7 +118,7 @@ class _Pulse:
         covariance = stack.covariance[np.ix_(self.window, self.window)]
         self._rows = whiten(self._time_s[self.window], covariance, stack.high_hz, trend_degree=1)
         self._all_hz, self._hz = stack.frequency_hz, stack.frequency_hz[::_EVERY]
-        spike = stack.spike[peak, ::_EVERY] * attenuated(self._hz, stack.delay_s[peak])
+        spike = stack.spike[peak, ::_EVERY] * attenuated(self._hz, stack.delay_s[peak], stack.reference)
         self._waves = np.exp(2j * np.pi * np.outer(self._hz, self._time_s))
         self._whitened = self._waves[:, self.window] @ self._rows.T
         self._shifts = np.exp(-2j * np.pi * np.outer(_SHIFT_S, self._hz))

@@ -1,6 +1,6 @@
 """The dataset that holds a stack."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.earth import Profile, centre
+from mtzrf.earth import centre
 from mtzrf.migration import DEPTH_KM, DepthTraces, Migration, StackSettings, TooFewRecordsError, usable, weigh
 from mtzrf.migration.traces import TOO_FEW
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.receiver.blocks import Pieces
 from mtzrf.stacking.crusts import crust_variables
 from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance
-from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts
+from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts, reference_variables
 from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
 from mtzrf.stacking.sums import Sums, gauss_nodes, reciprocal, slowness_histogram
 from mtzrf.stacking.tomographies import other_tomographies
@@ -89,10 +89,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
             for name, column in records.items()
             if name not in ("caveat", "end_s")
         },
-        **{
-            f"reference_{f.name}": ("reference_node", getattr(migration.reference, f.name))
-            for f in fields(Profile)
-        },
+        **reference_variables(migration.reference),
     }
     coordinates = {
         "high_hz": list(settings.high_hz),
@@ -104,7 +101,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     middle_deg = float(weight @ records["distance_deg"])
     slant = slant_stack(sums.by_distance * migration.filters[BROADEST], middle_deg, migration.reference)
     attributes = {
-        "reference": settings.reference,
+        "reference": settings.reference_name,
         "correction": settings.correction if migration.correction else "none",
         "low_hz": settings.low_hz,
         "slant_distance_deg": middle_deg,

@@ -30,7 +30,7 @@ class Sums:
         halves: NDArray[np.bool_],
         nodes: NDArray[np.float64],
     ) -> None:
-        self._migration, self._nodes = migration, nodes
+        self._migration, self._nodes, self.reference = migration, nodes, migration.reference
         self._doubted = migration.crusts.loc[migration.crusts["doubt"] != "", "station"].tolist()
         (bands, frequencies), depths = migration.filters.shape, len(DEPTH_KM)
         self.radial, self.totals = np.zeros((2, group.max() + 1, bands, depths))

@@ -90,12 +90,13 @@ def _stacks(settings: StudySettings) -> str:
     how = "along each ray" if stack.correction == "rays" else "as a mean profile under the stations"
     sentences = [
         f"Receiver functions are filtered from {stack.low_hz:g} Hz to {', '.join(f'{hz:g}' for hz in stack.high_hz)} "
-        f"Hz, moved out to depth in {stack.reference}, and averaged with "
+        f"Hz, moved out to depth in {stack.reference_name}, and averaged with "
         f"{'weights from their noise' if stack.weighting == 'noise' else 'equal weights'}, without the "
         f"{100 * stack.outlier_fraction:g}% that lie farthest from the mean.",
         f"Delays are corrected {how}, with {tomography}."
         if tomography
         else "There is no 3-D correction, so depths are apparent; that error mostly cancels in thickness.",
+        f"Attenuation is that of {Path(stack.q_table).name}, and elsewhere PREM's." * bool(stack.q_table),
         "PP, PcP, pP and sP are masked where they arrive." * stack.mask_phases,
         "The crust is estimated from the receiver functions, where no table gives it." * stack.crust.estimate,
         "The scatter of delays across an array is measured, and allowed for, where the records show it."

@@ -6,13 +6,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from mtzrf.earth import reference_profile
 from mtzrf.earth.tomography import read_tomography
 from mtzrf.errors import InputError
 from mtzrf.inversion.budget import LEAST_COVERED
 from mtzrf.inversion.summary import in_words, summarize, summarize_nothing
 from mtzrf.migration import StackSettings
 from mtzrf.models.quantities import VS_ANOMALY
+from mtzrf.stacking import reference_of
 from mtzrf.storage import FORMAT_VERSION, read_dataset, read_tree
 from mtzrf.study.folder import (
     FINDINGS,
@@ -76,7 +76,7 @@ def with_vs_anomalies(summary: pd.DataFrame, folder: StudyFolder, settings: Stac
     rays = {row: _piercing_points(folder, name) for row, name in arrays.items()}
     latitude, longitude, _ = np.concatenate(list(rays.values()), axis=1)
     try:
-        reference = reference_profile(settings.reference)
+        reference = reference_of(read_dataset(folder.find(in_array(arrays.iloc[0], STACK)), STACK_KIND))
         model = read_tomography(settings.tomography, reference, near=(latitude, longitude), within_deg=1)
     except InputError:
         # Nor can the stacks have changed without it, so the values of an earlier summary still hold.

@@ -17,7 +17,7 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import ArrayLike, NDArray
 
-from mtzrf.earth import RADIUS_KM, Profile, prem_q
+from mtzrf.earth import RADIUS_KM, Profile, attenuation_of
 from mtzrf.synthetic.spectra import ANELASTIC, OMEGA
 from mtzrf.synthetic.structure import Cover
 from mtzrf.workflow.kernels import kernel
@@ -25,7 +25,6 @@ from mtzrf.workflow.vectors import use_widest_vectors
 
 _LONGEST_S_TIME_S = 0.33  # a staircase first rings where two S crossings of a step take one period: 1.5 Hz
 _LARGEST_STEP = 0.0025  # of ln Vs, so that a staircase converts like its ramp
-_Q_JUMPS_KM = (80.0, 220.0, 670.0)  # PREM's
 _BLOCK = 64  # frequencies that go through the layers together
 MOST_GRAZING_SINE = 0.98  # at which a ray is held, so that no wave is evanescent
 
@@ -41,8 +40,10 @@ class Column(NamedTuple):
 
 
 def flatten(profile: Profile, cover: Cover | None = None) -> Column:
-    """Thin flat layers that keep the profile's delay times and impedances, with PREM's Q under the cover's."""
-    nodes_km = np.union1d(profile.depth_km, [km for km in _Q_JUMPS_KM if km < profile.depth_km[-1]])
+    """Thin flat layers that keep the profile's delay times and impedances, with its Q under the cover's."""
+    attenuation = attenuation_of(profile)
+    jumps_km = attenuation.depth_km[1:][np.diff(attenuation.qs) != 0]
+    nodes_km = np.union1d(profile.depth_km, jumps_km[jumps_km < profile.depth_km[-1]])
     upper, lower = profile.at(nodes_km[:-1], "below")[1], profile.at(nodes_km[1:], "above")[1]
     for_ringing = np.diff(nodes_km) / np.minimum(upper, lower) / _LONGEST_S_TIME_S
     counts = np.ceil(np.maximum(for_ringing, np.abs(np.log(lower / upper)) / _LARGEST_STEP))
@@ -52,7 +53,7 @@ def flatten(profile: Profile, cover: Cover | None = None) -> Column:
     vp, vs, density = profile.at(middle_km)
     stretch = RADIUS_KM / (RADIUS_KM - middle_km)
     thickness_km = np.diff(top_km, append=top_km[-1]) * stretch
-    quality = np.array(prem_q(middle_km))
+    quality = np.array(attenuation.at(middle_km))
     if cover:
         quality[:, middle_km < top_km[0] + cover.thickness_km] = [[cover.qp], [cover.qs]]
     return Column(top_km, thickness_km, np.array([vp, vs]) * stretch, density / stretch, quality)

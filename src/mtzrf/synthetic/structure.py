@@ -1,7 +1,7 @@
 """The known Earth: a reference profile with chosen discontinuities, each station's own crust, and a lid."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -193,8 +193,8 @@ def with_crust(profile: Profile, crust: Crust) -> Profile:
 
     top_km = max(base_km, moho_km(profile))
     joint = [(km, *profile.at(top_km)) for km in sorted({base_km, top_km})]
-    deeper = np.transpose(astuple(profile))[profile.depth_km > top_km]
-    return Profile(*np.array([*rows, *joint, *deeper]).T)
+    deeper = profile.table[profile.depth_km > top_km]
+    return profile.with_table([*rows, *joint, *deeper])
 
 
 def require(subject: str, requirements: dict[str, bool]) -> None:
@@ -252,7 +252,7 @@ def with_lid(profile: Profile, dlnvs: float, dlnvp: float, bottom_km: float) -> 
         share = in_mantle * lid.fade(nodes_km)
         sides.append([nodes_km, vp * (1 + dlnvp * share), vs * (1 + dlnvs * share), density])
     table = np.stack(sides, axis=-1).reshape(4, -1)
-    changed = Profile(*table[:, np.append(True, np.diff(table).any(axis=0))])
+    changed = profile.with_table(table.T[np.append(True, np.diff(table).any(axis=0))])
     if moho_km(changed) != top_km:
         raise InputError(
             f"A dlnvp of {dlnvp:g} makes the top of the mantle as slow as crust: use a weaker lid."
