@@ -25,6 +25,9 @@ def gather(count, *, noise=(0, 0, 0), decay_s=8.0, end_s=160.0, seed=0, spikes=S
     records = pd.DataFrame(
         {
             "station": [f"S{n}" for n in range(count)],
+            "network": [f"N{n}" for n in range(count)],  # each has a source of its own, so they make no beam
+            "station_latitude": 0.0,
+            "station_longitude": 0.0,
             "event": "E",
             "elevation_m": 0.0,
             "start_s": -100.0,

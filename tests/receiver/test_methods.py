@@ -46,6 +46,7 @@ def gather(zrt, event="E", apart_deg=0.1, **columns):
         "station_longitude": 0.0,
         "elevation_m": 0.0,
         "slowness_s_km": SLOWNESS,
+        "network": "N",
         "start_s": -100.0,
         "end_s": 160.0,
     }

@@ -16,7 +16,7 @@ from mtzrf.models import Model
 from mtzrf.receiver import BROADEST
 from mtzrf.sampling.metropolis import Draws, Target, anneal
 from mtzrf.stacking import reference_of
-from mtzrf.stacking.noise import whiten
+from mtzrf.stacking.noise import fitted_hz, whiten
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.vectors import use_widest_vectors
 
@@ -133,10 +133,8 @@ def whitening(stack: xr.Dataset, window: NDArray[np.bool_]) -> NDArray[np.float6
     A cubic trend is left out of the fit: at such periods the stack holds the tail of the crust's arrivals and
     gradients that no model of a few ramps can follow.
     """
-    covariance, high_hz = (
-        stack["covariance"].values[np.ix_(window, window)],
-        stack["high_hz"].values[BROADEST],
-    )
+    covariance = stack["covariance"].values[np.ix_(window, window)]
+    high_hz = fitted_hz(stack["high_hz"].values[BROADEST], stack.attrs.get("held_hz", np.inf))
     return whiten(stack["delay_s"].values[window], covariance, high_hz, _TREND_DEGREE, _least_sd(stack))
 
 

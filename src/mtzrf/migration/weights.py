@@ -33,10 +33,15 @@ def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.floa
         mean = np.einsum("i,iz,iz->z", weight, mask, traces) / np.where(total > 0, total, np.inf)
 
     outliers = int(settings.outlier_fraction * kept.sum())
-    weight[np.flatnonzero(kept)[np.argsort(-variance, kind="stable")[:outliers]]] = 0
+    worst_first = np.flatnonzero(kept)[np.argsort(-variance, kind="stable")]
+    weight[worst_first[:outliers]] = 0
     if settings.weighting == "equal":
         return (weight > 0).astype(float)
-    count = np.bincount(event, weight > 0)
+    # As many again fade in, so that nothing jumps when a record crosses the line.
+    presence = (weight > 0).astype(float)
+    presence[worst_first[outliers : 2 * outliers]] = np.arange(1, outliers + 1) / (outliers + 1)
+    weight *= presence
+    count = np.bincount(event, presence)
     shared = _correlation_within_events(traces, mask, mean, weight, event)
     return weight / (1 + shared * np.maximum(count[event] - 1, 0))
 

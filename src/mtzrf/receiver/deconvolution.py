@@ -1,7 +1,7 @@
 """What every deconvolution shares: its windows, the noise before P, and an account of what it does to amplitudes."""
 
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from mtzrf.receiver.spectra import FREQUENCY_HZ, TRANSFORM_LENGTH, row_blocks, to_lags
 from mtzrf.records import SAMPLE_INTERVAL_S, TIME_S
 from mtzrf.workflow.kernels import kernel
+
+Real = TypeVar("Real", np.float32, np.float64)
 
 NOISE_END_S = -7.0  # real P can come this much before its predicted time
 CACHED_RECORDS = 16  # at a time, so that temporary arrays stay in the cache and need no new pages
@@ -22,6 +24,8 @@ NOISE_SMOOTHING_HZ = 0.035  # a few independent values of a minute of noise, and
 _PADDED_LENGTH = 2048  # so that a filter's tail does not wrap round
 _WINDOW_START_S = -13.0  # so that it has risen by the earliest P
 _WINDOW_FALL_S = 15.0  # gentle beside the periods of a conversion
+_LEAKAGE_BIN_HZ, _LEAKING_BELOW_HZ = 0.03, 1.2  # leakage from higher still does not reach a stack's bands
+_DRIFT_HZ = 0.02  # the lowest corner that a stack may have
 _NOISE_SAMPLES = np.count_nonzero(TIME_S <= NOISE_END_S)
 # The frequencies at which the mask is measured: those that a deep conversion keeps.
 _CONVERSION_BAND = np.exp(-((FREQUENCY_HZ / 0.35) ** 2)) * (FREQUENCY_HZ > 0.03)
@@ -57,12 +61,26 @@ def without_drift(
     zrt: NDArray[np.float64], start_s: NDArray[np.float64], end_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Records without their longest periods, which would leak through any window. R/Z does not change."""
-    valid = (start_s[:, None] <= TIME_S) & (end_s[:, None] >= TIME_S)
-    before_p = valid & (TIME_S <= NOISE_END_S)
-    level = zrt @ (before_p / before_p.sum(axis=1, keepdims=True))[..., None]
-    window, result = taper(start_s, end_s, 4.0, 1.0), np.empty(zrt.shape)
-    for rows in row_blocks(len(zrt), CACHED_RECORDS):
-        result[rows] = causal_filter((zrt[rows] - level[rows]) * window[rows, None], low_hz=0.02)
+    return _high_passed(zrt, taper(start_s, end_s, 4.0, 1.0), np.searchsorted(TIME_S, start_s))
+
+
+@kernel(fastmath={"contract"})
+def _high_passed(
+    zrt: NDArray[np.float64], window: NDArray[np.float64], first: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """Less the level before P, tapered, and through two Butterworth poles by the bilinear transform."""
+    k = np.tan(np.pi * _DRIFT_HZ * SAMPLE_INTERVAL_S)
+    gain = 1 / (1 + np.sqrt(2) * k + k**2)
+    a1, a2 = 2 * (k**2 - 1) * gain, (1 - np.sqrt(2) * k + k**2) * gain
+    result = np.empty(zrt.shape)
+    for record in range(len(zrt)):
+        for row in range(3):
+            x = zrt[record, row]
+            level, one, two = x[first[record] : _NOISE_SAMPLES].mean(), 0.0, 0.0
+            for i in range(len(x)):
+                value = gain * (x[i] - level) * window[record, i]
+                result[record, row, i] = out = value + one
+                one, two = two - 2 * value - a1 * out, value - a2 * out
     return result
 
 
@@ -148,11 +166,33 @@ def _noise_power(zrt: NDArray[np.float64], start_s: NDArray[np.float64]) -> NDAr
     return smooth(power(spectra), NOISE_SMOOTHING_HZ) / (window**2).sum(axis=1)[:, None, None]
 
 
+def leakage(own: NDArray[np.float64], window: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The power that the window's rise carries to each frequency from far ones, for records with this power.
+
+    It holds no conversions, and it is all that there is beyond the band of a record that was filtered.
+    """
+    into_bins, spread = _leakage_matrices()
+    return own @ into_bins / (window.sum(axis=1, keepdims=True) * SAMPLE_INTERVAL_S) @ spread
+
+
+@cache
+def _leakage_matrices() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """From frequencies to coarse bins, and from those to frequencies by the envelope of a sin² edge's spectrum."""
+    step_hz = _LEAKAGE_BIN_HZ
+    centres_hz = np.arange(0, _LEAKING_BELOW_HZ, step_hz)
+    into_bins = (np.rint(FREQUENCY_HZ / step_hz)[:, None] == np.arange(len(centres_hz))) * FREQUENCY_HZ[1]
+    apart_hz = np.abs(FREQUENCY_HZ - centres_hz[:, None])
+    rise_s = NOISE_END_S - _WINDOW_START_S
+    edge = 1 / (2 * np.pi * np.maximum(apart_hz, step_hz) * (1 + (2 * rise_s * apart_hz) ** 2))
+    # What comes from near frequencies is their own signal, a little blurred.
+    return into_bins, edge**2 * np.sin(np.pi / 2 * np.clip(apart_hz / step_hz - 1, 0, 1)) ** 2
+
+
 def power(spectra: NDArray[np.complex128]) -> NDArray[np.float64]:
     return spectra.real**2 + spectra.imag**2
 
 
-def smooth(values: NDArray[np.float64], width_hz: float) -> NDArray[np.float64]:
+def smooth(values: NDArray[Real], width_hz: float) -> NDArray[Real]:
     size = 2 * round(width_hz / FREQUENCY_HZ[1] / 2) + 1
     for _ in range(2):
         values = uniform_filter1d(values, size, mode="mirror")

@@ -55,10 +55,12 @@ def from_gather(gather: Gather, settings: ReceiverSettings) -> tuple[xr.Dataset,
     ratio = signal_to_noise(zrt[:, 0], start_s)
     submerged = [_under_water(elevation_m) for elevation_m in gather.records["elevation_m"]]
     kept = (ratio >= settings.min_signal_to_noise) & np.array([reason is None for reason in submerged], bool)
-    result = deconvolve(zrt[kept], start_s[kept], end_s[kept], settings)
+    records = gather.records if kept.all() else gather.records[kept]
+    by_beam = settings.correct_scattering and settings.method != "multichannel"
+    result = deconvolve(zrt[kept], start_s[kept], end_s[kept], settings, records if by_beam else None)
 
     caveat = np.full(kept.sum(), CAVEATS.get(settings.method, ""))
-    functions = _dataset(result, ratio[kept], caveat, gather.records[kept])
+    functions = _dataset(result, ratio[kept], caveat, records)
     if gather.evidence is not None:
         functions["evidence"].values[:] = gather.evidence[kept]
     if settings.method == "multichannel":

@@ -1,6 +1,7 @@
 """The deconvolutions that need no record but its own. docs/deconvolution.md gives the bias of each."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
@@ -13,11 +14,13 @@ from mtzrf.receiver.deconvolution import (
     Inverse,
     Windowed,
     filtered,
+    leakage,
     power,
     share_inside_window,
     smooth,
     windowed,
 )
+from mtzrf.receiver.scattering import Parts, unscattered_share
 from mtzrf.receiver.settings import Method, ReceiverSettings
 from mtzrf.receiver.spectra import FREQUENCY_HZ, LAG_S, row_blocks, to_lags, to_spectrum
 from mtzrf.records import SAMPLE_INTERVAL_S
@@ -30,6 +33,7 @@ CAVEATS: dict[Method, str] = {
 CODA_SMOOTHING_HZ = 0.05  # fills the notches that echoes over 20 s apart cut in the spectrum
 
 _DIRECT_P_POWER = 0.2  # the square of a typical R/Z: how much of the vertical's noise the division passes on
+_LEAKAGE_DAMPING = 10.0  # the band ends where a tenth of the power may be leakage
 _SEARCHED = LAG_S >= -10  # by the iterative method: from well before the direct P's pulse
 _SAMPLES = np.rint(LAG_S[_SEARCHED] / SAMPLE_INTERVAL_S).astype(np.intp)
 _PADDED_LENGTH = 2048  # so that no correlation wraps round onto a lag that is searched
@@ -42,38 +46,55 @@ def deconvolve(
     start_s: NDArray[np.float64],
     end_s: NDArray[np.float64],
     settings: ReceiverSettings,
+    places: pd.DataFrame | None = None,
 ) -> Deconvolved:
     """Take the vertical out of the horizontals of each record.
+
+    With the `record_table` of one event, the averaging kernels allow for scattering.
 
     The multichannel method starts from the damped one, which shows it each station's direct P.
     """
     axes = LAG_S, LAG_S, FREQUENCY_HZ, MASK_LAG_S
     result = Deconvolved(*(np.empty((len(zrt), len(axis)), np.float32) for axis in axes))
+    for_beam = []
     for rows in row_blocks(len(zrt), CACHED_RECORDS):
         records = windowed(zrt[rows], start_s[rows], end_s[rows], settings.window_end_s)
-        match settings.method:
-            case "iterative":
-                parts = iterative(records, settings)
-            case "water_level":
-                parts = filtered(records, water_level(records, settings))
-            case "damped" | "multichannel":
-                parts = filtered(records, damped(records, settings))
+        if settings.method == "iterative":
+            parts = iterative(records, settings)
+        else:
+            divisor = damped_power(records, settings)
+            is_level = settings.method == "water_level"
+            inverse = water_level(records, settings) if is_level else damped(records, settings, divisor)
+            parts = filtered(records, inverse)
+            if places is not None and len(zrt) > 1:
+                for_beam.append(Parts.of(records, divisor, inverse.filter, parts.averaging_kernel))
         for whole, part in zip(result, parts, strict=True):
             whole[rows] = part
+    if places is not None and for_beam:
+        of_all = Parts(*map(np.concatenate, zip(*for_beam, strict=True)))
+        network, latitude, longitude = (
+            places[name].to_numpy() for name in ("network", "station_latitude", "station_longitude")
+        )
+        # By network, so that adding another leaves its results as they are.
+        for own in (network == name for name in set(network)):
+            share = unscattered_share(Parts(*(part[own] for part in of_all)), latitude[own], longitude[own])
+            result.averaging_kernel[own] *= share
     return result
 
 
 def damped_power(records: Windowed, settings: ReceiverSettings) -> NDArray[np.float64]:
-    """|Z|² + D, where the damping D is made of the noise before P and of the scattered coda."""
+    """|Z|² + D, where the damping D is made of the noise before P, the scattered coda and the window's leakage."""
     own, noise = power(records.spectra[:, 0]), records.noise
     damping = settings.damping * (noise[:, 1:3].mean(axis=1) + _DIRECT_P_POWER * noise[:, 0])
-    damping += settings.coda_damping * smooth(own, CODA_SMOOTHING_HZ) + 1e-12 * own.max(axis=1, keepdims=True)
-    return own + damping
+    level, least = smooth(own, CODA_SMOOTHING_HZ), 1e-12 * own.max(axis=1, keepdims=True)
+    # Steeply, since the likelihood would make much of the little that came through beyond the band.
+    leaked = _LEAKAGE_DAMPING * leakage(own, records.window) / (level + least)
+    return own + damping + (settings.coda_damping + leaked * leaked * leaked) * level + least
 
 
-def damped(records: Windowed, settings: ReceiverSettings) -> Inverse:
-    """Z* / (|Z|² + D)."""
-    vertical, divisor = records.spectra[:, 0], damped_power(records, settings)
+def damped(records: Windowed, settings: ReceiverSettings, divisor: NDArray[np.float64]) -> Inverse:
+    """Z* / (|Z|² + D), where that is `damped_power`."""
+    vertical = records.spectra[:, 0]
     # The noise is itself an estimate from k independent values, and is in D too: taking k / (k + 1) of it
     # there removes the bias.
     independent = NOISE_SMOOTHING_HZ * records.noise_duration_s[:, None]

@@ -125,7 +125,10 @@ def separate(event: Event, responses: Mapping[Channel, Floats], settings: Receiv
         values[name][gather.rows] = numbers
     for rows, records in zip(row_blocks(len(residual), CACHED_RECORDS), gather.blocks, strict=True):
         # The all-pass K(|P|) / P, over K(source × response), is 1 / P times K of what the two leave of |P|.
-        single, left = damped(records, settings), minimum_phase(residual[rows])
+        single, left = (
+            damped(records, settings, damped_power(records, settings)),
+            minimum_phase(residual[rows]),
+        )
         inverse = Inverse(single.filter * left, single.noise_gain * left.real)
         result = filtered(records, inverse)
         # Noise that P and SV share passes the filter as a pulse at zero lag.

@@ -1,11 +1,11 @@
 """Settings of the deconvolution."""
 
 import re
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from mtzrf.workflow.settings import Settings
+from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, Settings
 
 Method = Literal["damped", "multichannel", "water_level", "iterative"]
 
@@ -50,6 +50,10 @@ class ReceiverSettings(Settings):
     )
     gaussian_hz: float = Field(
         0.5, ge=0.1, le=2, description="The iterative method's low-pass is exp(-f^2 / (2 gaussian_hz^2))."
+    )
+    correct_scattering: Annotated[bool, OPTIONAL_IN_FINGERPRINTS] = Field(
+        True,
+        description="Allow for energy on the vertical that the beam of its neighbours shows to be scattered.",
     )
     correct_orientation: bool = Field(
         True, description="Correct sensors that P waves show to be turned or flipped, or only report them."

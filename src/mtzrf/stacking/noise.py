@@ -81,6 +81,11 @@ def _spectrum(
     return np.maximum(((waves @ tapered) * waves.conj()).real.sum(axis=1), 1e-30)
 
 
+def fitted_hz(high_hz: float, held_hz: float) -> float:
+    """The corner to give `whiten`, for a filter's corner and records that hold nothing above some frequency."""
+    return min(high_hz, held_hz / _REACH**2)
+
+
 def whiten(
     delay_s: NDArray[np.float64],
     covariance: NDArray[np.float64],

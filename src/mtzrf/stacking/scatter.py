@@ -35,6 +35,7 @@ _LEAST_SIGNAL = 4.0  # standard deviations, in the whole stack; a weaker pulse m
 _WELL_KNOWN_S = 0.3  # an error that broadens a pulse as little as 10 km of width does
 # The gain in log likelihood that shows scatter. Groups differ in pulse and noise too, which gives a little for each.
 _SIGNIFICANT, _PER_GROUP = 3.0, 0.04
+_CERTAIN = 3.0  # beyond that: odds of 20 to 1 again
 _DEGREES = 4.0  # of Student's distribution: the usual choice for a robust fit
 
 
@@ -97,7 +98,8 @@ def estimate_scatter(
     chance /= chance.sum(axis=1, keepdims=True)
     lows_s, limits_s = np.transpose([np.interp([0.05, 0.95], row.cumsum(), _SCATTER_S) for row in chance])
     sizes = np.array([len(groups.share) for groups in trials])
-    significant = curves.max(axis=1) - curves[:, 0] > _SIGNIFICANT + _PER_GROUP * sizes
+    margin = curves.max(axis=1) - curves[:, 0] - _SIGNIFICANT - _PER_GROUP * sizes
+    significant = margin > 0
     if not significant.any():
         return Scatter(0.0, limits_s[-1])  # only single records see every kind of scatter
     # Finer groups see more of the scatter but see it less clearly, so they must show clearly more.
@@ -106,7 +108,15 @@ def estimate_scatter(
     # Noise that is uneven in time passes for scatter among single records, unless each one's delay is plain.
     if best == len(trials) - 1 and significant[second] and np.mean(found.static_s != 0) < 0.5:
         best, found = second, pulse.scatter(trials[second], chance[second])
-    return found._replace(limit_s=np.sqrt(max(limits_s[-1] ** 2 - max(found.sd_s, limits_s[best]) ** 2, 0)))
+    # It fades in, so that a width does not jump where the evidence crosses the line.
+    share = min(margin.max() / _CERTAIN, 1.0)
+    return Scatter(
+        found.sd_s * np.sqrt(share),
+        np.sqrt(max(limits_s[-1] ** 2 - share * max(found.sd_s, limits_s[best]) ** 2, 0)),
+        1 + share * (found.broadening - 1),
+        share * found.covariance,
+        share * found.static_s,
+    )
 
 
 class _Pulse:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from mtzrf.earth import centre
 from mtzrf.migration import DEPTH_KM, DepthTraces, Migration, StackSettings, TooFewRecordsError, usable, weigh
@@ -14,7 +15,7 @@ from mtzrf.migration.traces import TOO_FEW
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.receiver.blocks import Pieces
 from mtzrf.stacking.crusts import crust_variables
-from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance
+from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance, fitted_hz
 from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts, reference_variables
 from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
 from mtzrf.stacking.sums import Sums, gauss_nodes, reciprocal, slowness_histogram
@@ -22,6 +23,7 @@ from mtzrf.stacking.tomographies import other_tomographies
 from mtzrf.stacking.variants import slant_stack, split_in_halves, variants
 
 _NOISE_EXAMPLES = 8  # resamples that are kept, as noise for the resolution test
+_LEAST_PASSED = 0.02  # of the operator's peak. Noise alone seldom takes it so low within the band.
 _GRID = ("high_hz", "depth_km")
 
 
@@ -47,7 +49,8 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     noise = _noise(traces, weight, sums)
     scatters = [Scatter() for _ in SEARCHED_KM]
     if settings.delay_scatter:
-        band = BroadestBand(sums, noise, migration.filters[BROADEST], settings.high_hz[BROADEST])
+        high_hz = fitted_hz(settings.high_hz[BROADEST], _held_hz(sums))
+        band = BroadestBand(sums, noise, migration.filters[BROADEST], high_hz)
         scatters = [estimate_scatter(name, traces, weight, band) for name in SEARCHED_KM]
     statics_s = np.transpose([np.broadcast_to(scatter.static_s, weight.shape) for scatter in scatters])
     reason = np.select([used, usable(traces.mask)], ["", "outlier"], "too little signal")
@@ -62,6 +65,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     draws = random.multinomial(count, np.full(count, 1 / count), settings.resamples).astype(float)
     deviations = bootstrap(sums.radial[stacked], totals, draws)
     transverse_deviations = bootstrap(sums.transverse[stacked], totals[:, BROADEST], draws)
+    observed, predicted = sums.direct_p[stacked].T
     by_station = pd.Series(weight).groupby(records["station"]).sum()
     frequency_hz = FREQUENCY_HZ[: migration.filters.shape[1]]
     broadening = np.array([np.broadcast_to(scatter.broadening, frequency_hz.shape) for scatter in scatters])
@@ -104,6 +108,9 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         "reference": settings.reference_name,
         "correction": settings.correction if migration.correction else "none",
         "low_hz": settings.low_hz,
+        "gain": float(observed.sum() / predicted.sum()),
+        "gain_sd": float(bootstrap(observed, predicted, draws).std()),
+        "held_hz": _held_hz(sums),
         "slant_distance_deg": middle_deg,
         **_counts(records[used], weight[used]),
     }
@@ -128,6 +135,12 @@ def _noise(traces: DepthTraces, weight: NDArray[np.float64], sums: Sums) -> NDAr
     thinning = np.where(scale > 0, np.sqrt(sums.total_squared) * scale, 1)
     raised = np.maximum(1, MOSTLY_MASKED * reciprocal(sums.unmasked_share)) ** 2
     return covariance(errors, weight, groupings, sums.delay_s, thinning) * np.outer(raised, raised)
+
+
+def _held_hz(sums: Sums) -> float:
+    """The frequency above which the records hold nothing; or the end of the operator, if they fill it."""
+    passed = uniform_filter1d(np.abs(sums.operator.sum(axis=(0, 1))), 5)
+    return float(FREQUENCY_HZ[np.flatnonzero(passed >= _LEAST_PASSED * passed.max())[-1]])
 
 
 def _counts(records: pd.DataFrame, weight: NDArray[np.float64]) -> dict[str, Any]:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.migration import DEPTH_KM, MigratedBlock, Migration
-from mtzrf.receiver import BROADEST
+from mtzrf.receiver import BROADEST, band_filters
 
 COARSE = slice(None, None, 11)  # the depths at which a variant's operator is kept: it is smooth in depth
 DISTANCE_DEG = np.arange(28.0, 96.1, 1.0)  # the bins of the slant stack
 
+# At 15 to 35 s a P wave feels the whole crust and some mantle, so that no cover can much change its incidence.
+_LONG_PERIODS = band_filters(0.03, [0.06])[0]
 _NODE_COUNT = 4  # eight change a prediction by 0.06 of the noise of 4,000 records
 _EDGES_S_KM = np.arange(0.03, 0.09, 1e-4)  # hold every ray from 28° to the core's shadow
 
@@ -45,6 +47,8 @@ class Sums:
         """What the doubted crusts add, over the reference's; and likewise to the operator."""
         self.half_operators = np.zeros((len(halves), *self.operator[COARSE].shape), complex)
         self.doubted_operator = np.zeros_like(self.operator[COARSE])
+        self.direct_p = np.zeros((group.max() + 1, 2))
+        """By group, at long periods: as observed, and as the crusts predict it."""
         self.by_distance = np.zeros((len(DISTANCE_DEG), frequencies), complex)
 
         for rows, migrated in migration:
@@ -105,6 +109,9 @@ class Sums:
             self.doubted_shallow += broadest(added).sum(axis=0)
             added = np.where(doubted, migrated.pulse - kernel * usual.transfer[:, :count], 0)
             self.doubted_operator += _summed(at_nodes[:, COARSE], added)
+
+        both = np.array([block["radial"][:, : len(_LONG_PERIODS)], migrated.shallow[:, : len(_LONG_PERIODS)]])
+        self.direct_p[present] += member @ (scaled * (both.real @ _LONG_PERIODS).T)
 
         nearest = np.abs(block["distance_deg"] - DISTANCE_DEG[:, None]).argmin(axis=0)
         np.add.at(self.by_distance, nearest, scaled * moveout.without_direct_p(block["radial"][:, :count]))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -33,6 +34,9 @@ Data = TypeVar("Data")
 
 ALGORITHM = 1
 _STATION_ALGORITHM = 3
+_PIECE_ALGORITHM = (
+    2  # unlike those, it lets stored receiver functions be stacked again where the records are not at hand
+)
 
 _PIECE = "receiver functions"
 _RECORDS_FOLDER = "receiver_functions/records"
@@ -238,7 +242,7 @@ def _first_pass(event: str, settings: ReceiverSettings) -> tuple[str, str]:
 def _make_piece(folder: StudyFolder, settings: ReceiverSettings, batch: Batch) -> _Part:
     by_event = settings.model_dump(mode="json", exclude={"correct_orientation"})
     file, kind = _first_pass(batch.event, settings)
-    stamp = fingerprint(ALGORITHM, by_event, batch.fingerprint)
+    stamp = fingerprint(ALGORITHM, _PIECE_ALGORITHM, by_event, batch.fingerprint)
     piece = folder.stored(read_dataset, file, kind, stamp)
     if piece is None:
         functions, rejected = from_batch(batch, settings)
@@ -249,10 +253,10 @@ def _make_piece(folder: StudyFolder, settings: ReceiverSettings, batch: Batch) -
     method = _as_number(fingerprint(ALGORITHM, by_event))
     own = {station.name: method ^ _as_number(station.fingerprint) for station in batch.stations}
     records = describe(piece)
-    # Where a record is cut may depend on the other stations.
-    moved = np.abs(np.nan_to_num(records["delay_s"].to_numpy(float))).view(np.int64)
+    # Where a record is cut, and its averaging kernel, depend on the other stations.
+    shared = np.array([zlib.crc32(row.tobytes()) for row in piece["blur"].values], np.int64)
     return _Part(
-        records.assign(fingerprint=np.array([own[name] for name in records["station"]], np.int64) ^ moved),
+        records.assign(fingerprint=np.array([own[name] for name in records["station"]], np.int64) ^ shared),
         with_causes(
             pd.DataFrame(
                 {name: piece[key].values for name in _EMPTY.rejected if (key := f"rejected_{name}") in piece}
