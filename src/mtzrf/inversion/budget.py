@@ -19,9 +19,10 @@ from mtzrf.migration import toward_660
 from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
 from mtzrf.receiver import BROADEST
+from mtzrf.receiver.deconvolution import LATE_S
 from mtzrf.stacking.crusts import crust_changes
 from mtzrf.stacking.prediction import apply, attenuated, band_operators, deep_response
-from mtzrf.stacking.variants import HALVES, SPLITS, USUAL_CRUST, variant_changes
+from mtzrf.stacking.variants import SPLITS, USUAL_CRUST, variant_changes
 
 LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by under 1 km
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
@@ -29,6 +30,7 @@ DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once
 _LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
 # Each of these is our judgement of one standard deviation.
 _Q_FACTOR = 1.5
+_DECONVOLUTION, _UNCONVERTED = 0.03, 0.25
 _CRUST_DELAY_S = 0.1  # beyond the error of the fit: flat layers are not the crust
 _UPPER_MANTLE_PCT = (2.0, 0.7)  # where tomography covers none of the rays, and all of them
 _TRANSITION_ZONE_PCT = (0.7, 0.4)
@@ -101,6 +103,11 @@ class Linearised:
         """The same, but linear in the square of each width, as a conversion is."""
         return self._with_squared_widths(self.linear_shift(change))
 
+    def spread_beyond_noise(self, changes: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What the root sum of squares of these changes' shifts has over `noise_sd`, in quadrature."""
+        variance = sum(self.linear_shift(change) ** 2 for change in changes)
+        return self._with_squared_widths(np.sqrt(np.maximum(variance - self.noise_sd**2, 0)))
+
     def shift_of_prior(self, tighter: NDArray[np.float64]) -> NDArray[np.float64]:
         """How far each quantity may move if each of the model's strains counts so many times more.
 
@@ -168,7 +175,7 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
             for name, later_s, counted in other_tomographies(stack)
         ),
         row("undetected scatter", "at its upper limit", -(unseen_s**2) / 2 * curvature, counted=0.5),
-        *(row(*variant) for variant in _other_variants(stack, variants)),
+        *_processing(stack, linear, apply(operator, usual)),
         *_halves(stack, variants, linear),
     ]
     table = pd.DataFrame(rows).drop(columns="shifts")
@@ -190,14 +197,18 @@ def other_tomographies(stack: xr.Dataset) -> Iterator[tuple[str, NDArray[np.floa
         yield other["tomography_name"].item(), other["tomography_delay_s"].values, counted
 
 
-def _other_variants(
-    stack: xr.Dataset, variants: dict[str, NDArray[np.float64]]
-) -> Iterator[tuple[str, str, NDArray[np.float64], float]]:
-    """Any further variant, named "source: variation". It counts once, unless `variant_counted` says otherwise."""
-    counted = stack["variant_counted"].to_series() if "variant_counted" in stack else pd.Series()
-    for name in (name for name in variants if name not in (*HALVES, USUAL_CRUST)):
-        source, _, variation = name.partition(": ")
-        yield source, variation, variants[name], float(counted.get(name, 1.0))
+def _processing(stack: xr.Dataset, linear: Linearised, conversions: NDArray[np.float64]) -> Iterator[_Row]:
+    """The deconvolution, its window, and the events that happened to be recorded."""
+    more = f"amplitudes {_DECONVOLUTION:.0%} higher"
+    yield _Row("deconvolution", more, 1.0, linear.shift(_DECONVOLUTION * conversions))
+    if "jackknife" not in stack:
+        return
+    lost = _UNCONVERTED * stack.attrs["late_share"]
+    words = f"{_UNCONVERTED:.0%} of the source after {LATE_S:g} s has no conversions"
+    yield _Row("window", words, 1.0, linear.shift(lost / (1 - lost) * conversions))
+    yield _Row(
+        "events", "a jackknife, beyond the noise", 1.0, linear.spread_beyond_noise(stack["jackknife"].values)
+    )
 
 
 def _crusts(

@@ -36,6 +36,7 @@ STRONG_EVIDENCE = 150.0
 _ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
 _POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
 _MOST_CLUTTER = 1 / 3  # the highest peak of ringing or noise is up to about three times its RMS
+_TOLERATED_GAIN = 0.1  # five times what synthetics give under any crust, from an island's to a deep basin's
 _TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
 # Shares of the stack's weight, of which a bias matters if it is large, and in any case.
 _FEW, _MANY = 0.1, 0.25
@@ -113,6 +114,9 @@ def about_the_contrast(stack: xr.Dataset, budget: pd.DataFrame) -> Iterator[Find
     if stack.attrs["caveat_share"] > _FEW:
         for caveat in stack.attrs["caveats"].splitlines():
             yield Finding("untrue_amplitudes", values={"caveat": caveat[0].lower() + caveat[1:].rstrip(".")})
+    gain, gain_sd = stack.attrs.get("gain", 1.0), stack.attrs.get("gain_sd", 0.0)
+    if abs(gain - 1) > _TOLERATED_GAIN + 2 * gain_sd:
+        yield Finding("untrue_gain", values={"gain": gain})
     doubts = crust_table(stack).groupby("doubt")["weight"].sum().drop("", errors="ignore")
     crust = budget[budget["source"].isin(["crust", "doubted crust"])]
     effect = systematic_sd(crust).get("contrast_410_pct", 0.0)

@@ -33,6 +33,8 @@ _SENTENCES = {
     "island in crust.csv.",
     "few_events": "With under {least:.0f} events, the noise that records of one event share cannot be measured, so "
     "the error bars may be too small.",
+    "untrue_gain": "The contrasts are unreliable: at long periods direct P is {gain:.0%} of what the crusts give. "
+    "Check the gains of the horizontals against the vertical's, and crust.csv.",
     "untrue_amplitudes": "The contrasts and widths are unreliable: {caveat}.",
     "ill_fitting_crust": "The contrasts are unreliable: stations with {share:.0%} of the stack's weight lie on ground "
     "that the crust given to them does not fit. See crust.csv, and leave them out or mend [stack.crust].",

@@ -15,6 +15,7 @@ from mtzrf.workflow.kernels import kernel
 Real = TypeVar("Real", np.float32, np.float64)
 
 NOISE_END_S = -7.0  # real P can come this much before its predicted time
+LATE_S = 45.0  # by when all but the greatest ruptures are over, and what comes is mostly coda
 CACHED_RECORDS = 16  # at a time, so that temporary arrays stay in the cache and need no new pages
 MASK_LAG_S = np.arange(0.0, 151.0, 2.0)  # the mask is as smooth as the window's fall
 # From 1.5 to 2.2 Hz, short of the records' Nyquist frequency.
@@ -213,6 +214,13 @@ def share_inside_window(records: Windowed, inverse: Inverse) -> NDArray[np.float
     kept = _before_the_end(contribution, window, np.rint(MASK_LAG_S / SAMPLE_INTERVAL_S).astype(np.int64))
     total = contribution.sum(axis=1, keepdims=True)
     return np.clip(kept / np.where(total > 0, total, np.inf), 0, 1.2).astype(np.float32)
+
+
+def late_share(mask: NDArray[np.float32]) -> NDArray[np.float64]:
+    """How much of each record's source comes over `LATE_S` after P. A mask falls to nothing where the window ends."""
+    last = (mask[:, ::-1] > 0.1).argmax(axis=1)
+    at = np.maximum(len(MASK_LAG_S) - 1 - last - round(LATE_S / MASK_LAG_S[1]), 0)
+    return np.clip(1 - mask[np.arange(len(mask)), at], 0, 1).astype(np.float64)
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -15,7 +15,7 @@ from mtzrf.migration.traces import TOO_FEW
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.receiver.blocks import Pieces
 from mtzrf.stacking.crusts import crust_variables
-from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance, fitted_hz
+from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance, fitted_hz, jackknife
 from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts, reference_variables
 from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
 from mtzrf.stacking.sums import Sums, gauss_nodes, reciprocal, slowness_histogram
@@ -74,6 +74,10 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         "amplitude": (_GRID, sums.deep + sums.shallow * sums.scale),
         "amplitude_sd": (_GRID, deviations.std(axis=0)),
         "noise_example": (("example", *_GRID), deviations[:_NOISE_EXAMPLES]),
+        "jackknife": (
+            ("left_out", "depth_km"),
+            jackknife(sums.radial[stacked, BROADEST], totals[:, BROADEST]),
+        ),
         "transverse": ("depth_km", sums.transverse.sum(axis=0) * sums.scale[BROADEST]),
         "transverse_sd": ("depth_km", transverse_deviations.std(axis=0)),
         "delay_s": ("depth_km", sums.delay_s),
@@ -108,8 +112,9 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         "reference": settings.reference_name,
         "correction": settings.correction if migration.correction else "none",
         "low_hz": settings.low_hz,
-        "gain": float(observed.sum() / predicted.sum()),
+        "gain": float(observed.sum() * reciprocal(predicted.sum())),
         "gain_sd": float(bootstrap(observed, predicted, draws).std()),
+        "late_share": sums.late_share,
         "held_hz": _held_hz(sums),
         "slant_distance_deg": middle_deg,
         **_counts(records[used], weight[used]),

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mtzrf.migration import DEPTH_KM, MigratedBlock, Migration
 from mtzrf.receiver import BROADEST, band_filters
+from mtzrf.receiver.deconvolution import late_share
 
 COARSE = slice(None, None, 11)  # the depths at which a variant's operator is kept: it is smooth in depth
 DISTANCE_DEG = np.arange(28.0, 96.1, 1.0)  # the bins of the slant stack
@@ -49,6 +50,8 @@ class Sums:
         self.doubted_operator = np.zeros_like(self.operator[COARSE])
         self.direct_p = np.zeros((group.max() + 1, 2))
         """By group, at long periods: as observed, and as the crusts predict it."""
+        self.late_share = 0.0
+        """Of the sources' energy, as the deconvolution weights it."""
         self.by_distance = np.zeros((len(DISTANCE_DEG), frequencies), complex)
 
         for rows, migrated in migration:
@@ -112,6 +115,8 @@ class Sums:
 
         both = np.array([block["radial"][:, : len(_LONG_PERIODS)], migrated.shallow[:, : len(_LONG_PERIODS)]])
         self.direct_p[present] += member @ (scaled * (both.real @ _LONG_PERIODS).T)
+
+        self.late_share += float(weight @ late_share(block["mask"]))
 
         nearest = np.abs(block["distance_deg"] - DISTANCE_DEG[:, None]).argmin(axis=0)
         np.add.at(self.by_distance, nearest, scaled * moveout.without_direct_p(block["radial"][:, :count]))
