@@ -1,12 +1,16 @@
 """However a gain is stated, it is applied once; and a record whose gain cannot be known is left out for that."""
 
 import numpy as np
+import obspy
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import detrend
+from scipy.signal import detrend, windows
 
+import mtzrf
 from mtzrf.formats.metadata import Response, Sensor
+from mtzrf.receiver.consistency import wrong_gains
 from mtzrf.records.calibration import units_of
 
 UNEQUAL = [(4.5e8, 6e8, 6e8), (8e8, 6e8, 6e8), (6e8, 12e8, 5e8)]
@@ -54,6 +58,7 @@ RESPONSE_FILES = {
     ),
     "as a data centre names it": ("SACPZ.SY.{station}.--.{code}", ROOTS),
     "with no network": ("{station}.{code}.pz", ROOTS.lower().replace("\n", "\r\n")),
+    "with no band": ("{station}_{code[2]}.pz", ROOTS),
     "RESP": ("{number}", RESP),
 }
 
@@ -95,13 +100,73 @@ def test_pole_zero_files_alone_can_place_miniseed(array, check):
     assert check(array.run()) == {}
 
 
+def test_each_epoch_of_a_response_file_has_its_own_gains(array, check):
+    change = obspy.UTCDateTime(array.study.earthquakes[4].time_s - 3600)
+    array.set_gains(UNEQUAL[0])
+    for one in array.channels(events=range(4, 8), components="Z"):
+        one.gain *= 2
+    array.write_sac()
+    write_responses(array, "responses", REMARKS + f"* END : {change}\n" + ROOTS)
+    write_responses(array, "responses", REMARKS + f"* START : {change}\n" + ROOTS, (2, 1, 1))
+    assert check(array.run()) == {}
+
+
+@pytest.mark.parametrize("remarks", [REMARKS + "* END : 2010-01-01\n", REMARKS.replace(": SY", ": XX")])
+@pytest.mark.parametrize(
+    ("stated", "true", "n_lost"),
+    [
+        ((1, 1, 1), (1, 1, 1), 0),
+        ((0.4, 1, 1), (0.4, 1, 1), 0),
+        ((0.4, 1, 1), (1, 1, 1), 0),
+        ((1, 1.08, 1),) * 2 + (48,),
+    ],
+)
+def test_a_response_for_other_dates_or_codes_is_not_ignored(
+    array, check, caplog, remarks, stated, true, n_lost
+):
+    array.set_gains(6e8 * np.array(true))
+    write_responses(array.write_sac(), "responses", remarks + ROOTS, np.divide(stated, true))
+    lost = check(array.run())
+    assert len(lost) == n_lost
+    assert all("other dates or codes" in text for text in (caplog.text, *lost.values()))
+
+
+def test_components_named_without_a_band_find_their_gains(array, check):
+    array.set_gains(UNEQUAL[0])
+    array.write_stations()
+    for one in array.channels():
+        one.code = one.component
+    assert check(array.write_sac().run()) == {}
+
+
+def test_micrometres_are_too_faint_to_be_counts(array, check):
+    array.set_gains(UNEQUAL[0])
+    for record in array.records:
+        for one in record:
+            one.samples = one.motion * 5 / np.ptp(record[0].motion)
+    assert check(array.write_miniseed().write_stations().run()) == {}
+
+
+def test_records_that_are_left_out_take_no_place_in_the_trial_of_gains(array, check, monkeypatch):
+    monkeypatch.setattr("mtzrf.records.survey.MOST_RECORDS", 3)
+    array.set_gains(UNEQUAL[2])
+    for one in array.channels():
+        one.samples = one.motion * one.gain
+    largest = sorted(array.study.earthquakes, key=lambda one: one.magnitude)[-4:]
+    times = [str(obspy.UTCDateTime(one.time_s)) for one in largest]
+    assert causes(check(array.write_sac().write_stations().run(exclude_events=times))) == {"excluded"}
+
+
 def test_a_header_without_a_network_or_location_finds_its_metadata(array, check):
     array.set_gains(UNEQUAL[0])
     array.write_sac().write_stations(lambda node, _: setattr(node, "location_code", "00"))
     assert check(array.run()) == {}
 
 
-@pytest.mark.parametrize("prepare", [lambda x: x, lambda x: x - x.mean(), detrend])
+@pytest.mark.parametrize(
+    "prepare",
+    [lambda x: x, lambda x: x - x.mean(), detrend, lambda x: detrend(x) * windows.tukey(len(x), 0.1)],
+)
 @pytest.mark.parametrize("stated_in", ["scale", "calib", "metadata", "all"])
 def test_counts_are_counts_whatever_idep_says(array, check, caplog, prepare, stated_in):
     array.set_gains((9e8, 12e8, 11e8))
@@ -234,6 +299,46 @@ def test_a_smaller_error_shows_against_the_stations_other_events(array, check):
         one.motion = one.motion / 4.3
     (reason,) = check(array.write_sac().run()).values()
     assert reason.startswith("gain")
+
+
+def test_a_burst_of_noise_does_not_save_one_record_of_a_wrong_instrument():
+    sound = {
+        "first_noise": 0.9,
+        "second_noise": 0.9,
+        "first_signal": 0.4,
+        "second_signal": 0.4,
+        "direct_p": 1,
+    }
+    about = {"station": "XX.A", "channels": ".BH", "station_latitude": 0.0, "station_longitude": 0.0}
+    records = pd.DataFrame([sound] * 20) / 10
+    records.loc[7, "second_noise"] *= 5
+    assert len(wrong_gains(records.assign(**about, back_azimuth_deg=45.0, first_azimuth_deg=0.0))) == 20
+
+
+def test_a_vertical_that_is_swapped_with_a_horizontal_gives_too_large_a_direct_p(array, check):
+    for record in array.at([3]):
+        array.point(record, array.heading_deg(record), array.heading_deg(record) + 90)
+        record[0].motion, record[1].motion = record[1].motion, record[0].motion
+        record[1].code, record[2].code = "BHR", "BHT"
+    lost = check(array.write_sac().run())
+    assert {station for station, _ in lost} == {array.stations[3]}
+    assert any("or is a horizontal" in reason for reason in lost.values())
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_noise_that_lies_along_the_ray_is_no_wrong_gain(array, rotated):
+    for record in array.records:
+        heading = np.radians(array.heading_deg(record))
+        radial = record[1].motion * np.cos(heading) + record[2].motion * np.sin(heading)
+        shares = (1, 0) if rotated else (np.cos(heading), np.sin(heading))
+        for one, share, code in zip(record[1:], shares, ("BHR", "BHT"), strict=True):
+            one.motion, one.code = share * radial, code if rotated else one.code
+    assert array.write_sac().run().sizes["record"] == len(array.records)
+
+
+def test_full_wave_records_have_no_wrong_gain(shared_data):
+    functions = mtzrf.receiver_functions(shared_data / "reference/full_wave/clean")
+    assert functions.sizes["record"] >= 58
 
 
 def test_a_horizontal_that_records_only_noise_is_dead(array, check, sound):

@@ -1,5 +1,6 @@
 """Directions and positions that are missing, named oddly, or said in two ways."""
 
+import numpy as np
 import pytest
 
 
@@ -138,3 +139,55 @@ def test_of_two_positions_that_is_used_which_puts_p_in_the_record(array, check, 
         [places[s] for s in functions["station"].values]
     )
     assert lost == {}
+
+
+@pytest.mark.parametrize("stated_deg", [25, 85])
+@pytest.mark.parametrize("right", ["header", "metadata"])
+def test_of_two_sets_of_axes_the_square_one_is_used(array, check, caplog, stated_deg, right):
+    def change(node, one):
+        node.azimuth = stated_deg if (right, one.component) == ("header", "N") else one.azimuth
+
+    for one in array.channels(components="N") if right == "metadata" else ():
+        one.header = {"cmpaz": stated_deg}
+    assert check(array.write_sac().write_stations(change).run()) == {}
+    assert "contradicts the metadata" in caplog.text
+
+
+@pytest.mark.parametrize("is_stale", [True, False])
+def test_p_waves_tell_a_reversed_radial_from_stale_azimuths_that_face_the_source(array, check, is_stale):
+    for record in array.at(events=[2]):
+        azimuths = [(array.heading_deg(record) + turn) % 360 for turn in (180, 270)]
+        array.point(record, *(azimuth + 180 * is_stale for azimuth in azimuths))
+        for one, code, azimuth in zip(record[1:], ("BHR", "BHT"), azimuths, strict=True):
+            one.code, one.azimuth = code, azimuth
+    assert check(array.write_sac().run()) == {}
+
+
+@pytest.mark.parametrize("is_stale", [True, False])
+def test_l_q_and_t_need_their_own_azimuths(array, check, is_stale):
+    cos, sin = np.cos(np.radians(20)), np.sin(np.radians(20))
+    for record in array.records:
+        heading = array.heading_deg(record)
+        array.point(record, heading, heading + 90)
+        z, r, t = (one.motion for one in record)
+        rotated = ("L", cos * z + sin * r, 0, -70), ("Q", cos * r - sin * z, 0, 20), ("T", t, 90, 0)
+        for one, (name, motion, turn, dip) in zip(record, rotated, strict=True):
+            one.code, one.motion, one.dip = "BH" + name, motion, dip
+            one.azimuth = one.azimuth if is_stale else (heading + turn) % 360
+    reasons = set(check(array.write_sac().run()).values())
+    assert reasons == (
+        {"already rotated: the azimuths of BHL, BHQ, BHT are not given"} if is_stale else set()
+    )
+
+
+def test_a_tables_epoch_in_force_comes_before_a_stale_header(array, check, caplog):
+    rows = ["network,station,latitude,longitude,start,end"]
+    for site in array.study.stations:
+        rows.append(f"SY,{site.code},{site.latitude + 4},{site.longitude},2010-01-01,2018-12-31")
+        rows.append(f"SY,{site.code},{site.latitude},{site.longitude},2019-01-01,")
+    for one in array.channels():
+        one.header = {"stla": one.station.latitude + 4, "stel": 321.0}
+    (array.write_sac().folder / "stations.csv").write_text("\n".join(rows))
+    functions = array.run()
+    assert (check(functions), set(functions["elevation_m"].values)) == ({}, {321.0})
+    assert "stla and stlo in the SAC headers contradict" in caplog.text

@@ -3,6 +3,7 @@
 import numpy as np
 import obspy
 import pytest
+from obspy.io.sac import SACTrace
 
 import mtzrf
 from mtzrf import InputError
@@ -82,6 +83,40 @@ def test_two_copies_of_a_record_are_one_unless_they_differ(array, check, copy):
         trace.write(f"{path}.copy", "MSEED")
     lost = check(array.run(), tolerance=0.15)
     assert causes(lost) == ({"overlap"} if copy == "scaled" else set())
+
+
+@pytest.mark.parametrize(
+    ("turn_deg", "factor", "cause"),
+    [(0.4, 1.001, None), (20, 1, "metadata conflict"), (0, 2, "metadata conflict")],
+)
+def test_copies_whose_headers_differ_by_rounding_are_one(array, check, turn_deg, factor, cause):
+    array.set_gains((4e8, 6e8, 6e8))
+    for one in array.channels():
+        one.header = {"scale": one.gain}
+    for path in sorted(array.write_sac().folder.iterdir())[:40]:
+        trace = SACTrace.read(path)
+        trace.cmpaz, trace.scale = trace.cmpaz + turn_deg, trace.scale * factor
+        trace.write(f"{path}.copy")
+    assert causes(check(array.run())) == {cause} - {None}
+
+
+def test_a_copy_as_miniseed_takes_what_the_sac_header_says(array, check):
+    array.set_gains((4e8, 6e8, 6e8))
+    for one in array.channels():
+        one.header = {"scale": one.gain}
+    rows = (f"SY,{site.code},{site.latitude},{site.longitude}\n" for site in array.study.stations)
+    (array.write_sac().write_miniseed().folder / "stations.csv").write_text(
+        "network,station,lat,lon\n" + "".join(rows)
+    )
+    assert check(array.run()) == {}
+
+
+@pytest.mark.parametrize("error_s", [-150, 3600])
+def test_a_record_that_misses_its_p_points_to_the_clock(array, check, error_s):
+    for one in array.channels([1]):
+        one.start += error_s
+    lost = check(array.write_sac().run())
+    assert [reason.endswith("check the clock and the origin time") for reason in lost.values()] == [True] * 8
 
 
 @pytest.mark.parametrize(("smaller_by", "n_lost"), [(0, 6), (2, 0)])

@@ -3,6 +3,7 @@
 import numpy as np
 import obspy
 import pandas as pd
+import pytest
 from obspy.signal.rotate import rotate2zne, rotate_ne_rt
 
 from mtzrf.earth import direct_p
@@ -53,7 +54,8 @@ def test_southern_africa(shared_data):
     )
     assert_geometry(records, reference)
     assert (records.start_s < -59).all()
-    assert (records.end_s == 160).all()
+    # One record shows no P, and is cut at its first clear arrival, 48 s later.
+    assert records.end_s[records.end_s != 160].tolist() == [pytest.approx(180 - 48, abs=1)]
 
     zrt = np.concatenate([gather.zrt for gather in found])
     for row in [0, 100, np.flatnonzero(records.station == "XA.SA75")[0]]:  # SA75's channel names mislead

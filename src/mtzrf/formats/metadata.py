@@ -126,6 +126,11 @@ class Sensor(NamedTuple):
     corrected: bool = False  # the header says that the response has been removed, which may not be so
     network_year: int | None = None
     header_axis: tuple[float | None, float | None] | None = None  # azimuth and dip, if the header has others
+    stray_response: Response | None = None  # for want of its own: one given for another time or other codes
+
+    @property
+    def said_of_gain(self) -> tuple[object, ...]:
+        return self.response, self.stray_response, self.scale, self.corrected
 
     def at(self, site: "Sensor") -> "Sensor":
         """The same sensor, in another's place."""

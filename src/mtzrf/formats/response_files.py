@@ -23,7 +23,7 @@ _NEIC_NAMES = {
     "COMPONENT": "CHANNEL", "EFFECTIVE": "START", "ENDDATE": "END", "LAT-SEED": "LATITUDE",
     "LONG-SEED": "LONGITUDE", "ELEV-SEED": "ELEVATION",
 }  # fmt: skip
-_CODE = re.compile(r"[A-Z][HLNP][ZNE123UVW]")
+_CODE = re.compile(r"[A-Z][HLNP][ZNE123UVW]|[ZNE]")
 _NOT_CODES = {"SAC", "PZ", "PZS", "SACPZ", "SACPZS", "POLEZERO"}
 _DAY_AND_TIME = re.compile(r"(\d{4})[.,](\d{3})(?:[.,](\d\d)(?:[.:](\d\d)(?:[.:](\d\d))?)?)?(?!\d)")
 _MOST_ROOTS = 200  # an analogue response has a few dozen at most

@@ -121,7 +121,7 @@ class Archive:
         return make_batch(self._names[number], self._events[number], held, imported, context)
 
     def _trials(self, stations: set[tuple[str, str]]) -> list[tuple[str, list[Instrument]]]:
-        """For each set of sensors that these stations have had, its records of the largest earthquakes."""
+        """For each set of gains that these stations have had, its usable records of the largest earthquakes."""
         rows: dict[tuple[tuple[str, str], int], list[int]] = defaultdict(list)
         if stations:
             channels, numbers = self._pieces["channel"][self._pairs["piece"]], self._pairs["event"].tolist()
@@ -132,11 +132,13 @@ class Archive:
         sensors = self._pairs["sensor"]
         for station, number in sorted(rows, key=lambda key: (-(self._events[key[1]].magnitude or 0), key)):
             own = rows[station, number]
-            if len(chosen := trials[station, frozenset(sensors[row] for row in own)]) < survey.MOST_RECORDS:
-                chosen += self._batch(number, self._pairs[own]).stations
+            chosen = trials[station, frozenset(sensors[row].said_of_gain for row in own)]
+            if len(chosen) < survey.MOST_RECORDS:
+                (record,) = self._batch(number, self._pairs[own]).stations
+                chosen += [record] * (not record.instruments[0].fault)
         return [
             (chosen[0].name, [one for station in chosen for one in station.instruments[rank : rank + 1]])
-            for chosen in trials.values()
+            for chosen in filter(None, trials.values())
             for rank in range(max(len(station.instruments) for station in chosen))
         ]
 
@@ -203,7 +205,7 @@ def _with_several_gains(sensors: Iterable[tuple[Channel, Sensor | None]]) -> set
     gains, rivalled = defaultdict(set), set()
     for channel, sensor in sensors:
         if sensor:
-            gains[channel[:2]].add((sensor.response, sensor.scale))
+            gains[channel[:2]].add(sensor.said_of_gain)
             if sensor.response and sensor.response.rivals:
                 rivalled.add(channel[:2])
     return rivalled | {station for station, stated in gains.items() if len(stated) > 1}

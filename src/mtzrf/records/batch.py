@@ -10,17 +10,18 @@ from typing import Any, NamedTuple
 from mtzrf.formats.metadata import Event, Sensor
 from mtzrf.formats.pieces import Piece
 from mtzrf.records.calibration import Units
-from mtzrf.records.directions import ROTATED
+from mtzrf.records.directions import ROTATED, point_alike
 from mtzrf.records.rf_headers import ReadyMade
 from mtzrf.records.sensors import Site, site_of
 from mtzrf.records.settings import RecordSettings
 from mtzrf.records.window import MIN_RATE_HZ, Reason
 
 # Raise this whenever the same input would be cut differently.
-ALGORITHM_VERSION = 3
+ALGORITHM_VERSION = 4
 
 _BANDS = ("BH", "HH", "CH", "MH", "SH", "EH")
 _TRIPLES = ("ZNE", "Z12", "Z23", "123", "UVW", "ZRT", "LQT")
+_SAME_SCALE = 0.005  # three digits
 
 Verdicts = dict[object, dict[tuple[str, ...], str]]
 """For each `calibration_of` an instrument, which source of its gains is used where these sources differ."""
@@ -100,10 +101,7 @@ class Context(NamedTuple):
 
 def calibration_of(instrument: Instrument) -> object:
     """All that is said of an instrument's gains."""
-    return tuple(
-        (pieces[0].channel, sensor.response, sensor.scale, sensor.corrected)
-        for _, sensor, _, pieces in instrument.components
-    )
+    return tuple((pieces[0].channel, sensor.said_of_gain) for _, sensor, _, pieces in instrument.components)
 
 
 def make_batch(
@@ -205,20 +203,30 @@ def _instrument(label: str, band: str, group: dict[str, list]) -> Instrument:
         placed = [entry for entry in entries if entry[1]]
         if not placed:
             return Instrument(label, (), Reason("no station metadata", f"{band}{code}"))
-        if len(entries) > 1:
-            if len({_mounting(sensor) for _, sensor, _ in placed}) > 1:
-                return Instrument(
-                    label, (), Reason("metadata conflict", f"{band}{code} is described in two ways")
-                )
-            placed.sort(key=lambda entry: (entry[0].start_s, entry[0].digest))
-        pieces = {(piece.start_s, piece.digest): piece for piece, _, _ in placed}
         _, sensor, ray = placed[0]
+        if len(placed) > 1:
+            placed.sort(key=lambda entry: (entry[0].start_s, entry[0].digest))
+            _, sensor, ray = max(placed, key=lambda entry: _fullness(entry[1]))
+            if not all(_agree(sensor, other) for _, other, _ in placed):
+                reason = Reason("metadata conflict", f"{band}{code} is described in two ways")
+                return Instrument(label, (), reason)
+        pieces = {(piece.start_s, piece.digest): piece for piece, _, _ in placed}
         components.append(Component(band + code, sensor, ray, list(pieces.values())))
     return Instrument(label, tuple(components))
 
 
-def _mounting(sensor: Sensor) -> tuple[Any, ...]:
-    return sensor.azimuth_deg, sensor.dip_deg, sensor.response, sensor.response or sensor.scale
+def _fullness(sensor: Sensor) -> int:
+    """How much is said. A copy as miniSEED lacks what the same record's SAC header has."""
+    stated = sensor.azimuth_deg, sensor.dip_deg, sensor.header_axis
+    return sum(one is not None for one in stated) + (sensor.scale != 1) + sensor.corrected
+
+
+def _agree(one: Sensor, other: Sensor) -> bool:
+    """But for rounding, in all that both say."""
+    is_same_scale = 1 in (one.scale, other.scale) or math.isclose(one.scale, other.scale, rel_tol=_SAME_SCALE)
+    return (
+        one.response == other.response and (bool(one.response) or is_same_scale) and point_alike(one, other)
+    )
 
 
 def _fingerprint(shared: str, station: Station) -> str:
@@ -240,8 +248,9 @@ def _digest(lines: list[str]) -> str:
 
 @lru_cache(maxsize=1 << 16)
 def _sensor_digest(sensor: Sensor) -> str:
-    numbers: list[Any] = [*sensor._replace(response=None, header_axis=None), *(sensor.header_axis or ())]
-    if response := sensor.response:
+    numbers: list[Any] = [*sensor._replace(response=None, header_axis=None, stray_response=None)]
+    numbers += [*(sensor.header_axis or ()), sensor.stray_response is None]
+    if response := sensor.response or sensor.stray_response:
         numbers += [response.gain, response.frequency_hz, response.derivative, response.normalization_sign]
         numbers += [response.has_shape, len(response.zeros), *response.zeros, *response.poles]
         numbers += [ratio for _, ratio in response.rivals]

@@ -20,11 +20,12 @@ Floats = NDArray[np.float64]
 Units = Literal["auto", "counts", "ground"]
 
 CAUSE = "gain"
-REMOVED, SCALE = "ground motion", "SAC's scale"
+REMOVED, SCALE, STRAY = "ground motion", "SAC's scale", "a response for other dates or codes"
 SAME_RATIO = 0.05  # between components: a quarter of a point in a contrast of 5%
 SAME_GAIN = 1.2  # of one channel: 0.08 in magnitude
 
 _LEAST_DIGITAL_GAIN = 1e5  # per m/s. A smaller one may give volts, which are small and not whole.
+_FAINTEST_M_S = 5e-8  # from peak to peak: less than the microseism on the quietest ground
 _IN_BAND_HZ = np.array([0.05, 0.2, 0.5])
 _LOOKED_AT = 256  # samples, which are all whole by chance only if they are counts
 
@@ -47,8 +48,16 @@ def units_of(samples: Floats, sensor: Sensor) -> Units:
     span, is_whole = _span_and_wholeness(samples)
     if is_whole:
         return "counts"
-    gain = sensor.response.gain if sensor.response else 1 / sensor.scale
+    gain = response.gain if (response := sensor.response or sensor.stray_response) else 1 / sensor.scale
     return "ground" if 0 < span < 1 and abs(gain) > _LEAST_DIGITAL_GAIN else "auto"
+
+
+def is_too_faint_for_counts(samples: Floats, response: Response | None) -> bool:
+    """As are micrometres. It is no proof, since synthetics may have any size."""
+    if response is None:
+        return False
+    per_m_s = np.abs(response.to_displacement(_IN_BAND_HZ) / (2 * np.pi * _IN_BAND_HZ)).min()
+    return bool(np.ptp(samples) < _FAINTEST_M_S * per_m_s)
 
 
 def undisputed(response: Response) -> Response:
@@ -80,8 +89,12 @@ def readings(codes: tuple[str, ...], sensors: tuple[Sensor, ...], units: Units) 
     stated = list(_stated(sensors))
     if not stated and len(lacking) < 3 and not is_labelled:
         raise UnusableRecord("no station metadata", f"{lacking[0]} has no gain, though other components do")
+    found = removed * is_labelled + stated + removed * (units == "auto" or not stated)
+    if not stated and all(sensor.stray_response for sensor in sensors):
+        strays = tuple(sensor._replace(response=sensor.stray_response) for sensor in sensors)
+        found.append(next(_stated(strays))._replace(source=STRAY))
     distinct: list[Reading] = []
-    for reading in removed * is_labelled + stated + removed * (units == "auto" or not stated):
+    for reading in found:
         if not any(is_alike(reading.relative(), other.relative()) for other in distinct):
             distinct.append(reading)
     return tuple(distinct)
@@ -94,6 +107,8 @@ def is_alike(first: NDArray[np.inexact], second: NDArray[np.inexact]) -> bool:
 def doubt_between(rivals: Sequence[Reading]) -> str:
     """Why a record is left out if nothing chooses between these."""
     sources = [reading.source for reading in rivals if reading.source != REMOVED]
+    if sources == [STRAY]:
+        return f"the components' gains differ in {STRAY}; give the one that holds for this record"
     if len(sources) > 1:
         return f"{' and '.join(sources)} give the components different ratios; remove what is wrong"
     return (
@@ -143,7 +158,7 @@ def _flat(gain: float) -> Response:
 
 @kernel()
 def _span_and_wholeness(x: Floats) -> tuple[float, bool]:
-    """The range of some samples, and whether they are whole numbers, but for a mean and a trend."""
+    """The range of some samples, and whether they are whole numbers, but for a mean, a trend and a taper."""
     low, high = np.inf, -np.inf
     for i in range(0, len(x), max(len(x) // _LOOKED_AT, 1)):
         if np.isfinite(x[i]):
@@ -153,7 +168,7 @@ def _span_and_wholeness(x: Floats) -> tuple[float, bool]:
     # Single precision keeps 24 bits, and a second difference adds up four roundings.
     tolerance = min(5e-7 * max(high, -low), 0.1)
     is_whole, is_stepped, steps = True, True, 0
-    for i in range(2, len(x)):
+    for i in range(len(x) // 4 + 2, len(x) - len(x) // 4):
         bend = x[i] - 2 * x[i - 1] + x[i - 2]
         if np.isfinite(bend):
             is_whole &= x[i] == np.rint(x[i])

@@ -19,6 +19,9 @@ NOMINAL_DEG = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 ROTATED = frozenset("RTLQ")
 # Axes that span less of a cube than this would multiply the noise, and are mostly slips in the metadata.
 LEAST_VOLUME = 0.3
+_SQUARE = math.cos(
+    math.radians(10)
+)  # three sensors that are set down apart may be a few degrees out of square
 SAME_DEG = 2.0  # covers rounding, and back azimuths on the ellipsoid
 
 
@@ -47,6 +50,13 @@ def unit_vectors(axes: Sequence[Axis], heading_deg: float) -> NDArray[np.float64
     return np.array([(-math.sin(d), math.cos(d) * math.cos(a), math.cos(d) * math.sin(a)) for a, d in angles])
 
 
+def point_alike(one: Sensor, other: Sensor) -> bool:
+    """But for rounding, in the angles that both have. A vertical's azimuth means nothing."""
+    pairs = [(one.dip_deg, other.dip_deg), (one.azimuth_deg, other.azimuth_deg)]
+    pairs = pairs[:1] if {one.dip_deg, other.dip_deg} & {90, -90} else pairs
+    return all(a is None or b is None or abs(_wrap(a - b)) <= SAME_DEG for a, b in pairs)
+
+
 def directions(codes: Sequence[str], sensors: Sequence[Sensor], back_azimuth_deg: float) -> Directions:
     stated = tuple(sensor[3:5] for sensor in sensors)
     if any(code[-1] in "RQ" for code in codes) and (
@@ -59,31 +69,35 @@ def directions(codes: Sequence[str], sensors: Sequence[Sensor], back_azimuth_deg
 def _along_ray(codes: Sequence[str], stated: Sequence[Stated], heading_deg: float) -> Directions | None:
     """Z, R and T. Most programs leave rotated channels the azimuths that they had, so these give only signs."""
     names = "".join(code[-1] for code in codes)
+    offsets = [
+        math.nan if azimuth is None else azimuth - heading_deg - 90 * (name == "T")
+        for name, (azimuth, _) in zip(names, stated, strict=True)
+    ]
+    is_renewed = [abs(_wrap(2 * offset)) < 2 * SAME_DEG for offset in offsets]
     if "Q" in names:
-        if not all(
-            dip is not None and dip % 90 for name, (_, dip) in zip(names, stated, strict=True) if name != "T"
-        ):
-            raise UnusableRecord("already rotated", f"the inclinations of {', '.join(codes)} are not given")
+        is_inclined = all(
+            (dip or 0) % 90 for name, (_, dip) in zip(names, stated, strict=True) if name != "T"
+        )
+        if not (is_inclined and all(is_renewed)):
+            lacking = "azimuths" if is_inclined else "inclinations"
+            raise UnusableRecord("already rotated", f"the {lacking} of {', '.join(codes)} are not given")
         return None
     if names != "ZRT":
         return None
-    turns = [math.nan if azimuth is None else azimuth - heading_deg for azimuth, _ in stated[1:]]
-    offsets = turns[0], turns[1] - 90
-    is_renewed = all(abs(_wrap(2 * offset)) < 2 * SAME_DEG for offset in offsets) and (stated[1][0] or 0) % 90
-    r_deg, t_deg = (180.0 * round(offset / 180) if is_renewed else 0.0 for offset in offsets)
-    is_down = (stated[0][1] or 0) > 45
-    return Directions(
-        ((0.0, 90.0 if is_down else -90.0), (heading_deg + r_deg, 0.0), (heading_deg + 90 + t_deg, 0.0))
-    )
+    has_signs = all(is_renewed[1:]) and (stated[1][0] or 0) % 90
+    r_deg, t_deg = (180.0 * (round(offset / 180) % 2) if has_signs else 0.0 for offset in offsets[1:])
+    up = 0.0, 90.0 if (stated[0][1] or 0) > 45 else -90.0
+    if r_deg and t_deg:  # or the stale azimuths of a sensor that happens to face the source
+        return Directions((up, (heading_deg, 0.0), (heading_deg + 90, 0.0)), header_turn_deg=180.0)
+    return Directions((up, (heading_deg + r_deg, 0.0), (heading_deg + 90 + t_deg, 0.0)))
 
 
 @lru_cache(maxsize=1 << 14)
 def _directions(
     codes: tuple[str, ...], stated: tuple[Stated, ...], headers: tuple[Stated | None, ...]
 ) -> Directions:
-    found = _completed(codes, stated)
     if not any(headers):
-        return found
+        return _completed(codes, stated)
     by_header = [
         tuple(own if theirs is None else theirs for own, theirs in zip(axis, header or axis, strict=True))
         for axis, header in zip(stated, headers, strict=True)
@@ -91,7 +105,13 @@ def _directions(
     try:
         other = _completed(codes, by_header)  # type: ignore[arg-type]
     except UnusableRecord:
-        return found
+        return _completed(codes, stated)
+    try:
+        found = _completed(codes, stated)
+    except UnusableRecord:
+        return other
+    if _volume(found.axes) < _SQUARE < _volume(other.axes) and not other.is_guessed:
+        return other
     # What the metadata give as up, north and east, in the headers' frame. R/Z does not change with the sign of all.
     change = np.linalg.solve(unit_vectors(other.axes, 0), unit_vectors(found.axes, 0))
     change *= np.sign(change[0, 0])
@@ -136,7 +156,11 @@ def _with_azimuths(names: list[str], stated: Sequence[Stated], dips: list[float]
         first, second = sorted(level, key=names.__getitem__)
         azimuths[first], azimuths[second] = 0.0, 90.0
     axes = tuple((azimuth or 0.0, dip) for azimuth, dip in zip(azimuths, dips, strict=True))
-    return Directions(axes, is_guessed) if abs(np.linalg.det(unit_vectors(axes, 0))) >= LEAST_VOLUME else None
+    return Directions(axes, is_guessed) if _volume(axes) >= LEAST_VOLUME else None
+
+
+def _volume(axes: Sequence[Axis]) -> float:
+    return abs(float(np.linalg.det(unit_vectors(axes, 0))))
 
 
 def _wrap(angle_deg: float) -> float:

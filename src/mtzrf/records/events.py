@@ -27,9 +27,8 @@ _MOST_LOOKED_AT = 9  # records of a presumed event
 _P_WINDOW_S = 20.0
 _TOO_NEAR_S = 25.0  # two P waves this near share the window by which a record is chosen
 _NEAR_S = 100.0  # as far as a P wave is searched for
-_SAME_RAY_DEG = (
-    5.0  # events this near send P from nearly one direction, so the second is part of the first's source
-)
+# Events this near send P from nearly one direction, so the second is part of the first's source.
+_SAME_RAY_DEG = 5.0
 _SHADOW_DEG = 100.0  # beyond it P is weak
 _NEGLIGIBLE = 1.0  # in magnitude: a tenth of the amplitude
 

@@ -131,9 +131,16 @@ def about_sensors(
         or (channel.component in ("N", "E", "1", "2") and sensor.dip_deg == -90)
     ):
         yield f"{names}: SAC's cmpinc is not from the vertical, so it is read as a dip, or else the names are believed"
-    ungained = (c for c, sensor in placed if sensor.response is None and sensor.scale == 1)
-    if any(history.epochs()) and (names := stations(ungained)):
-        yield f"{names}: no response is given, so the components are taken to have one gain"
+    if names := stations(channel for channel, sensor in placed if sensor.header_axis):
+        yield (
+            f"{names}: cmpaz or cmpinc in the SAC headers contradicts the metadata, which are used unless the P "
+            "waves favour the headers, or only the headers' axes are at right angles"
+        )
+    bare = {(c, bool(s.stray_response)) for c, s in placed if s.response is None and s.scale == 1}
+    if any(history.epochs()) and (names := stations(channel for channel, has_stray in bare if not has_stray)):
+        yield f"{names}: no response is given; where no component has one, they are taken to have one gain"
+    if names := stations(channel for channel, has_stray in bare if has_stray):
+        yield f"{names}: responses are given only for other dates or codes than those of some records"
     if names := stations({channel for channel, _ in used} & history.contradictions()):
         yield f"{names}: the metadata give two directions from one date; remove the wrong file"
     if networks:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mtzrf.formats.metadata import Channel, Epoch, Response, Sensor, utc
 from mtzrf.formats.response_files import ANY_LOCATION, POLE_ZERO, RESP
-from mtzrf.records.directions import SAME_DEG
+from mtzrf.records.directions import point_alike
 
 # Codes are lent by calendar year, so a silence of over a year can mean a new holder.
 _SILENCE_S = 366 * 86400.0
@@ -56,37 +56,40 @@ class SensorHistory:
         listed = self.listed(channel, time_s, header) or self._before_rotation(channel, time_s, header)
         if listed is None or listed.latitude is None or listed[:2] == (0, 0):
             station = self.listed(channel._replace(location="", band="", component=""), time_s, header)
-            sites = [one for one in (header, station, listed) if one and one.latitude is not None]
+            sites = [one for one in (station, header, listed) if one and one.latitude is not None]
             # A position of 0, 0 is a blank that was filled in, unless there is no other.
             if (site := min(sites, key=lambda one: one[:2] == (0, 0), default=None)) is None:
                 return None
             listed = site if listed is None else listed.at(site)
+        if listed.response is None and (stray := self._stray_response(channel, time_s)):
+            listed = listed._replace(stray_response=stray)
         if header is None or listed is header:
             return listed
         pairs = (listed.azimuth_deg, header.azimuth_deg), (listed.dip_deg, header.dip_deg)
         azimuth_deg, dip_deg = (theirs if own is None else own for own, theirs in pairs)
-        apart_deg = [abs((a - b + 180) % 360 - 180) for a, b in pairs if a is not None and b is not None]
         return listed._replace(
+            elevation_m=listed.elevation_m or header.elevation_m,  # tables and pole-zero files may lack it
             azimuth_deg=azimuth_deg,
             dip_deg=dip_deg,
             scale=header.scale,
             corrected=header.corrected,
-            header_axis=header[3:5] if max(apart_deg, default=0) > SAME_DEG else None,
+            header_axis=None if point_alike(listed, header) else header[3:5],
         )
 
     def in_force(self, channel: Channel, time_s: float, header: Sensor | None = None) -> list[Epoch]:
         """A channel's epochs at a time, the most trusted first.
 
         A code that the record or a response file lacks may be any, if there is then only one such channel.
-        SAC headers often lack the location too.
+        That holds for the network and the band, and for the location in SAC headers.
         """
-        exact, near = [], []
-        for epoch in self._by_station.get(channel.station, {}).get(channel.code, ()):
+        exact: list[Epoch] = []
+        near: list[Epoch] = []
+        for epoch in self._of_code(channel):
             if epoch.start_s <= time_s < epoch.end_s:
                 network, _, location, *_ = epoch.channel
                 is_any = not network and epoch.sensor.latitude is None
                 if (is_any or network == channel.network) and location in (channel.location, ANY_LOCATION):
-                    exact.append(epoch)
+                    (exact if epoch.channel.band == channel.band else near).append(epoch)
                 elif channel.network in ("", network) and (
                     location in (channel.location, ANY_LOCATION) or (header and not channel.location)
                 ):
@@ -98,6 +101,29 @@ class SensorHistory:
         epochs = self.in_force(channel, time_s, header)
         return _merged(epochs) if len(epochs) > 1 else epochs[0].sensor if epochs else None
 
+    def _of_code(self, channel: Channel) -> list[Epoch]:
+        """Its station's epochs with its channel code, or else those with its component if either has no band."""
+        by_code = self._by_station.get(channel.station, {})
+        return by_code.get(channel.code) or [
+            epoch
+            for code, listed in by_code.items()
+            if code[-1:] == channel.component and "" in (code[:-1], channel.band)
+            for epoch in listed
+        ]
+
+    def _stray_response(self, channel: Channel, time_s: float) -> Response | None:
+        """The nearest in time, under any network and location."""
+        if channel.station not in self._by_station:
+            return None
+        components = (channel.component, *_BEFORE_ROTATION.get(channel.component, ()))
+        epochs = (one for name in components for one in self._of_code(channel._replace(component=name)))
+        nearest = min(
+            (epoch for epoch in epochs if epoch.sensor.response),
+            key=lambda epoch: max(epoch.start_s - time_s, time_s - epoch.end_s, 0.0),
+            default=None,
+        )
+        return nearest.sensor.response if nearest else None
+
     def _before_rotation(self, channel: Channel, time_s: float, header: Sensor | None) -> Sensor | None:
         """Metadata never list rotated components. They get the places and responses of those that they were."""
         if channel.component not in _BEFORE_ROTATION:
@@ -105,7 +131,7 @@ class SensorHistory:
         bands = (
             [channel.band]
             if channel.band
-            else {code[:-1] for code in self._by_station.get(channel.station, ())}
+            else {code[:-1] for code in self._by_station.get(channel.station, ()) if code}
         )
         for components in (_BEFORE_ROTATION[channel.component], "Z"):
             names = (channel._replace(band=band, component=one) for band in bands for one in components)

@@ -16,6 +16,7 @@ from mtzrf.records.window import (
 
 _GOOD, _MISSING, _DAMAGED, _CONFLICT = range(4)
 _PHRASES = {_MISSING: "gap", _DAMAGED: "unreadable", _CONFLICT: "overlap"}
+_IF_MISTIMED = "if it should hold P, check the clock and the origin time"
 # Two cuts of one record that were tapered and deconvolved apart differ by a tenth; two earthquakes by 1.4.
 _SAME_MISFIT, _SAME_GAIN = 0.25, 0.03
 _SHORTEST_COPY_S = 30.0  # a few cycles could agree by chance
@@ -30,13 +31,15 @@ def splice(runs: list[Run], p_time_s: float, code: str) -> Series:
         if len(part.samples):
             parts.append((part, run.damaged))
     if not parts:
-        raise UnusableRecord("too short", f"{code} has no samples near P")
+        raise UnusableRecord("too short", f"{code} has no samples near P; {_IF_MISTIMED}")
     if len(parts) > 1:
         parts = _without_copies(parts)
     start_s, end_s = min(part.start_s for part, _ in parts), max(part.end_s for part, _ in parts)
     half_step_s = 0.5 / parts[0][0].rate_hz
     if start_s > NEEDED_FROM_S + half_step_s or end_s < NEEDED_TO_S - half_step_s:
-        raise UnusableRecord("too short", f"{code} covers {start_s:+.1f} to {end_s:+.1f} s")
+        is_long_enough = max(len(run.samples) / run.rate_hz for run in runs) > NEEDED_TO_S - NEEDED_FROM_S
+        hint = f"; {_IF_MISTIMED}" * is_long_enough
+        raise UnusableRecord("too short", f"{code} covers {start_s:+.1f} to {end_s:+.1f} s{hint}")
     if len(parts) > 1 or parts[0][1]:
         return _join(parts, start_s, end_s, code)
     only = parts[0][0]

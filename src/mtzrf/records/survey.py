@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtzrf.records.batch import Instrument, Verdicts, calibration_of
-from mtzrf.records.calibration import REMOVED
+from mtzrf.records.calibration import REMOVED, STRAY, is_too_faint_for_counts
 from mtzrf.records.directions import ROTATED, unit_vectors
-from mtzrf.records.gather import read_instrument
+from mtzrf.records.gather import Record, read_instrument
 from mtzrf.records.levels import LONG_PERIOD_HZ, measure
 from mtzrf.records.notices import some
 from mtzrf.records.orient import to_zrt
@@ -53,7 +54,7 @@ def weigh(task: tuple[str, list[Instrument]]) -> list[Doubt]:
     """Try each reading on some records of a station, if there are several."""
     station, instruments = task
     read = piece_reader()
-    tried: dict[tuple[object, tuple[str, ...], float], list[Floats]] = defaultdict(list)
+    tried: dict[tuple[object, tuple[str, ...]], list[tuple[float, Floats]]] = defaultdict(list)
     undoubted = 0
     for instrument in instruments:
         with suppress(UnusableRecord):  # it is left out with its reason when it is cut
@@ -72,10 +73,14 @@ def weigh(task: tuple[str, list[Instrument]]) -> list[Doubt]:
                 record.directions.horizontals
             ]
             sources = tuple(reading.source for reading in record.readings)
-            tried[calibration_of(instrument), sources, _odds_of_ground(instrument)].append(
-                _sizes(zrt, record.valid, axes, ray.slowness_s_km)
+            tried[calibration_of(instrument), sources].append(
+                (_odds_of_ground(instrument, record), _sizes(zrt, record.valid, axes, ray.slowness_s_km))
             )
-    return [Doubt(station, *about, _log_likelihood(np.array(sizes))) for about, sizes in tried.items()]
+    doubts = []
+    for about, trials in tried.items():
+        odds, sizes = zip(*trials, strict=True)
+        doubts.append(Doubt(station, *about, median_low(odds), _log_likelihood(np.array(sizes))))
+    return doubts
 
 
 def settle(doubts: Iterable[Doubt]) -> tuple[Verdicts, list[str]]:
@@ -95,11 +100,15 @@ def settle(doubts: Iterable[Doubt]) -> tuple[Verdicts, list[str]]:
     return dict(verdicts), [f"{some(sorted(stations))}: {words}" for words, stations in chosen.items()]
 
 
-def _odds_of_ground(instrument: Instrument) -> float:
+def _odds_of_ground(instrument: Instrument, record: Record) -> float:
     """For samples that are neither whole nor tiny. These are judgements, which clear P waves overrule."""
     vertical = instrument.components[0]
+    if is_too_faint_for_counts(record.samples[0], vertical.sensor.response):
+        return 99.0
     if vertical.sensor.corrected:
         return 9.0
+    if record.readings[-1].source == STRAY:  # against counts with one gain, too
+        return 1.0
     # SAC's own unit of ground motion is the nanometre, which is about a count. Other programs' is the metre.
     is_rotated = any(component.code[-1] in ROTATED for component in instrument.components)
     return 1.0 if vertical.pieces[0].sensor and not is_rotated else 0.15
@@ -140,6 +149,8 @@ def _probabilities(group: Sequence[Doubt]) -> Iterator[Floats]:
 
 def _in_words(source: str, sources: tuple[str, ...]) -> str:
     others = [other for other in sources if other not in (source, REMOVED)]
+    if STRAY in sources:
+        return f"the P waves are {'for' if source == STRAY else 'against'} {STRAY}, and are followed"
     if source == REMOVED:
         return 'the samples seem to be ground motion, so no gains are applied; if not, set units to "counts"'
     if others:

@@ -148,11 +148,6 @@ def _warn_of_records(records: pd.DataFrame, rejected: pd.DataFrame, periods: lis
         (p.station for p in periods if p.basis == MEASURED and p.misoriented),
         "no azimuths are given, so they are measured from the P waves",
     )
-    disputed = set(records["station"][records["header_turn_deg"].notna()])
-    tell(
-        disputed - {period.station for period in periods if period.basis == HEADER},
-        "cmpaz or cmpinc in the SAC headers contradicts the metadata, and the P waves do not favour the headers",
-    )
     delayed = records[records["delay_s"].fillna(0) != 0]
     if len(delayed):
         span = f"{delayed['delay_s'].min():+.0f} to {delayed['delay_s'].max():+.0f} s"
