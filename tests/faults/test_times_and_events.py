@@ -7,6 +7,8 @@ from obspy.io.sac import SACTrace
 
 import mtzrf
 from mtzrf import InputError
+from mtzrf.records.levels import measure
+from mtzrf.records.window import TIME_S
 
 
 def causes(lost):
@@ -134,6 +136,24 @@ def test_a_record_that_holds_two_earthquakes_is_left_out(array, check, smaller_b
     assert functions.sizes["record"] == len(
         set(zip(functions["station"].values, functions["event_time"].values, strict=True))
     )
+
+
+def test_waves_from_elsewhere_are_left_out_at_noisy_stations_too(array, check):
+    random = np.random.default_rng(0)
+    for record in array.at(events=[3]):
+        array.point(record, 110, 200)
+    for z, *horizontals in array.at([0, 1], [3]):
+        for one in horizontals:
+            one.motion = z.motion.std() * random.normal(size=len(one.motion))
+    lost = check(array.write_sac().run())
+    assert (len(lost), causes(lost)) == (6, {"orientation"})
+    assert any("another earthquake's" in reason for reason in lost.values())
+
+
+def test_a_quiet_start_is_no_arrival():
+    zrt = np.random.default_rng(0).normal(size=(1, 3, len(TIME_S)))
+    zrt[..., :60] /= 4
+    assert np.isnan(measure(zrt, [slice(0, len(TIME_S))]).delay_s).all()
 
 
 def test_events_and_stations_are_left_out_by_name_and_size(array, check):

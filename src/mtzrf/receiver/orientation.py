@@ -116,13 +116,19 @@ def find_orientations(records: pd.DataFrame) -> Orientations:
         f"{CAUSE}: direct P is {value:.0f} degrees off the ray, and too few records agree to correct it"
         for value in off[stray]
     ]
+    astray = (
+        ~stray & ((sd >= _CLEAR_DEG) | (off > _TELLING_DEG)) & _mostly_stray(event, stray, sd < _CLEAR_DEG)
+    )
+    reason[astray] = (
+        f"{CAUSE}: this event's P is off the ray at most stations, so it may be another earthquake's"
+    )
     reason[unknown] = (
         f"{CAUSE}: no azimuths are given, and the P waves are too few or unclear to measure them"
     )
     table = pd.DataFrame(
         {"station": station, "event": event, "turn_deg": turn, "mirrored": mirrored, "reason": reason}
     )
-    return Orientations(periods, table[stray | unknown | mirrored | (turn != 0)].reset_index(drop=True))
+    return Orientations(periods, table[(reason != "") | mirrored | (turn != 0)].reset_index(drop=True))
 
 
 def reorient(functions: xr.Dataset, corrections: pd.DataFrame) -> xr.Dataset:
@@ -161,6 +167,15 @@ class _Account(NamedTuple):
     basis: str
     turn_deg: Floats
     mirrored: NDArray[np.bool_]
+
+
+def _mostly_stray(
+    event: NDArray[np.str_], stray: NDArray[np.bool_], clear: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The records of events whose P, where it is clear, is mostly far from the ray."""
+    number = np.unique(event, return_inverse=True)[1]
+    n_stray, n_clear = np.bincount(number, stray), np.bincount(number, clear)
+    return ((n_stray >= _FEWEST_RECORDS) & (n_stray > n_clear / 2))[number]
 
 
 def _bases(

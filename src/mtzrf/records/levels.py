@@ -142,6 +142,7 @@ def _delay(energy: Floats, first: int, stop: int) -> float:
         if best > _ONSET and i > onset + 8 * _SECOND:
             break
         ratio = _power(*span, i, 0, 8) / _power(*span, i, -30, 0)
+        ratio *= min((i - first) / (30 * _SECOND), 1.0)  # a few cycles of noise are often quiet by chance
         if ratio > best:
             onset, best = i, ratio
     if best == _ONSET:
