@@ -3,9 +3,12 @@
 import numpy as np
 import obspy
 import pytest
+from obspy.io.sac import SACTrace
 
 import mtzrf
 from mtzrf import InputError
+from mtzrf.records.levels import measure
+from mtzrf.records.window import TIME_S
 
 
 def causes(lost):
@@ -84,6 +87,40 @@ def test_two_copies_of_a_record_are_one_unless_they_differ(array, check, copy):
     assert causes(lost) == ({"overlap"} if copy == "scaled" else set())
 
 
+@pytest.mark.parametrize(
+    ("turn_deg", "factor", "cause"),
+    [(0.4, 1.001, None), (20, 1, "metadata conflict"), (0, 2, "metadata conflict")],
+)
+def test_copies_whose_headers_differ_by_rounding_are_one(array, check, turn_deg, factor, cause):
+    array.set_gains((4e8, 6e8, 6e8))
+    for one in array.channels():
+        one.header = {"scale": one.gain}
+    for path in sorted(array.write_sac().folder.iterdir())[:40]:
+        trace = SACTrace.read(path)
+        trace.cmpaz, trace.scale = trace.cmpaz + turn_deg, trace.scale * factor
+        trace.write(f"{path}.copy")
+    assert causes(check(array.run())) == {cause} - {None}
+
+
+def test_a_copy_as_miniseed_takes_what_the_sac_header_says(array, check):
+    array.set_gains((4e8, 6e8, 6e8))
+    for one in array.channels():
+        one.header = {"scale": one.gain}
+    rows = (f"SY,{site.code},{site.latitude},{site.longitude}\n" for site in array.study.stations)
+    (array.write_sac().write_miniseed().folder / "stations.csv").write_text(
+        "network,station,lat,lon\n" + "".join(rows)
+    )
+    assert check(array.run()) == {}
+
+
+@pytest.mark.parametrize("error_s", [-150, 3600])
+def test_a_record_that_misses_its_p_points_to_the_clock(array, check, error_s):
+    for one in array.channels([1]):
+        one.start += error_s
+    lost = check(array.write_sac().run())
+    assert [reason.endswith("check the clock and the origin time") for reason in lost.values()] == [True] * 8
+
+
 @pytest.mark.parametrize(("smaller_by", "n_lost"), [(0, 6), (2, 0)])
 def test_a_record_that_holds_two_earthquakes_is_left_out(array, check, smaller_by, n_lost):
     array.write_miniseed().write_stations()
@@ -99,6 +136,24 @@ def test_a_record_that_holds_two_earthquakes_is_left_out(array, check, smaller_b
     assert functions.sizes["record"] == len(
         set(zip(functions["station"].values, functions["event_time"].values, strict=True))
     )
+
+
+def test_waves_from_elsewhere_are_left_out_at_noisy_stations_too(array, check):
+    random = np.random.default_rng(0)
+    for record in array.at(events=[3]):
+        array.point(record, 110, 200)
+    for z, *horizontals in array.at([0, 1], [3]):
+        for one in horizontals:
+            one.motion = z.motion.std() * random.normal(size=len(one.motion))
+    lost = check(array.write_sac().run())
+    assert (len(lost), causes(lost)) == (6, {"orientation"})
+    assert any("another earthquake's" in reason for reason in lost.values())
+
+
+def test_a_quiet_start_is_no_arrival():
+    zrt = np.random.default_rng(0).normal(size=(1, 3, len(TIME_S)))
+    zrt[..., :60] /= 4
+    assert np.isnan(measure(zrt, [slice(0, len(TIME_S))]).delay_s).all()
 
 
 def test_events_and_stations_are_left_out_by_name_and_size(array, check):
