@@ -8,6 +8,7 @@ import pytest
 from obspy import Stream
 
 import mtzrf
+from mtzrf.inversion.budget import systematic_sd
 from mtzrf.inversion.posterior import budget_table
 from mtzrf.stacking import crust_table
 from mtzrf.stacking.prediction import apply, band_operators, deep_response, predict
@@ -160,7 +161,9 @@ def test_the_budget_foretells_what_another_inversion_gives(clean_stack, true_man
     # With less attenuation, more of the pulse's breadth must be width; 2% of Vs over 265 km is 0.8 s, or 8 km.
     assert budget.loc["Q", "width_410_km"].iloc[0] > 1 > -1 > budget.loc["Q", "width_410_km"].iloc[1]
     assert budget.loc["reference above 300 km", "depth_410_km"] == pytest.approx(-8, abs=1)
-    assert base["depth_410_km_sys"] > 2 * base["thickness_km_sys"] > 2
+    # The Earth's unknowns matter less to the thickness. The prior's matter more.
+    of_earth = systematic_sd(budget.drop(["sum of the contrasts", "prior on gradients"]).reset_index())
+    assert of_earth["depth_410_km"] > 2 * of_earth["thickness_km"] > 2
 
 
 def test_halves_disagree_over_a_410_that_differs_by_direction(true_mantle, functions_of, noisy_posterior):

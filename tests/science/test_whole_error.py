@@ -9,7 +9,6 @@ import mtzrf
 from mtzrf.earth import Profile
 from mtzrf.inversion.posterior import budget_table
 from mtzrf.stacking import predict
-from mtzrf.stacking.variants import USUAL_CRUST
 from mtzrf.synthetic import Discontinuity, Lid, make_study, mantle, write_tomography
 
 SHORT = {"chains": 2, "min_steps": 5000, "max_steps": 5000}
@@ -49,19 +48,58 @@ def test_the_row_for_the_prior_foretells_what_a_looser_one_does(noisy_stack):
     assert abs(budget.loc["prior on gradients", "thickness_km"].iloc[0]) == pytest.approx(reach_km, rel=0.4)
 
 
-def test_any_variant_that_a_stack_carries_is_a_row(noisy_stack):
-    names = ["variant_amplitude", "variant_operator", "variant_share"]
-    stronger = noisy_stack[names].sel(variant=[USUAL_CRUST]).assign_coords(variant=["gain: a tenth more"])
-    stronger["variant_operator"] = 0 * stronger["variant_operator"]
-    stronger["variant_amplitude"][0] = (
-        0.1 * (noisy_stack["amplitude"] - noisy_stack["shallow_prediction"])[-1]
+def test_the_jackknife_counts_noise_that_the_covariance_lacks(noisy_stack):
+    (usual, budget), (_, noisier) = (
+        inverted(noisy_stack.assign(jackknife=k * noisy_stack["jackknife"])) for k in (1, 3)
     )
-    variants = xr.concat([noisy_stack[names], stronger], "variant")
-    variants["variant_counted"] = xr.full_like(variants["variant"], 4.0, float)
-    row, budget = inverted(noisy_stack.drop_dims("variant").assign(variants))
-    assert budget.loc["gain", "variation"] == "a tenth more"
-    assert budget.loc["gain", "contrast_410_pct"] == pytest.approx(0.515, rel=0.15)
-    assert row["contrast_410_pct_total"] > 4 * budget.loc["gain", "contrast_410_pct"]
+    sd = usual["contrast_410_pct_sd"]
+    assert budget.loc["events", "contrast_410_pct"] < sd
+    assert noisier.loc["events", "contrast_410_pct"] == pytest.approx(8**0.5 * sd, rel=0.35)
+
+
+def spoilt(profile, change, **plan):
+    study = make_study(profile, n_stations=8, n_events=16, noise=0.2, sampling_rate_hz=5.0, **plan)
+    stream = Stream([trace for event in range(study.n_events) for trace in study.stream(event)])
+    random = np.random.default_rng(0)
+    for trace in stream:
+        trace.data = np.rint(change(trace.data.astype(float), trace.stats.channel, random))
+    return inverted(mtzrf.stack(mtzrf.receiver_functions(stream, study.inventory(), study.catalog())))[0]
+
+
+@pytest.fixture(scope="module")
+def sound(true_mantle):
+    return spoilt(true_mantle, lambda x, *_: x)
+
+
+@pytest.mark.parametrize("gain", [0.65, 1.35])
+def test_a_wrong_gain_gives_no_olivine(true_mantle, sound, gain):
+    row = spoilt(true_mantle, lambda x, code, _: x * (1 if code == "BHZ" else gain))
+    assert ("untrue_gain" in row["findings"].split(), row["reliable_contrast"]) == (True, False)
+    assert np.isnan(row["olivine_dry_pct"])
+    assert sound["reliable_contrast"]
+
+
+def scattered(x, code, random):
+    coda = random.standard_normal(500) * np.exp(-np.arange(500) / 100) * (np.arange(500) > 10)
+    return (
+        x
+        + (code == "BHZ")
+        * np.convolve(x * (np.arange(len(x)) > 480), 0.5 * coda / np.linalg.norm(coda))[: len(x)]
+    )
+
+
+def low_passed(x, *_):
+    passed = np.clip((0.33 - np.fft.rfftfreq(4096, 0.2)) / 0.03, 0, 1)
+    return 100 * np.fft.irfft(np.fft.rfft(x, 4096) * passed)[: len(x)]
+
+
+@pytest.mark.parametrize("change", [scattered, low_passed])
+def test_scattering_and_filters_change_neither_contrast_nor_width(true_mantle, sound, change):
+    row = spoilt(true_mantle, change)
+    assert row["reliable_contrast"]
+    for name in (410, 660):
+        assert row[f"contrast_{name}_pct"] == pytest.approx(sound[f"contrast_{name}_pct"], abs=0.3)
+        assert row[f"width_{name}_km"] == pytest.approx(sound[f"width_{name}_km"], abs=5)
 
 
 def test_the_row_for_another_tomography_is_what_stacking_with_it_gives(true_mantle, tmp_path):
