@@ -32,7 +32,7 @@ def jackknife(sums: NDArray[np.float64], totals: NDArray[np.float64]) -> NDArray
     # At a depth that one group holds nearly alone, the rest say nothing.
     changes = residuals / np.maximum(total - totals, 0.1 * total + np.finfo(float).tiny)
     rows = (changes - changes.mean(axis=0)) * np.sqrt((count - 1) / count)
-    return np.linalg.qr(rows, mode="r") if count > rows.shape[1] else rows
+    return np.asarray(np.linalg.qr(rows, mode="r")) if count > rows.shape[1] else rows
 
 
 def covariance(
