@@ -60,7 +60,7 @@ def without_tomography(records: Path) -> Iterator[Trial]:
 
 def with_tomography(records: Path, models: list[Path]) -> Iterator[Trial]:
     read = partial(mtzrf.receiver_functions, records)
-    first, *others = ({"files": [model]} for model in models)
+    first, *others = ({"files": [model], "relative_to": "prem"} for model in models)
     yield Trial(
         f"{models[0].stem}, and the rest as others", read, {"tomography": first, "other_tomographies": others}
     )
@@ -95,7 +95,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("records", type=Path, help="a folder of one array's raw records")
     parser.add_argument(
-        "--tomography", type=Path, nargs="*", default=[], help="two or more models, a file each"
+        "--tomography",
+        type=Path,
+        nargs="*",
+        default=[],
+        help="two or more models, a file each; anomalies are from PREM",
     )
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
