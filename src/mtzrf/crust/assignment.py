@@ -148,18 +148,19 @@ def _search(
     then as uncertain as the crust of the whole array.
     """
 
-    def called_for(stack: StationStack) -> float:
-        return float(np.interp(stack.beyond_noise_sd(fitter.misfit(stack, None)), _NOISE_SD, [0, 1]))
+    def called_for(beyond_sd: float) -> float:
+        return float(np.interp(beyond_sd, _NOISE_SD, [0, 1]))
 
     def search(stack: StationStack, prior: Prior, share: float, surfaces: list[Surface]) -> _Search:
         modes = _likely(fitter.modes(stack, prior, surfaces))
         return _Search(stack, prior, share, modes, on_common_grid(surfaces, prior))
 
     pooled = StationStack.of(np.sum(list(sums.values()), axis=0))
-    stations, by_all, likelihoods = [], called_for(pooled), np.ones((len(sums), len(THICKNESS_KM)))
+    by_all = called_for(pooled.beyond_noise_sd(fitter.misfit(pooled, None)))
+    stations, likelihoods = [], np.ones((len(sums), len(THICKNESS_KM)))
     for n, (name, prior) in enumerate(priors.items()):
         stack = StationStack.of(sums[name])
-        share = 1.0 if prior.given or prior.modelled else max(by_all, called_for(stack))
+        share = 1.0 if prior.given or prior.modelled else max(by_all, called_for(stack.beyond_scatter_sd()))
         stations.append((stack, share, surfaces := fitter.surfaces(stack, prior) if share else []))
         if share:
             likelihoods[n] = share * on_common_grid(surfaces).sum(axis=1) + (1 - share) / len(THICKNESS_KM)

@@ -95,6 +95,11 @@ class StationStack:
         """By how many standard deviations a sum of squared residuals exceeds what noise would give."""
         return float((misfit - self.independent) / np.sqrt(2 * self.independent))
 
+    def beyond_scatter_sd(self) -> float:
+        """By how many the reference's crust leaves more in common among the bins than they differ: an F-test."""
+        counts, (common, differing) = self._excess(self._whitening @ self.trace)
+        return float((common / max(differing, 1) - 1) / np.sqrt(np.sum(2 / counts[counts > 0])))
+
     def unexplained(self, misfit: float) -> float:
         """The RMS, as R/Z, by which a sum of squared residuals exceeds the noise."""
         return float(np.sqrt(max(misfit / self.independent - 1, 0) / np.mean(self.sd**-2.0)))
