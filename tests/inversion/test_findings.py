@@ -64,6 +64,22 @@ def test_poor_chains_and_a_poor_fit_are_named():
     ]
 
 
+@pytest.mark.parametrize(
+    ("contrast_pct", "sd", "clutter", "withheld"),
+    [
+        (5, 0.3, 0.1, False),
+        (5, 0.5, 0.2, True),
+        (5, 1.4, 0.2, False),
+        (11.6, 3, 0.2, True),
+        (2, 1, 0.4, True),
+    ],
+)
+def test_a_misfit_withholds_the_contrast_unless_its_error_covers_it(contrast_pct, sd, clutter, withheld):
+    draws = {"contrast_410_pct": np.random.default_rng(0).normal(contrast_pct, sd, 8000)}
+    detection = findings.Detection(True, 1e6, hidden=False, clutter=clutter)
+    assert len(list(findings.about_the_misfit({"410": detection}, draws))) == withheld
+
+
 @pytest.mark.parametrize("separator", ["\n", SEPARATOR])
 def test_every_sentence_of_the_first_release_gives_its_finding_and_comes_back(separator):
     found = from_release(separator.join(text for *_, text in RELEASED))

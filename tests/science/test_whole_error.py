@@ -34,8 +34,7 @@ def test_the_budget_covers_contrasts_that_no_gradient_makes_up_for(noisy_stack, 
     row, budget = inverted(noisy_stack, predict(noisy_stack, truth))
     too_shallow_km = 660 - row["depth_660_km"]
     assert too_shallow_km > 2
-    # A row is one standard deviation, and this one's 90% interval alone must hold the truth.
-    assert 0.8 < too_shallow_km / budget.loc["sum of the contrasts", "depth_660_km"] < 1.645
+    assert budget.loc["sum of the contrasts", "depth_660_km"] == pytest.approx(too_shallow_km, rel=0.3)
     assert row["thickness_km"] == pytest.approx(250, abs=row["thickness_km_total"])
 
 

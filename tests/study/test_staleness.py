@@ -109,6 +109,19 @@ def test_a_mistyped_crust_table_costs_no_result(command, out, tmp_path):
     assert {STACK, POSTERIOR} <= kept(out, before)
 
 
+@pytest.mark.slow
+def test_an_edited_q_table_remakes_the_stack_which_then_needs_no_file(command, out, tmp_path):
+    config, table = tmp_path / "own.toml", tmp_path / "q.csv"
+    config.write_text('stack.q_table = "q.csv"')
+    for qs in (300, 450):
+        table.write_text(f"depth_km,qs\n0,{qs}\n250,{qs}\n")
+        assert command("stack", out, "--config", config).status == 0
+        assert qs in read_dataset(out / STACK, "stack")["attenuation_qs"].values
+    table.unlink()
+    assert command("invert", out).status == 0
+    assert 450 in read_dataset(out / STACK, "stack")["attenuation_qs"].values
+
+
 def test_an_edited_crust_table_is_never_passed_over(command, out, tmp_path):
     config, table, model = (tmp_path / name for name in ("files.toml", "crust.csv", "model.nc"))
     config.write_text(

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pydantic import Field, model_validator
 
 from mtzrf.errors import InputError
+from mtzrf.migration import StackSettings
 from mtzrf.workflow.settings import (
     MAX_TOML_BYTES,
     File,
@@ -223,3 +224,22 @@ def test_text_pasted_from_a_page_is_read(tmp_path):
     assert (study.title, study.inversion.sampler) == ("a\xa0b", "emcee")
     path.write_text("title = “a”", "utf-8")
     assert "straight" in refusal(read_toml, path)
+
+
+def test_repeated_sections_are_checked_placed_and_written_back(tmp_path):
+    path = tmp_path / "stack.toml"
+    text = '[tomography]\nfiles = ["a.nc"]\n[[other_tomographies]]\nfiles = ["b.nc"]\nRelative-To = "PREM"\n'
+    path.write_text(text)
+    settings = layered(StackSettings, Layer.read(path))
+    assert settings.named_files() == [tmp_path / "a.nc", tmp_path / "b.nc"]
+    assert settings.other_tomographies[0].relative_to == "prem"
+    path.write_text(to_toml(settings))
+    assert layered(StackSettings, Layer.read(path)) == settings
+    for wrong, said in (
+        (text.replace("Relative-To", "relative"), "did you mean 'relative_to'"),
+        ('other_tomographies = ["b.nc"]', r"each headed \[\[other_tomographies\]\]"),
+        (text.replace('["a.nc"]', "[]"), "give files for it"),
+    ):
+        path.write_text(wrong)
+        with pytest.raises(InputError, match=said):
+            layered(StackSettings, Layer.read(path))

@@ -28,6 +28,7 @@ LEAST_COVERED = 0.9  # of the rays: 2% of Vs along the rest moves a depth by und
 DISAGREEMENT_SD = 3.4  # noise reaches it, in one of the comparisons, about once in 100 arrays
 
 _LEAST_WIDTH_KM = 3.0  # at no width, a conversion does not change with width
+_SMALL_STEP = 0.1  # toward another Earth, whose whole change may move a pulse too far to be linear
 # Each of these is our judgement of one standard deviation.
 _Q_FACTOR = 1.5
 _DECONVOLUTION, _UNCONVERTED = 0.03, 0.25
@@ -160,7 +161,8 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
         for factor in (_Q_FACTOR, 1 / _Q_FACTOR)
     ]
     for source, variation, other in model.alternatives(linear.centre):
-        responses.append((source, variation, deep_response(stack, other)))
+        near = profile.with_table(profile.table + _SMALL_STEP * (other.table - profile.table))
+        responses.append((source, variation, usual + (deep_response(stack, near) - usual) / _SMALL_STEP))
     upper_s, lower_s = upper_pct * _UPPER_MANTLE_S_PER_PCT, lower_pct * _SHARE_OF_DELAY_PER_PCT * below_s
     # What is added to a prediction is, in effect, taken from the data.
     rows = [

@@ -38,6 +38,7 @@ _POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
 _MOST_CLUTTER = 1 / 3  # the highest peak of ringing or noise is up to about three times its RMS
 _TOLERATED_GAIN = 0.1  # five times what synthetics give under any crust, from an island's to a deep basin's
 _TOLERATED_PCT = 0.8  # of the 410's contrast, which is about 6 vol% of olivine
+_USELESS_PCT = 2.0  # whose 90% interval spans 55 vol% of olivine, and so nearly every rock
 # Shares of the stack's weight, of which a bias matters if it is large, and in any case.
 _FEW, _MANY = 0.1, 0.25
 _VAGUE_SCATTER_S = 0.45  # broadens a pulse as much as a width of 15 km does
@@ -127,11 +128,15 @@ def about_the_contrast(stack: xr.Dataset, budget: pd.DataFrame) -> Iterator[Find
         yield Finding("doubtful_crust", values={"share": doubts.sum(), "doubts": kinds, "effect_pct": effect})
 
 
-def about_the_misfit(detections: Mapping[str, Detection], estimate: Mapping[str, float]) -> Iterator[Finding]:
-    """A further reason: what the model leaves would move the 410's contrast, were as much to lie on its conversion."""
+def about_the_misfit(detections: Mapping[str, Detection], draws: Quantities) -> Iterator[Finding]:
+    """A further reason: what the model leaves would move the 410's contrast, were as much to lie on its conversion.
+
+    A misfit that is like the noise has widened the statistical error as far, and is then no reason.
+    """
     if "410" in detections:
-        effect_pct = detections["410"].clutter * abs(estimate["contrast_410_pct"])
-        if effect_pct > _TOLERATED_PCT or detections["410"].clutter >= _MOST_CLUTTER:
+        clutter, contrast_pct = detections["410"].clutter, draws["contrast_410_pct"]
+        effect_pct = clutter * abs(float(np.median(contrast_pct)))
+        if effect_pct > np.clip(contrast_pct.std(), _TOLERATED_PCT, _USELESS_PCT) or clutter >= _MOST_CLUTTER:
             yield Finding("misfit_hides_contrast", values={"effect_pct": effect_pct})
 
 

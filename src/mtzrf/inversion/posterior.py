@@ -66,7 +66,7 @@ def assemble(
         for d in model.discontinuities
     }
     detected, enough = {d: one.detected for d, one in detections.items()}, findings.has_enough(stack)
-    doubts = [*findings.about_the_contrast(stack, budget), *findings.about_the_misfit(detections, estimate)]
+    doubts = [*findings.about_the_contrast(stack, budget), *findings.about_the_misfit(detections, draws)]
     found = [
         *findings.about_the_data(stack, detections),
         *doubts,

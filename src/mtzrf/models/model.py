@@ -79,7 +79,10 @@ class Model(ABC):
         return (x - self.bounds.mean(axis=1)) / np.ptp(self.bounds, axis=1) * np.sqrt(12)
 
     def alternatives(self, x: Floats) -> Iterator[tuple[str, str, Profile]]:
-        """For the error budget: each assumption, a change to it of one standard deviation, and the Earth then."""
+        """For the error budget: each assumption, a change to it of one standard deviation, and the Earth then.
+
+        That has as many knots as the model's own.
+        """
         yield from ()
 
     def other_priors(self) -> Iterator[tuple[str, str, Floats]]:
