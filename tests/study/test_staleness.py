@@ -62,7 +62,8 @@ def test_a_changed_setting_remakes_its_stage_and_those_after_it(command, out, tm
 
     config.write_text("stack.low_hz = 0.05")
     assert command("stack", out, "--config", config).status == 0
-    assert kept(out, before) == {*functions, *ASSEMBLY}
+    # A crust does not depend on the stack's bands, so its figure is drawn the same.
+    assert kept(out, before) == {*functions, *ASSEMBLY, "arrays/SY/crust.png"}
     assert not (out / POSTERIOR).exists()
 
     config.write_text("receiver.damping = 3")
