@@ -7,6 +7,7 @@ computed at a few slowness nodes, and one linear operator takes those spectra to
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,8 @@ from mtzrf.receiver import band_filters
 from mtzrf.receiver.predicted import predicted_ratio
 
 OPERATOR_AXES = ("node_slowness_s_km", "frequency_hz", "part")  # after the depth
+
+_Rows = tuple[tuple[float, ...], ...]
 
 _ATTENUATION = [f"attenuation_{name}" for name in Attenuation._fields]
 _UPPER_MANTLE_KM = np.arange(5.0, 540.0, 10.0)  # down to midway between the two conversions
@@ -39,11 +42,20 @@ def deep_response(stack: xr.Dataset, profile: Profile, q_factor: float = 1.0) ->
     """What lies below `SHALLOW_KM` adds this to R/Z [node, frequency]. `q_factor` multiplies the upper mantle's Q."""
     nodes, count = stack["node_slowness_s_km"].values, stack.sizes["frequency_hz"]
     profile = replace(profile, attenuation=profile.attenuation or reference_of(stack).attenuation)
-    whole, shallow = (
-        predicted_ratio(profile.down_to(depth_km), nodes, count, step_km=1.0, q_factor=q_factor)
-        for depth_km in (BOTTOM_KM, SHALLOW_KM)
-    )
-    return whole - shallow
+    whole = predicted_ratio(profile.down_to(BOTTOM_KM), nodes, count, step_km=1.0, q_factor=q_factor)
+    shallow = tuple(map(tuple, profile.down_to(SHALLOW_KM).table))
+    attenuation = tuple(zip(*attenuation_of(profile), strict=True))
+    return whole - _shallow_response(shallow, attenuation, tuple(nodes), count, q_factor)
+
+
+@lru_cache(maxsize=4)
+def _shallow_response(
+    profile: _Rows, attenuation: _Rows, nodes: tuple[float, ...], count: int, q_factor: float
+) -> NDArray[np.complex128]:
+    """It is the same for every model of a stack, and a third of the work."""
+    depth_km, vp, vs, density = np.transpose(profile)
+    shallow = Profile(depth_km, vp, vs, density, Attenuation(*np.transpose(attenuation)))
+    return predicted_ratio(shallow, np.array(nodes), count, step_km=1.0, q_factor=q_factor)
 
 
 def apply(operator: NDArray[np.complex128], spectra: NDArray[np.complex128]) -> NDArray[np.float64]:
