@@ -1,6 +1,7 @@
 """The axes of a netCDF variable over depth, latitude and longitude, in any order and direction."""
 
 import re
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -93,7 +94,10 @@ class Grid:
         for slab in slabs:
             wanted = {axis.dimension: axis.stored for axis in axes} | {self.depth.dimension: slab}
             box = {name: slice(index.min(), index.max() + 1) for name, index in wanted.items()}
-            block = variable[tuple(box.get(name, 0) for name in variable.dimensions)]
+            with warnings.catch_warnings():
+                # Some files give that range in another type than their values. It is then passed over.
+                warnings.filterwarnings("ignore", "WARNING: valid_range")
+                block = variable[tuple(box.get(name, 0) for name in variable.dimensions)]
             block = block.transpose([order.index(name) for name in wanted])
             block = block[np.ix_(*(index - index.min() for index in wanted.values()))]
             with np.errstate(over="ignore"):
