@@ -380,7 +380,11 @@ def test_a_folder_of_format_1_loses_nothing_and_its_checkpoints_serve(run):
     run("match records.mseed --events built.csv --picks picks.csv --config out/settings.toml")
     assert contents()["events.csv"] == before["events.csv"]
     run(build)
-    assert times_written("*.nc") == checkpoints
+    # Amplitudes are read again, since the release did not check their gains.
+    assert {path.parent.name for path, _ in times_written("*.nc").items() - checkpoints.items()} == {
+        "amplitudes"
+    }
+    checkpoints = times_written("*.nc")
     assert contents()["events.csv"] == Path("built.csv").read_bytes()
     del before[".mtzrf-output"], before["settings.toml"]
     assert set(before.values()) <= set(contents().values())

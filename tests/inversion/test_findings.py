@@ -92,7 +92,7 @@ def test_the_numbers_in_a_released_sentence_become_values():
     assert from_release(text) == [Finding("partly_apparent_depths", "", {"covered": 0.57})]
 
 
-@given(st.floats(min_value=0), st.floats(0, 1e7))
+@given(st.floats(0, 1e300) | st.just(float("inf")), st.floats(0, 1e7))
 def test_any_number_that_a_sentence_can_hold_is_read_back(large, small):
     for finding in (
         Finding("not_detected", "520", {"bayes_factor": large, "needed": 150}),

@@ -66,7 +66,7 @@ class _Unknown(SettingError):
 class Settings(BaseModel):
     """Immutable, checked settings that refuse unknown names. A field of this type is a section."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
     def __init__(self, /, **values: Any) -> None:
         try:
