@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from mtzrf.receiver.spectra import FREQUENCY_HZ, TRANSFORM_LENGTH, row_blocks, to_lags
 from mtzrf.records import SAMPLE_INTERVAL_S, TIME_S
+from mtzrf.records.levels import two_poles
 from mtzrf.workflow.kernels import kernel
 
 Real = TypeVar("Real", np.float32, np.float64)
@@ -44,7 +45,7 @@ def _taper(start_s: float, end_s: float, rise_s: float, fall_s: float) -> NDArra
     return np.sin(np.pi / 2 * ramp.astype(np.float32)).astype(np.float64) ** 2
 
 
-def causal_filter(traces: NDArray[np.float64], low_hz: float, high_hz: float = np.inf) -> NDArray[np.float64]:
+def causal_filter(traces: NDArray[np.float64], low_hz: float, high_hz: float) -> NDArray[np.float64]:
     """A two-pole Butterworth band-pass. It is causal, so that no signal leaks into the noise before P."""
     spectra = rfft(traces, _PADDED_LENGTH)
     spectra *= _response(low_hz, high_hz)
@@ -62,17 +63,19 @@ def without_drift(
     zrt: NDArray[np.float64], start_s: NDArray[np.float64], end_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Records without their longest periods, which would leak through any window. R/Z does not change."""
-    return _high_passed(zrt, taper(start_s, end_s, 4.0, 1.0), np.searchsorted(TIME_S, start_s))
+    window, first = taper(start_s, end_s, 4.0, 1.0), np.searchsorted(TIME_S, start_s)
+    return _high_passed(zrt, window, first, two_poles(_DRIFT_HZ, is_low_pass=False))
 
 
 @kernel(fastmath={"contract"})
 def _high_passed(
-    zrt: NDArray[np.float64], window: NDArray[np.float64], first: NDArray[np.intp]
+    zrt: NDArray[np.float64],
+    window: NDArray[np.float64],
+    first: NDArray[np.intp],
+    section: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    """Less the level before P, tapered, and through two Butterworth poles by the bilinear transform."""
-    k = np.tan(np.pi * _DRIFT_HZ * SAMPLE_INTERVAL_S)
-    gain = 1 / (1 + np.sqrt(2) * k + k**2)
-    a1, a2 = 2 * (k**2 - 1) * gain, (1 - np.sqrt(2) * k + k**2) * gain
+    """Less the level before P, tapered, and through a high-pass of `two_poles`."""
+    gain, _, a1, a2 = section
     result = np.empty(zrt.shape)
     for record in range(len(zrt)):
         for row in range(3):

@@ -28,6 +28,7 @@ from mtzrf.receiver.deconvolution import (
 from mtzrf.receiver.frames import Frame, nulling_vs_km_s
 from mtzrf.receiver.methods import CODA_SMOOTHING_HZ, damped, damped_power
 from mtzrf.receiver.orientation import reorient
+from mtzrf.receiver.scattering import SAME_SOURCE_DEG
 from mtzrf.receiver.settings import ReceiverSettings
 from mtzrf.receiver.spectra import FREQUENCY_HZ, TRANSFORM_LENGTH, row_blocks, to_lags
 from mtzrf.records import SAMPLE_INTERVAL_S, TIME_S
@@ -39,7 +40,6 @@ Channel = tuple[str, int]
 VELOCITY_VARIABLES = ("station", "surface_vs_km_s")
 
 _BIN_S_KM = 0.01  # four bins over the usual distances, in each of which the response hardly changes
-_SAME_SOURCE_DEG = 3.0  # stations this near see the source from nearly one direction
 _QUEFRENCY_S = np.abs(np.fft.fftfreq(TRANSFORM_LENGTH)) * TRANSFORM_LENGTH * SAMPLE_INTERVAL_S
 # Gain, instrument and attenuation are smooth in frequency and differ from record to record: each keeps its own.
 _FINE = np.sin(np.pi / 2 * np.clip(_QUEFRENCY_S / 2 - 1, 0, 1)) ** 2
@@ -178,7 +178,7 @@ def _gather(event: Event, settings: ReceiverSettings) -> _Gather:
         clarity[block] = smooth(power(records.spectra[:, 0]) / divisor, CODA_SMOOTHING_HZ) ** 2
         parts.append(records)
 
-    near = distance_deg(latitude[:, None], longitude[:, None], latitude, longitude) < _SAME_SOURCE_DEG
+    near = distance_deg(latitude[:, None], longitude[:, None], latitude, longitude) < SAME_SOURCE_DEG
     others = (near & ~np.eye(len(rows), dtype=bool)).astype(float)
     support = others @ clarity
     source = others @ (clarity * logs) / np.where(support > 0, support, np.inf)

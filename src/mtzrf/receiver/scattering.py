@@ -33,7 +33,7 @@ _RAMPS, _BANDS = (
     np.array([np.interp(hz, [0.1, 0.4], unit) for unit in np.eye(2)]) for hz in (FREQUENCY_HZ, _CENTRES_HZ)
 )
 _WHITENING_HZ = 0.05  # fills the notches of the source, and follows its slope
-_NEAR_DEG = 3.0  # stations this near see the source from nearly one direction
+SAME_SOURCE_DEG = 3.0  # stations this near see the source from nearly one direction
 _STEP_S = 0.1
 _LAG_S = np.arange(-50, 51) * _STEP_S  # beyond what the mantle and the crust do to P across such an array
 _SHIFTS = np.exp(2j * np.pi * np.outer(_LAG_S, _HZ)).astype(np.complex64)
@@ -72,9 +72,9 @@ def unscattered_share(parts: Parts, latitude: Floats, longitude: Floats) -> Floa
     A single record measures its share poorly, so each gets that of the stations around it.
     """
     zrt, damping, own = parts
-    near = (distance_deg(latitude[:, None], longitude[:, None], latitude, longitude) < _NEAR_DEG).astype(
-        np.float32
-    )
+    near = (
+        distance_deg(latitude[:, None], longitude[:, None], latitude, longitude) < SAME_SOURCE_DEG
+    ).astype(np.float32)
     others = near - np.eye(len(near), dtype=np.float32)
     turn = _alignment(zrt[:, 0], others)
     beam = _mixed(others, zrt[:, 0] * turn) * turn.conj()

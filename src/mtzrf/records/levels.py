@@ -59,7 +59,8 @@ class Levels(NamedTuple):
 def measure(zrt: Floats, valid: list[slice], band_hz: tuple[float, float] = BODY_WAVE_HZ) -> Levels:
     """Of records on `TIME_S`, each of which has samples over its slice."""
     spans = np.array([(part.start, part.stop) for part in valid], np.int64).reshape(-1, 2)
-    powers, delays = _measure(zrt, spans, _butterworth(*band_hz))
+    sections = np.array([two_poles(band_hz[0], is_low_pass=False), two_poles(band_hz[1], is_low_pass=True)])
+    powers, delays = _measure(zrt, spans, sections)
     return Levels(powers[0], powers[1], powers[2], delays * SAMPLE_INTERVAL_S)
 
 
@@ -75,14 +76,11 @@ def off_time(delay_s: float) -> str:
     return f"{abs(delay_s):.0f} s {'after' if delay_s > 0 else 'before'} the predicted P"
 
 
-def _butterworth(low_hz: float, high_hz: float) -> Floats:
-    """A two-pole high-pass and a two-pole low-pass by the bilinear transform, as rows of b0, b1, a1 and a2."""
-    rows = []
-    for corner_hz, sign in ((low_hz, -1), (high_hz, 1)):
-        k = math.tan(math.pi * corner_hz * SAMPLE_INTERVAL_S)
-        top, bottom = k**2 if sign > 0 else 1.0, 1 + math.sqrt(2) * k + k**2
-        rows.append(np.array([top, 2 * sign * top, 2 * (k**2 - 1), 1 - math.sqrt(2) * k + k**2]) / bottom)
-    return np.array(rows)
+def two_poles(corner_hz: float, *, is_low_pass: bool) -> Floats:
+    """A Butterworth filter by the bilinear transform: b0, b1, a1 and a2. Its b2 is its b0."""
+    k = math.tan(math.pi * corner_hz * SAMPLE_INTERVAL_S)
+    b0, b1 = (k**2, 2 * k**2) if is_low_pass else (1.0, -2.0)
+    return np.array([b0, b1, 2 * (k**2 - 1), 1 - math.sqrt(2) * k + k**2]) / (1 + math.sqrt(2) * k + k**2)
 
 
 @kernel(fastmath={"contract"})

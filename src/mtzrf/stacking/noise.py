@@ -19,20 +19,23 @@ def bootstrap(
     sums: NDArray[np.float64], totals: NDArray[np.float64], draws: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """By how much Σ sums / Σ totals changes when each group, on the first axis, is drawn [resample, group] times."""
-    total = totals.sum(axis=0)
-    residuals = sums - totals * sums.sum(axis=0) / np.where(total > 0, total, np.inf)
     drawn_total = np.tensordot(draws, totals, 1)
-    return np.tensordot(draws, residuals, 1) / np.where(drawn_total > 0, drawn_total, np.inf)
+    return np.tensordot(draws, _residuals(sums, totals), 1) / np.where(drawn_total > 0, drawn_total, np.inf)
 
 
 def jackknife(sums: NDArray[np.float64], totals: NDArray[np.float64]) -> NDArray[np.float64]:
     """Rows whose squares add up to the variance of Σ sums / Σ totals, by leaving out each group on the first axis."""
     total, count = totals.sum(axis=0), len(sums)
-    residuals = sums - totals * sums.sum(axis=0) / np.where(total > 0, total, np.inf)
     # At a depth that one group holds nearly alone, the rest say nothing.
-    changes = residuals / np.maximum(total - totals, 0.1 * total + np.finfo(float).tiny)
+    changes = _residuals(sums, totals) / np.maximum(total - totals, 0.1 * total + np.finfo(float).tiny)
     rows = (changes - changes.mean(axis=0)) * np.sqrt((count - 1) / count)
     return np.asarray(np.linalg.qr(rows, mode="r")) if count > rows.shape[1] else rows
+
+
+def _residuals(sums: NDArray[np.float64], totals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What each group's sum has over its share of the whole."""
+    total = totals.sum(axis=0)
+    return sums - totals * sums.sum(axis=0) / np.where(total > 0, total, np.inf)
 
 
 def covariance(

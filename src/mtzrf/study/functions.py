@@ -4,7 +4,7 @@ import logging
 import os
 import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from mtzrf.storage import as_dataset, as_table, read_dataset, read_tree, write_d
 from mtzrf.study.folder import INDEX, INDEX_KIND, STACK_KIND, STACKS, Run, StudyFolder, piece_name
 from mtzrf.study.multichannel import FailedRecordsError, second_pass
 from mtzrf.study.settings import StudySettings, inversion_alone
-from mtzrf.study.stations import RECORD_COLUMNS, describe, judge_stations
+from mtzrf.study.stations import RECORD_COLUMNS, among, as_corrections, describe, joined, judge_stations
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Failure, Workers
 from mtzrf.workflow.progress import progress
@@ -118,7 +118,7 @@ def make_functions(run: Run, archive: Archive) -> Index:
         folder.add(_first_pass(batch.event, settings)[0], parts[-1].pieces["fingerprint"].item())
         if used.empty:
             folder.publish_if_new()
-    records, rejected, pieces = map(_joined, zip(_EMPTY, *parts, strict=True))
+    records, rejected, pieces = map(joined, zip(_EMPTY, *parts, strict=True))
     index = Index(*judge_stations(records, rejected, settings), pieces)
     _refuse_loss(run, used, index)
     if settings.method == "multichannel":
@@ -214,7 +214,7 @@ def _records_in_use(folder: StudyFolder) -> pd.DataFrame:
     for name in folder.names(STACKS):
         with suppress(InputError):
             tables.append(as_table(read_dataset(folder.find(name), STACK_KIND, columns)))
-    return _joined([pd.DataFrame(columns=columns), *tables]).drop_duplicates(["station", "event"])
+    return joined([pd.DataFrame(columns=columns), *tables]).drop_duplicates(["station", "event"])
 
 
 def _refuse_loss(run: Run, used: pd.DataFrame, index: Index) -> None:
@@ -285,23 +285,17 @@ def _multichannel(run: Run, index: Index) -> Index:
 def _without(index: Index, failures: dict[tuple[str, str], Failure]) -> Index:
     rows = [(*record, Reason("failed", str(failure))) for record, failure in failures.items()]
     lost = rejected_table(rows)
-    records = index.records[~pd.MultiIndex.from_frame(index.records[["station", "event"]]).isin(failures)]
+    records = index.records[~among(index.records, lost)]
     counts = lost["station"].value_counts().reindex(index.stations["station"], fill_value=0).to_numpy()
-    # A correction with a reason drops its record, and is part of every piece's fingerprint.
-    dropped = lost.drop(columns="cause").assign(turn_deg=0.0, mirrored=False)
     return Index(
         records,
-        _joined([index.rejected, lost]),
+        joined([index.rejected, lost]),
         index.stations.assign(
             n_kept=index.stations["n_kept"] - counts, n_lost=index.stations["n_lost"] + counts
         ),
-        _joined([index.corrections, dropped]),
+        joined([index.corrections, as_corrections(lost)]),
         index.pieces[~index.pieces["event"].isin(set(lost["event"]) - set(records["event"]))],
     )
-
-
-def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def _separate_sources(run: Run, index: Index) -> Index:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,11 +82,11 @@ def judge_stations(records: pd.DataFrame, rejected: pd.DataFrame, settings: Rece
     )
     records = records.drop(index=list(faults))
     if not settings.correct_orientation:
-        corrections = corrections[_among(corrections, records[records["is_guessed"] == 1])]
+        corrections = corrections[among(corrections, records[records["is_guessed"] == 1])]
     strays = corrections.loc[corrections["reason"] != "", [*_KEYS, "reason"]].assign(cause=CAUSE)
-    records = records[~_among(records, strays)] if len(strays) else records
-    rejected = _joined(rejected, faulty, strays)
-    corrections = _joined(corrections, faulty[[*_KEYS, "reason"]].assign(turn_deg=0.0, mirrored=False))
+    records = records[~among(records, strays)] if len(strays) else records
+    rejected = joined([rejected, faulty, strays])
+    corrections = joined([corrections, as_corrections(faulty)])
 
     kept, lost = (table["station"].value_counts() for table in (records, rejected))
     names = sorted({*kept.index, *lost.index})
@@ -102,11 +102,17 @@ def judge_stations(records: pd.DataFrame, rejected: pd.DataFrame, settings: Rece
     return Judged(records.drop(columns=list(EVIDENCE)), rejected, stations, corrections)
 
 
-def _among(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+def among(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    """Which rows are of records that the others have too."""
     return pd.MultiIndex.from_frame(table[_KEYS]).isin(pd.MultiIndex.from_frame(others[_KEYS]))
 
 
-def _joined(*tables: pd.DataFrame) -> pd.DataFrame:
+def as_corrections(rejected: pd.DataFrame) -> pd.DataFrame:
+    """A correction with a reason drops its record, and is part of every piece's fingerprint."""
+    return rejected[[*_KEYS, "reason"]].assign(turn_deg=0.0, mirrored=False)
+
+
+def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
