@@ -2,6 +2,7 @@ import pickle
 import re
 import tomllib
 from pathlib import Path
+from types import MappingProxyType
 from typing import Literal
 
 import numpy as np
@@ -243,3 +244,12 @@ def test_repeated_sections_are_checked_placed_and_written_back(tmp_path):
         path.write_text(wrong)
         with pytest.raises(InputError, match=said):
             layered(StackSettings, Layer.read(path))
+
+
+def test_a_retired_setting_still_loads_and_is_told_of(caplog):
+    class Later(Settings):
+        RETIRED = MappingProxyType({"mend": "positions are always mended"})
+        top_km: float = 380.0
+
+    assert parse_settings(Later, {"Mend": False, "top_km": 390}, "old.toml") == Later(top_km=390)
+    assert "mend is no longer a setting: positions are always mended" in caplog.text

@@ -1,12 +1,13 @@
 """The base of every stage's settings, their TOML form, and the loader that layers files and flags."""
 
 import difflib
+import logging
 import os
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
 
 import tomli
 import tomli_w
@@ -14,6 +15,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from mtzrf.errors import InputError
 from mtzrf.workflow.text import read_text
+
+logger = logging.getLogger(__name__)
 
 MAX_TOML_BYTES = 10_000_000
 
@@ -67,6 +70,9 @@ class Settings(BaseModel):
     """Immutable, checked settings that refuse unknown names. A field of this type is a section."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=())
+
+    RETIRED: ClassVar[Mapping[str, str]] = {}
+    """Settings that a release wrote into its files and that no longer act, each with what happens instead."""
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -258,7 +264,10 @@ def _parse(
 ) -> AnySettings:
     given: dict[str, Any] = {}
     for spelling, value in values.items():
-        if (name := plain(spelling)) not in cls.model_fields:
+        if (name := plain(spelling)) in cls.RETIRED:
+            logger.warning("%s is no longer a setting: %s", ".".join((*within, name)), cls.RETIRED[name])
+            continue
+        if name not in cls.model_fields:
             raise _Unknown(_nearest(root, within, spelling), spelling, within)
         if name in given:
             raise SettingError(" is given twice; keep one", name, within)
