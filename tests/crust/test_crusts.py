@@ -17,7 +17,7 @@ PLACES = {"XA.A": (-20.0, 25.0, 1000.0), "XA_1997.B": (-21.0, 179.9, 0.0), "YY.C
 
 def beneath(crust, elevation_m=0.0, slowness=0.06):
     block = {"station": "S", "slowness_s_km": slowness, "elevation_m": elevation_m, "frame_tilt": 0.0}
-    return CrustalResponse(reference_profile(), 364).with_crusts({"S": ((1.0, crust),)})(
+    return CrustalResponse(reference_profile().down_to(300), 364).with_crusts({"S": ((1.0, crust),)})(
         {k: np.array([v]) for k, v in block.items()}
     )
 

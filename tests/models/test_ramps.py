@@ -20,7 +20,7 @@ FURTHER = [
 
 def model_of(further=(), **settings):
     return InversionSettings(**settings).ramps_in(
-        AK135, [*PriorSettings().ramps(), *further] if further else ()
+        AK135, ramps=[*PriorSettings().ramps(), *further] if further else ()
     )
 
 

@@ -108,9 +108,9 @@ def test_the_other_samplers_take_a_fourth_ramp_too(functions_of, settings):
 class HeatedReference(Model):
     """No ramps: heat sinks the reference's sharp 410 and lifts its 660."""
 
-    def __init__(self, reference):
+    def __init__(self, reference, join_km=300.0):
         super().__init__(reference, {"heat_k": (-300, 300)})
-        depth_km = np.array([300.0, 410, 410, 660, 660, 760])
+        depth_km = np.array([join_km, 410, 410, 660, 660, 760])
         sides = [reference.at(km, side) for km, side in zip(depth_km, ["below", "above"] * 3, strict=True)]
         self._unheated = np.column_stack([depth_km, sides])
 

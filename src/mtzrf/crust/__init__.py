@@ -1,14 +1,13 @@
 """The crust under each station: given or estimated, and what it does to a receiver function."""
 
 from mtzrf.crust.assignment import ILL_FITTING, CrustSettings, StationCrust, assign_crusts
-from mtzrf.crust.response import SHALLOW_KM, CrustalResponse
+from mtzrf.crust.response import CrustalResponse
 from mtzrf.crust.table import model_digest, read_crusts
 from mtzrf.crust.waveforms import FITTED_FREQUENCIES
 
 __all__ = [
     "FITTED_FREQUENCIES",
     "ILL_FITTING",
-    "SHALLOW_KM",
     "CrustSettings",
     "CrustalResponse",
     "StationCrust",

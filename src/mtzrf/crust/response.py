@@ -21,9 +21,6 @@ from mtzrf.reflectivity import spectral_ratio
 Medium = tuple[float, float, float, float]
 """Vp, Vs, density and Qs."""
 
-SHALLOW_KM = 300.0
-"""What lies above this is predicted with the crust, record by record, and no model changes it."""
-
 _ICE: Medium = (3.87, 1.95, 0.917, 200.0)  # a cold ice sheet
 _REFERENCE_MOHO_KM = 35.0  # of both ak135 and iasp91
 _QS = 600.0  # PREM's, above 80 km
@@ -126,7 +123,7 @@ class Responses(NamedTuple):
     """By record: spectra before the averaging kernel, and a delay."""
 
     shallow: NDArray[np.complex64]
-    """The receiver function of all that lies above the transition zone."""
+    """The receiver function of all that lies above the join."""
     transfer: NDArray[np.complex64]
     """What the crust does to a deep conversion, over what the reference's does, without the delay."""
     delay_s: NDArray[np.float64]
@@ -137,12 +134,13 @@ class CrustalResponse:
     """The response under each station, tabulated over slowness as it is asked for.
 
     It is the mean over the crusts that the station may have. One that has none of its own has the reference profile's.
+    `shallow` is that profile down to the join.
     """
 
-    def __init__(self, reference: Profile, frequency_count: int) -> None:
-        self._profile, self._count = reference.down_to(SHALLOW_KM), frequency_count
+    def __init__(self, shallow: Profile, frequency_count: int) -> None:
+        self._profile, self._count = shallow, frequency_count
         self._crusts: Mapping[str, Mixture] = {}
-        self._usual = reference_layers(reference)
+        self._usual = reference_layers(shallow)
         self._at = lru_cache(maxsize=1000)(self._compute)
         self._mixed = lru_cache(maxsize=20_000)(self._mix)
         self._of_usual = lru_cache(maxsize=None)(lambda p: self._of_crust(self._usual, p))

@@ -4,9 +4,10 @@ from mtzrf.earth.geodesy import RADIUS_KM, azimuth_deg, centre, destination, dis
 from mtzrf.earth.layers import Layers, flat_layers
 from mtzrf.earth.profile import Profile
 from mtzrf.earth.rays import STEEPEST_SINE, conversion_delay, converted_rays, direct_p
-from mtzrf.earth.reference import ReferenceName, attenuation_of, prem_q, reference_profile
+from mtzrf.earth.reference import JOIN_KM, ReferenceName, attenuation_of, prem_q, reference_profile
 
 __all__ = [
+    "JOIN_KM",
     "RADIUS_KM",
     "STEEPEST_SINE",
     "Layers",

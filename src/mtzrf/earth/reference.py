@@ -17,6 +17,9 @@ from mtzrf.errors import InputError
 
 ReferenceName = Literal["ak135", "iasp91"]
 
+JOIN_KM = 300.0
+"""Where a model of the transition zone usually joins the reference above it, as in Glasgow (2022)."""
+
 
 @cache
 def reference_profile(name: ReferenceName = "ak135") -> Profile:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.crust import SHALLOW_KM
+from mtzrf.earth import JOIN_KM
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import whitening
 from mtzrf.migration import toward_660
@@ -149,7 +149,7 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
         round(float(np.interp(covered, [0, 1], pct)), 2) for pct in (_UPPER_MANTLE_PCT, _TRANSITION_ZONE_PCT)
     )
     delay_s = stack["delay_s"].values
-    below_s = np.maximum(delay_s - np.interp(SHALLOW_KM, stack["depth_km"].values, delay_s), 0)
+    below_s = np.maximum(delay_s - np.interp(JOIN_KM, stack["depth_km"].values, delay_s), 0)
     limit_s = stack["scatter_limit_s"].fillna(_UNKNOWN_SCATTER_S).values
     unseen_s = np.interp(toward_660(stack["depth_km"].values), [0, 1], limit_s)
 

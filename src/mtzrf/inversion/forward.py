@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.crust import SHALLOW_KM
 from mtzrf.earth import RADIUS_KM, STEEPEST_SINE, Profile, attenuation_of, flat_layers
 from mtzrf.migration import BOTTOM_KM
 from mtzrf.models.model import Knots, joined
@@ -35,12 +34,12 @@ class Engine:
     """Knots to the elastic conversions at each node of slowness. It is small, so that it can travel with every job."""
 
     def __init__(
-        self, reference: Profile, slowness: NDArray[np.float64], blocks: int, lower_join_km: float
+        self, reference: Profile, slowness: NDArray[np.float64], blocks: int, joins_km: NDArray[np.float64]
     ) -> None:
         self._nodes = np.column_stack([slowness, STEEPEST_SINE / slowness])
-        self._q_jump = np.array([_q_jump_conversion(reference, p, blocks) for p in slowness])
+        self._q_jump = np.array([_q_jump_conversion(reference, joins_km[0], p, blocks) for p in slowness])
         # The rows at each node are carried up once through the layers that no model changes.
-        depth_km = np.array([lower_join_km, BOTTOM_KM])
+        depth_km = np.array([joins_km[1], BOTTOM_KM])
         layers = _staircase(np.column_stack([depth_km, *reference.at(depth_km)]), _STEPS_PER_KM * blocks)
         self._rows = np.array([half_space_rows(layers[2, -1], p, blocks) for p in slowness])
         for (p, fastest_vp), rows in zip(self._nodes, self._rows, strict=True):
@@ -62,8 +61,10 @@ class Forward:
     def of(cls, stack: xr.Dataset, anchor: Knots) -> "Forward":
         reference, slowness = reference_of(stack), stack["node_slowness_s_km"].values
         blocks = int(np.ceil(_BANDWIDTH * stack["high_hz"].values[BROADEST] * _PERIOD_S / BLOCK))
-        engine = Engine(reference, slowness, blocks, anchor[-1, 0])
-        paths = [_to_surface(reference, p, stack["frequency_hz"].values, blocks) for p in slowness]
+        engine = Engine(reference, slowness, blocks, anchor[[0, -1], 0])
+        paths = [
+            _to_surface(reference, anchor[0, 0], p, stack["frequency_hz"].values, blocks) for p in slowness
+        ]
         matrix = np.array(
             [
                 np.hstack([_real_product(operator[:, n], path) for n, path in enumerate(paths)])
@@ -90,7 +91,7 @@ def _real_product(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> NDArr
 
 
 def _to_surface(
-    reference: Profile, slowness_s_km: float, frequency_hz: NDArray[np.float64], blocks: int
+    reference: Profile, join_km: float, slowness_s_km: float, frequency_hz: NDArray[np.float64], blocks: int
 ) -> NDArray[np.complex128]:
     """The matrix from one node's elastic spectrum to the R/Z that it adds, at the stack's frequencies."""
     samples = 4 * blocks * BLOCK
@@ -106,18 +107,20 @@ def _to_surface(
     # Constant Q, with the dispersion that causality gives it, about velocities at 1 Hz.
     f = frequency_hz[:, None]
     loss = (
-        f * (np.pi - 2j * np.log(np.where(f > 0, f, 1))) * _excess_t_star(reference, slowness_s_km, delay_s)
+        f
+        * (np.pi - 2j * np.log(np.where(f > 0, f, 1)))
+        * _excess_t_star(reference, join_km, slowness_s_km, delay_s)
     )
     arrivals = np.exp(-2j * np.pi * f * delay_s - loss)
-    return _transfer(reference, slowness_s_km, len(frequency_hz))[:, None] * (arrivals @ to_time)
+    return _transfer(reference, join_km, slowness_s_km, len(frequency_hz))[:, None] * (arrivals @ to_time)
 
 
 def _excess_t_star(
-    reference: Profile, slowness_s_km: float, delay_s: NDArray[np.float64]
+    reference: Profile, join_km: float, slowness_s_km: float, delay_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """t* of S less t* of P, between the upper join and the conversion that has each delay from there."""
     layers = flat_layers(reference)
-    below = slice(len(flat_layers(reference.down_to(SHALLOW_KM)).thickness_km) - 1, -1)
+    below = slice(len(flat_layers(reference.down_to(join_km)).thickness_km) - 1, -1)
     thickness, vp, vs, _, quality_p, quality_s = (column[below] for column in layers)
     vp = np.minimum(vp, STEEPEST_SINE / slowness_s_km)
     q_p, q_s = np.sqrt(vp**-2 - slowness_s_km**2), np.sqrt(vs**-2 - slowness_s_km**2)
@@ -125,20 +128,24 @@ def _excess_t_star(
     return np.interp(delay_s, np.append(0, np.cumsum(thickness * (q_s - q_p))), np.append(0, t_star))
 
 
-def _transfer(reference: Profile, slowness_s_km: float, frequency_count: int) -> NDArray[np.complex128]:
+def _transfer(
+    reference: Profile, join_km: float, slowness_s_km: float, frequency_count: int
+) -> NDArray[np.complex128]:
     """What a conversion of unit size at the upper join adds to R/Z: measured with a small step in Vs there."""
-    shallow = reference.down_to(SHALLOW_KM)
+    shallow = reference.down_to(join_km)
     slowness, sides = np.array([slowness_s_km]), []
     for factor in (1.001, 0.999):
         stepped = shallow.with_table([*shallow.table, shallow.table[-1] * [1, 1, factor, 1]])
-        # The step's first free-surface multiple comes some 95 s after P, and is no part of the transfer.
-        sides.append(predicted_ratio(stepped, slowness, frequency_count, step_km=1.0, until_s=76.0)[0])
-    return (sides[0] - sides[1]) / (0.002 * _small_step(_medium(reference, SHALLOW_KM), slowness_s_km))
+        # The step's first free-surface multiple comes 0.32 s after P for each km, and is no part of the transfer.
+        sides.append(predicted_ratio(stepped, slowness, frequency_count, step_km=1.0, until_s=join_km / 4)[0])
+    return (sides[0] - sides[1]) / (0.002 * _small_step(_medium(reference, join_km), slowness_s_km))
 
 
-def _q_jump_conversion(reference: Profile, slowness_s_km: float, blocks: int) -> NDArray[np.complex128]:
+def _q_jump_conversion(
+    reference: Profile, join_km: float, slowness_s_km: float, blocks: int
+) -> NDArray[np.complex128]:
     """The spectrum, without its delay, that the jump in Q adds at the upper join. To Vs it is a complex step."""
-    media = [_medium(reference, depth_km) for depth_km in (_Q_JUMP_KM, SHALLOW_KM)]
+    media = [_medium(reference, depth_km) for depth_km in (_Q_JUMP_KM, join_km)]
     # Both waves keep their flux of energy as they rise.
     (deep_p, deep_s), (top_p, top_s) = (
         np.sqrt(np.minimum(medium[1:3], STEEPEST_SINE / slowness_s_km) ** -2 - slowness_s_km**2)

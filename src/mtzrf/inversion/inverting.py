@@ -16,7 +16,7 @@ from mtzrf.models import FlatRamps
 from mtzrf.models.model import joined
 from mtzrf.sampling.rounds import run_rounds
 from mtzrf.sampling.schedules import AdaptedMetropolis, Ensembles, Schedule, State
-from mtzrf.stacking import predict, reference_of
+from mtzrf.stacking import join_of, predict, reference_of
 from mtzrf.workflow.fingerprint import generator
 from mtzrf.workflow.parallel import Failure, Workers
 
@@ -105,7 +105,7 @@ def recovery_case(
 
     The stack comes from the exact engine, and its noise is one of the array's own bootstrap resamples.
     """
-    model = settings.ramps_in(reference_of(stack))
+    model = settings.ramps_in(reference_of(stack), join_of(stack))
     knots = model.first_guess(RECOVERY_WIDTHS_KM[case])
     amplitude = predict(stack, joined(model.reference, knots))
     if noisy:

@@ -15,13 +15,13 @@ from mtzrf.inversion.settings import InversionSettings
 from mtzrf.models import Model
 from mtzrf.receiver import BROADEST
 from mtzrf.sampling.metropolis import Draws, Target, anneal
-from mtzrf.stacking import reference_of
+from mtzrf.stacking import join_of, reference_of
 from mtzrf.stacking.noise import fitted_hz, whiten
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.vectors import use_widest_vectors
 
-ModelIn = Callable[[Profile], Model]
-"""Makes a model in a stack's reference profile."""
+ModelIn = Callable[[Profile, float], Model]
+"""Makes a model in a stack's reference profile, which it joins at the stack's depth."""
 
 _THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)  # Glasgow (2022)
 _SCALE_DEGREES = 6.0  # the measured noise level counts for as much as this many residuals
@@ -42,7 +42,7 @@ class LogProbability:
             raise InputError(
                 "That is not a stack: pass the result of mtzrf.stack, or open an array's stack.nc."
             )
-        model = (model_in or settings.ramps_in)(reference_of(stack))
+        model = (model_in or settings.ramps_in)(reference_of(stack), join_of(stack))
         forward = Forward.of(stack, model.first_guess())
         self.window, self._engine = _fitted_depths(stack, settings), forward.engine
         self.model = model.well_posed

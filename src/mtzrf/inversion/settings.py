@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mtzrf.earth import Profile
+from mtzrf.earth import JOIN_KM, Profile
 from mtzrf.models.ramps import EarthLikeRamps, FlatRamps, PriorSettings, Ramp, Ramps, Range
 from mtzrf.workflow.settings import Settings
 
@@ -39,7 +39,7 @@ class InversionSettings(Settings):
             raise ValueError("window_km must lie within 300 to 760 km, and hold the prior's depth ranges")
         return self
 
-    def ramps_in(self, reference: Profile, ramps: Sequence[Ramp] = ()) -> Ramps:
+    def ramps_in(self, reference: Profile, join_km: float = JOIN_KM, ramps: Sequence[Ramp] = ()) -> Ramps:
         """The recipe's model of these ramps; by default, of the prior's three."""
         kind = FlatRamps if self.recipe == "thesis" else EarthLikeRamps
         return kind(
@@ -48,4 +48,5 @@ class InversionSettings(Settings):
             self.vp_ratio,
             self.density_ratio,
             self.prior.gradient_sd_per_s,
+            join_km,
         )

@@ -10,7 +10,7 @@ from mtzrf.receiver import TRANSFORM_LENGTH
 from mtzrf.records import SAMPLE_INTERVAL_S
 from mtzrf.workflow.kernels import kernel
 
-DEPTH_KM = np.arange(250.0, 801.0, 2.0)  # a step is about 0.2 s, as the records' is
+DEPTH_KM = np.arange(228.0, 801.0, 2.0)  # a step is about 0.2 s, as the records' is
 
 
 @dataclass(frozen=True)

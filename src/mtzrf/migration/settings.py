@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mtzrf.crust import CrustSettings
-from mtzrf.earth import Profile
+from mtzrf.earth import JOIN_KM, Profile
 from mtzrf.earth.chosen import ProfileName, chosen_reference
 from mtzrf.earth.tomography_settings import TomographySettings
 from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, File, Settings
@@ -48,6 +48,13 @@ class StackSettings(Settings):
     )
     q_table: Annotated[File, OPTIONAL_IN_FINGERPRINTS] = Field(
         "", description="Your own Q, as a table of depth_km and qs. Elsewhere it is PREM's."
+    )
+
+    join_km: Annotated[float, OPTIONAL_IN_FINGERPRINTS] = Field(
+        JOIN_KM,
+        ge=200,
+        le=320,
+        description="Above this the Earth is the reference, unless a layer is found there.",
     )
 
     @property

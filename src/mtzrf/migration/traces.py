@@ -122,7 +122,7 @@ class Migration:
         reference = settings.reference_profile().down_to(BOTTOM_KM)
         filters = band_filters(settings.low_hz, settings.high_hz).astype(np.float32)
         count = max(filters.shape[1], FITTED_FREQUENCIES)
-        blocks, usual = Blocks(pieces, count), CrustalResponse(reference, count)
+        blocks, usual = Blocks(pieces, count), CrustalResponse(reference.down_to(settings.join_km), count)
         own, crusts = assign_crusts(blocks, reference, usual, settings.crust, judge_crusts)
         if crusts.empty:
             raise TooFewRecordsError(TOO_FEW.format(0))

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mtzrf.migration.moveout import DEPTH_KM
 from mtzrf.migration.settings import StackSettings
 from mtzrf.migration.traces import DepthTraces
 from mtzrf.receiver.blocks import group_sums
 from mtzrf.receiver.spectra import row_blocks
 
 _LEAST_COVERAGE = 0.05  # of the squared mask: with less, a record's variance says nothing of its noise
+_JUDGED = np.s_[:, DEPTH_KM.searchsorted(250) :]  # above, much of the variance is the crust's multiples
 
 
 def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.float64]:
@@ -18,9 +20,9 @@ def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.floa
     A trace is taken as the mean times its mask, plus noise. Noise is measured about the mean and not about
     zero, which would favour the traces whose noise cancels the conversions.
     """
-    traces, mask = depth_traces.traces, depth_traces.mask
+    traces, mask = depth_traces.traces[_JUDGED], depth_traces.mask[_JUDGED]
     event = pd.factorize(depth_traces.records["event"])[0]
-    coverage, kept = _coverage(mask), usable(mask)
+    coverage, kept = _coverage(mask), usable(depth_traces.mask)
     weight = np.zeros(len(traces))
     if not kept.any():
         return weight
@@ -48,7 +50,7 @@ def weigh(depth_traces: DepthTraces, settings: StackSettings) -> NDArray[np.floa
 
 def usable(mask: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Which records keep enough of their conversions, after the deconvolution, to be worth stacking."""
-    return _coverage(mask) > _LEAST_COVERAGE
+    return _coverage(mask[_JUDGED]) > _LEAST_COVERAGE
 
 
 def _coverage(mask: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 Knots = NDArray[np.float64]
 """Rows of depth, Vp, Vs and density, between which the Earth is linear. A depth given twice is a jump.
 
-The first is the reference at `crust.SHALLOW_KM`. The last is the reference too, at a depth that never changes.
+The first is the reference, and so is the last, each at a depth that never changes: the joins.
 """
 
 _CANDIDATES = 200  # at a time, in drawing from a prior

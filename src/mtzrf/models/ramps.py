@@ -1,7 +1,7 @@
 """A transition zone of any number of linear ramps in Vs, with straight gradients between them.
 
 Each ramp has four corners: its top and bottom depth, and its top and bottom Vs. The three ramps of Glasgow (2022)
-thus have 12 parameters. The gradients run from the reference at 300 km to the reference at 760 km.
+thus have 12 parameters. The gradients run from the reference at the upper join to the reference at 760 km.
 """
 
 import math
@@ -14,8 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
-from mtzrf.crust import SHALLOW_KM
-from mtzrf.earth import Profile
+from mtzrf.earth import JOIN_KM, Profile
 from mtzrf.errors import InputError
 from mtzrf.models.model import Floats, Knots, Limit, Model
 from mtzrf.models.quantities import DISCONTINUITIES, MAIN, of_discontinuities
@@ -123,6 +122,7 @@ class Ramps(Model):
         vp_ratio: float,
         density_ratio: float,
         gradient_sd_per_s: float,
+        join_km: float = JOIN_KM,
     ) -> None:
         self.ramps = sorted(ramps, key=_usual_km)
         if len({ramp.name for ramp in ramps}) < len(ramps):
@@ -139,7 +139,7 @@ class Ramps(Model):
         jumps_km = [
             km for ramp in self.ramps if ramp.in_reference for km in reference.jump_km(_usual_km(ramp))
         ]
-        edges_km = np.array([SHALLOW_KM, *jumps_km, _LOWER_JOIN_KM])
+        edges_km = np.array([join_km, *jumps_km, _LOWER_JOIN_KM])
         self._joins = np.column_stack([edges_km[[0, -1]], *reference.at(edges_km[[0, -1]])])
         top = np.array(reference.at(edges_km[::2], "below"))
         bottom = np.array(reference.at(edges_km[1::2], "above"))
@@ -188,7 +188,7 @@ class Ramps(Model):
             contrast_pct = math.copysign(_WEAK_PCT, sum(self.ramps[k].contrast_pct))
             sides_km_s[k] *= 1 + np.array([-1, 1]) * contrast_pct / 200
         ends_km_s = np.array([self._joins[0, 2], *sides_km_s.ravel(), self._joins[1, 2]])
-        gradient = np.diff(ends_km_s)[::2] / np.diff([SHALLOW_KM, *middle_km, _LOWER_JOIN_KM])
+        gradient = np.diff(ends_km_s)[::2] / np.diff([self._joins[0, 0], *middle_km, _LOWER_JOIN_KM])
         half_km = np.array([-width_km, width_km]) / 2
         corners_km_s = sides_km_s + sliding_window_view(gradient, 2) * half_km
         return np.hstack([middle_km[:, None] + half_km, corners_km_s])

@@ -1,6 +1,6 @@
 """Predict a stack from a profile, through everything that its data went through.
 
-A prediction has two parts. What lies above `SHALLOW_KM` never changes, and holds the multiples, whose
+A prediction has two parts. What lies above the join is the reference's, and holds the multiples, whose
 moveout is unlike that of conversions; it was stacked record by record beside the data. The rest is
 computed at a few slowness nodes, and one linear operator takes those spectra to the depth samples.
 """
@@ -13,8 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mtzrf.crust import SHALLOW_KM
-from mtzrf.earth import Profile, attenuation_of, conversion_delay, prem_q
+from mtzrf.earth import JOIN_KM, Profile, attenuation_of, conversion_delay, prem_q
 from mtzrf.earth.profile import COLUMNS, Attenuation
 from mtzrf.migration import BOTTOM_KM, toward_660
 from mtzrf.receiver import band_filters
@@ -30,7 +29,7 @@ _EXCESS_T_STAR = 0.011  # seconds of t* that a conversion gains for each second 
 
 
 def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
-    """The stack [band, depth] that this profile would give. Above 300 km it must be the stack's reference.
+    """The stack [band, depth] that this profile would give. Its crust must be the reference's.
 
     A profile with no attenuation of its own has the stack's.
     """
@@ -39,11 +38,12 @@ def predict(stack: xr.Dataset, profile: Profile) -> NDArray[np.float64]:
 
 
 def deep_response(stack: xr.Dataset, profile: Profile, q_factor: float = 1.0) -> NDArray[np.complex128]:
-    """What lies below `SHALLOW_KM` adds this to R/Z [node, frequency]. `q_factor` multiplies the upper mantle's Q."""
+    """What the profile adds to the shallow part's R/Z [node, frequency]. `q_factor` multiplies the upper mantle's Q."""
     nodes, count = stack["node_slowness_s_km"].values, stack.sizes["frequency_hz"]
-    profile = replace(profile, attenuation=profile.attenuation or reference_of(stack).attenuation)
+    reference = reference_of(stack)
+    profile = replace(profile, attenuation=profile.attenuation or reference.attenuation)
     whole = predicted_ratio(profile.down_to(BOTTOM_KM), nodes, count, step_km=1.0, q_factor=q_factor)
-    shallow = tuple(map(tuple, profile.down_to(SHALLOW_KM).table))
+    shallow = tuple(map(tuple, reference.down_to(join_of(stack)).table))
     attenuation = tuple(zip(*attenuation_of(profile), strict=True))
     return whole - _shallow_response(shallow, attenuation, tuple(nodes), count, q_factor)
 
@@ -117,6 +117,11 @@ def reference_of(stack: xr.Dataset) -> Profile:
     depth_km, vp, vs, density = (stack[f"reference_{name}"].values for name in COLUMNS)
     own = [stack[name].values for name in _ATTENUATION if name in stack]
     return Profile(depth_km, vp, vs, density, Attenuation(*own) if own else None)
+
+
+def join_of(stack: xr.Dataset) -> float:
+    """The depth, in km, down to which the stack's shallow part goes. A stack from mtzrf 0.1 does not say."""
+    return float(stack.attrs.get("join_km", JOIN_KM))
 
 
 def reference_variables(reference: Profile) -> dict[str, tuple[str, NDArray[np.float64]]]:

@@ -111,6 +111,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     attributes = {
         "reference": settings.reference_name,
         "correction": settings.correction if migration.correction else "none",
+        "join_km": settings.join_km,
         "low_hz": settings.low_hz,
         "gain": float(observed.sum() * reciprocal(predicted.sum())),
         "gain_sd": float(bootstrap(observed, predicted, draws).std()),

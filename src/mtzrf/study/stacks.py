@@ -40,7 +40,7 @@ logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
 # Unlike that, it lets a stored stack be inverted where its receiver functions are not at hand.
-_METHOD = 2
+_METHOD = 3
 
 FACTS = ("latitude", "longitude", "n_stations", "n_rf")
 

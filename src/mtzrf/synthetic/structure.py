@@ -11,7 +11,7 @@ from mtzrf.earth import Profile, ReferenceName, reference_profile
 from mtzrf.errors import InputError
 
 _TOP_KM, _BOTTOM_KM = 300.0, 760.0  # where the inversion's models join the reference too
-_JOINTS_KM = np.array([_TOP_KM, 410.0, 660.0, _BOTTOM_KM])
+_HIGHEST_KM = 220.0  # where the mantle starts if a further step lies above the first: just under ak135's 210
 _SLOWEST_MANTLE_VP_KM_S = 7.5  # between the lower crust's and Pn's
 _THICKEST_KM = 120.0  # well beyond any real crust
 _LEAST_VP_VS = 1.2  # just above 1.155, where the bulk modulus vanishes
@@ -40,7 +40,7 @@ def mantle(
     vp_ratio: float = 0.8,
     density_ratio: float = 0.8,
 ) -> Profile:
-    """The reference profile with these discontinuities between 300 and 760 km.
+    """The reference profile with these discontinuities between 300 and 760 km; or from 220 km, if one of the others lies above 300.
 
     Straight gradients join them: the reference's own, plus one shift that makes Vs meet the
     reference at both ends. Vp and density depart from the reference's, on the same side of its 410 and 660,
@@ -53,31 +53,36 @@ def mantle(
         ramps.insert(place, other)
         jumps.insert(place, 0)
     gradient_zone = np.cumsum([0, *jumps])
-    depth_km, vs = _shear_nodes(background, ramps, gradient_zone)
+    top_km = _HIGHEST_KM if any(one.depth_km - one.width_km / 2 < _TOP_KM for one in others) else _TOP_KM
+    joints_km = np.array([top_km, 410.0, 660.0, _BOTTOM_KM])
+    depth_km, vs = _shear_nodes(background, joints_km, ramps, gradient_zone)
     zone = np.repeat(gradient_zone, 2)
-    tops = np.array(background.at(_JOINTS_KM[:-1], "below"))[:, zone]
-    bottoms = np.array(background.at(_JOINTS_KM[1:], "above"))[:, zone]
-    usual = tops + (bottoms - tops) * (depth_km - _JOINTS_KM[zone]) / np.diff(_JOINTS_KM)[zone]
+    tops = np.array(background.at(joints_km[:-1], "below"))[:, zone]
+    bottoms = np.array(background.at(joints_km[1:], "above"))[:, zone]
+    usual = tops + (bottoms - tops) * (depth_km - joints_km[zone]) / np.diff(joints_km)[zone]
     own = usual * (vs / usual[1]) ** np.array([[vp_ratio], [1.0], [density_ratio]])
 
     table = np.array([background.depth_km, background.vp_km_s, background.vs_km_s, background.density_g_cm3])
-    above, below = table[:, table[0] < _TOP_KM], table[:, table[0] > _BOTTOM_KM]
+    above, below = table[:, table[0] < top_km], table[:, table[0] > _BOTTOM_KM]
     return Profile(*np.hstack([above, [depth_km, *own], below]))
 
 
 def _shear_nodes(
-    background: Profile, ramps: list[Discontinuity], gradient_zone: NDArray[np.intp]
+    background: Profile,
+    joints_km: NDArray[np.float64],
+    ramps: list[Discontinuity],
+    gradient_zone: NDArray[np.intp],
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Depth and Vs at 300 km, at the top and bottom of each ramp, and at 760 km."""
+    """Depth and Vs at the first joint, at the top and bottom of each ramp, and at the last."""
     edges_km = [ramp.depth_km + side * ramp.width_km / 2 for ramp in ramps for side in (-1, 1)]
-    depth_km = np.array([_TOP_KM, *edges_km, _BOTTOM_KM])
+    depth_km = np.array([joints_km[0], *edges_km, _BOTTOM_KM])
     if not (np.diff(depth_km) >= 0).all():
         raise InputError(
-            f"The discontinuities must lie in order between {_TOP_KM:g} and {_BOTTOM_KM:g} km without "
+            f"The discontinuities must lie in order between {joints_km[0]:g} and {_BOTTOM_KM:g} km without "
             "overlapping: check their depths and widths."
         )
-    starts, ends = background.at(_JOINTS_KM[:-1], "below")[1], background.at(_JOINTS_KM[1:], "above")[1]
-    own_gradients = ((ends - starts) / np.diff(_JOINTS_KM))[gradient_zone]
+    starts, ends = background.at(joints_km[:-1], "below")[1], background.at(joints_km[1:], "above")[1]
+    own_gradients = ((ends - starts) / np.diff(joints_km))[gradient_zone]
 
     def shear(gradients: NDArray[np.float64]) -> NDArray[np.float64]:
         nodes = [starts[0]]
