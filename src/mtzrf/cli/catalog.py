@@ -256,6 +256,8 @@ def coulomb(
     ] = None,
     spacing_km: Annotated[float | None, option("--spacing KM", "Between the nodes.")] = None,
     friction: Annotated[float | None, option("MU", "By default 0.4, or an .inp's.")] = None,
+    skempton: Annotated[float | None, option("B", "0 by default.")] = None,
+    preset: Annotated[str | None, option("NAME", "usgs, to match the USGS's .disp files.")] = None,
     rates: Annotated[Path | None, file("Compare with the map.csv that trigger wrote.")] = None,
 ) -> None:
     """Static stress and displacement from slip on faults."""
@@ -277,8 +279,9 @@ def stressgram(
     window_s: Annotated[
         Pair, option("--window START END", "Seconds after the origin, for peaks and correlations.")
     ] = None,
-    friction: Annotated[float | None, option("MU", "0.6 by default.")] = None,
-    skempton: Annotated[float | None, option("B", "0.8 by default.")] = None,
+    friction: Annotated[float | None, option("MU", "0.4 by default.")] = None,
+    skempton: Annotated[float | None, option("B", "0 by default.")] = None,
+    preset: Annotated[str | None, option("NAME", "A paper's two values: van-der-elst or haiti.")] = None,
     envelope: Annotated[Path | None, file("Tremor's time and envelope, if not from the record.")] = None,
 ) -> None:
     """Stress on a fault from the Love and Rayleigh waves of a distant earthquake."""

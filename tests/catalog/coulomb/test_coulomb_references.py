@@ -8,7 +8,6 @@ import pytest
 
 from mtzrf.catalog import coulomb
 from mtzrf.catalog.formats.slip import read_slip
-from mtzrf.catalog.stress.settings import CoulombSettings
 
 MOVED = ["east_m", "north_m", "up_m"]
 RESOLVED = ["shear_kpa", "normal_kpa", "coulomb_kpa"]
@@ -79,11 +78,44 @@ def test_parkfield_against_dc3d(models, run_coulomb):
 def test_chile_against_the_displacements_of_the_usgs(models, run_coulomb):
     theirs = np.loadtxt(models / "chile1995" / "p000714t.disp")
     points = pd.DataFrame(theirs[:, :3], columns=["longitude", "latitude", "depth_km"])
-    run = run_coulomb(models / "chile1995" / "p000714t.param", "--receiver", "6/22/90", "--points", points)
+    slip = models / "chile1995" / "p000714t.param"
+    run = run_coulomb(slip, "--receiver", "6/22/90", "--points", points, "--preset", "usgs")
     assert misfit(run.stress[MOVED], theirs[:, 3:]) < 0.02
     assert json.loads((run.folder / "coulomb.json").read_text())["n_patches"] == 195
-    assert "lie 3.6 km from" in run.said
-    assert "implies a shear modulus of 6" in run.said
+
+
+def test_gorkha_loads_the_place_where_its_largest_aftershock_began(models, run_coulomb):
+    points = pd.DataFrame(
+        {"latitude": [27.809, 27.771], "longitude": [86.066, 86.017], "depth_km": [15, 22.9]}
+    )
+    run = run_coulomb(*models.glob("gorkha2015/*.param"), "--receiver", "305/9/110", "--points", points)
+    assert run.stress["coulomb_kpa"].tolist() == pytest.approx([468, 369], rel=0.01)
+    assert "warning" not in run.said
+    # The header puts the hypocentre in the ninth cell of the sixth row.
+    cell = pd.read_csv(run.folder / "patches.csv").iloc[5 * 11 + 8]
+    assert [cell.latitude, cell.longitude] == pytest.approx([28.1654, 84.7251], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "mw", "modulus_gpa"),
+    [
+        ("chile1995/p000714t.param", 8.16, 67.5),
+        ("chile1995/p000714t.fsp", 8.16, 67.5),
+        ("hawaii2018/1000dyad.fsp", 6.89, 19.7),
+    ],
+)
+def test_a_model_keeps_its_own_moment_and_so_do_its_patches(models, run_coulomb, name, mw, modulus_gpa):
+    words = (
+        "--receiver",
+        "6/22/90",
+        "--points",
+        pd.DataFrame({"east_km": [200], "north_km": 0, "depth_km": 9}),
+    )
+    first = run_coulomb(models / name, *words)
+    for run in (first, run_coulomb(first.folder / "patches.csv", *words)):
+        assert f"Mw {mw} at a shear modulus of {modulus_gpa} GPa" in run.said
+    usual = coulomb(models / name, "6/22/90", words[-1], shear_modulus_gpa=32).stress
+    assert first.stress["shear_kpa"][0] / usual["shear_kpa"][0] == pytest.approx(modulus_gpa / 32, rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -92,15 +124,16 @@ def test_chile_against_the_displacements_of_the_usgs(models, run_coulomb):
 )
 def test_the_three_formats_of_a_model_agree(models, stem, count, moment_nm, reach_km):
     paths = [models / f"{stem}{ending}" for ending in (".fsp", ".param", "_coulomb.inp")]
-    read = [read_slip(path, CoulombSettings(recentre=True)) for path in paths]
+    read = [read_slip(path) for path in paths]
     assert [len(model.patches) for model in read] == [count] * 3
     assert [model.moment_nm(32) for model in read] == pytest.approx([read[0].moment_nm(32)] * 3, rel=0.005)
     assert [model.file_moment_nm for model in read[:2]] == pytest.approx([moment_nm] * 2, rel=1e-4)
+    assert read[2].file_moment_nm == pytest.approx(moment_nm, rel=0.005)
     latitude, longitude = read[0].frame.to_degrees(
         *np.random.default_rng(1).uniform(-reach_km, reach_km, (2, 30))
     )
     points = pd.DataFrame({"latitude": latitude, "longitude": longitude, "depth_km": 0})
-    fsp, param, inp = (coulomb(path, "10/30/90", points, recentre=True).stress for path in paths)
+    fsp, param, inp = (coulomb(path, "10/30/90", points, shear_modulus_gpa=32).stress for path in paths)
     for columns in (MOVED, RESOLVED):
         assert misfit(param[columns], fsp[columns]) < 0.005
         assert misfit(inp[columns], fsp[columns]) < 0.05

@@ -5,7 +5,10 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from mtzrf.catalog import coulomb
 from mtzrf.catalog.formats import slip as slip_module
 from mtzrf.catalog.formats.slip import read_slip
 from mtzrf.errors import InputError
@@ -75,6 +78,41 @@ def test_each_format_gives_the_fault_however_it_is_saved(read, kind, caplog):
     assert not caplog.text
 
 
+@given(along=st.floats(-0.5, 0.5), down=st.floats(-0.5, 0.5), east_deg=st.sampled_from([0, 169.97]))
+def test_any_point_of_a_subfault_may_stand_for_it_in_a_param_file(tmp_path_factory, along, down, east_deg):
+    head = PARAM.split("-0.045")[0].replace("10.0000", f"{10 + east_deg:f}")
+    head = head.replace("10.0778", f"{(190.0778 + east_deg) % 360 - 180:f}")
+    rows = [
+        f"{north + 0.09 * along:f} {10.0389 + east_deg + 0.0778 * down:f} {4.5 + 5 * down:f} 100 120 0 30\n"
+        for north in (-0.045, 0.045)
+    ]
+    (path := tmp_path_factory.mktemp("slip") / "model.param").write_text(head + "".join(rows))
+    found = read_slip(path).in_degrees()
+    assert found["latitude"].tolist() == pytest.approx([-0.045, 0.045], abs=1e-4)
+    assert (found["longitude"] % 360).tolist() == pytest.approx([10.0389 + east_deg] * 2, abs=1e-4)
+    assert found["depth_km"].tolist() == pytest.approx([4.5, 4.5], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("size", "modulus_gpa"),
+    [("Mo = 1.8e19 Nm", 60), ("Mw = 6.77 Mo = -99", 60), ("Mo = 1e19 Nm", 32), ("Mw = 999", 32)],
+)
+def test_the_moment_of_an_fsp_file_gives_its_shear_modulus(tmp_path, size, modulus_gpa):
+    (path := tmp_path / "model.fsp").write_text(f"% Size : {size}\n{FSP}")
+    found = coulomb(path, "0/30/90", spacing_km=30).summary
+    assert found["shear_modulus_gpa"] == pytest.approx(modulus_gpa, rel=0.01)
+
+
+def test_a_moment_that_no_rock_gives_is_refused_and_an_inp_file_keeps_its_modulus(tmp_path, caplog):
+    (path := tmp_path / "model").write_text(f"% Size : Mo = 1e26 Nm\n{FSP}")
+    with pytest.raises(InputError, match="which no rock has"):
+        coulomb(path, "0/30/90", spacing_km=30)
+    path.write_text(INP.replace("A title", "with Mo = 1.8e+26 dyne-cm"))
+    assert coulomb(path, "0/30/90", spacing_km=30, recentre=False).summary["shear_modulus_gpa"] == 20
+    assert "its title implies 60" in caplog.text
+    assert "recentre is no longer a setting" in caplog.text
+
+
 def test_an_inp_file_gives_its_constants_and_its_openings(read):
     assert read(INP).stated == pytest.approx({"poisson": 0.3, "shear_modulus_gpa": 20, "friction": 0.2})
     found = read(INP.replace("100 0.5", "200 0.5").replace("100 1.0", "300 1.0")).patches
@@ -118,6 +156,8 @@ def test_a_magnitude_gives_wells_and_coppersmiths_rectangle_with_its_moment(
         (FSP.replace("RAKE = 120", "RAKE = 999"), "rake_deg is 999"),
         (FSP.replace("Nsg = 1", "Nsg = 2"), "1 of its 2 segments"),
         (PARAM.rsplit("0.045", 1)[0], "1 subfaults where its header says 2"),
+        (PARAM.replace("10.0778 0.09 7.0\n", ""), "line 2: the segment has no outline"),
+        (PARAM.replace("10.0389 4.5", "11.0389 4.5"), "outline is 111 km from"),
         (PARAM[:-8], "line 10: has 6 of 7"),
         (INP.replace(" 100 0.5", " 400 0.5"), "line 8: only Kode"),
         (INP.split("1 0.0 0.0")[0], "ends after 1 faults"),
@@ -137,7 +177,6 @@ def test_a_broken_model_is_refused_with_its_cause(read, text, cause):
     [
         ("% Size : LEN = 40 km WID = 10 km\n" + FSP, "cover 50%"),
         (FSP.replace("Coordinates are given for", ""), "does not say which point"),
-        (PARAM.replace("10.0389 4.5", "10.0189 3.5"), "recentre = true"),
         (INP.replace("#fixed= 2", "#fixed= 1"), "all are used"),
         (
             INP + "1 --- Start-x = -50\n2 --- Start-y = -50\n1 --- min. lon = 9\n4 --- min. lat = -1\n",

@@ -318,3 +318,14 @@ def test_doubtful_records_are_named(caplog):
 def test_bad_input_is_refused(records, change, message):
     with pytest.raises(InputError, match=message):
         work(records, **change)
+
+
+@pytest.mark.parametrize(
+    ("preset", "friction", "skempton"), [("default", 0.4, 0), ("van-der-elst", 0.6, 0.8), ("haiti", 0.1, 0)]
+)
+def test_a_fault_has_the_strength_that_static_stress_gives_it_or_a_papers(preset, friction, skempton):
+    table = work(record(rayleigh), "90/60/-90", 5, POISSON, preset=preset).stressgram
+    mean = table[[f"stress_{name}_kpa" for name in ("nn", "ee", "dd")]].mean(axis=1)
+    assert close(
+        table["coulomb_kpa"], table["shear_kpa"] + friction * (table["normal_kpa"] - skempton * mean)
+    )

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.location.frame import Frame
-from mtzrf.catalog.stress.settings import USUAL, CoulombSettings
+from mtzrf.catalog.planes import seismic_moment_nm
+from mtzrf.catalog.stress.settings import ROCK_GPA, USUAL, CoulombSettings
 from mtzrf.catalog.stress.static.model import (
-    KM_PER_DEG,
     PATCH,
     FlatMap,
     SlipModel,
@@ -38,6 +38,7 @@ _SIZES = (
     Column("width_km", ("wid",), required=False, limits=(1e-4, 1000), units=KILOMETRES),
     Column("slip_m", ("net_slip",), required=False, units=_METRES),
     Column("opening_m", ("tensile",), required=False, units=_METRES),
+    Column("shear_modulus_gpa", required=False, limits=ROCK_GPA),
 )
 _RECTANGLE = (LATITUDE, LONGITUDE, DEPTH, *ANGLES, *_SIZES)
 
@@ -53,15 +54,14 @@ _SAME_PLACE_KM, _SAME_AREA = 0.03, 0.25  # beyond the rounding of degrees, and o
 
 _PARAM_SEGMENT = re.compile(r"(?i)#? ?Fault_segment ?=")
 _PARAM_HEADINGS = re.compile(r"(?i)#? ?Lat\.? Lon\.? depth slip rake strike dip")
-_PLACE = ["latitude", "longitude", "depth_km"]
-_PARAM_COLUMNS = [*_PLACE, "slip_m", "rake_deg", "strike_deg", "dip_deg"]
-_OFF_CENTRE = 0.05  # of a subfault's length; less is rounding
+_PARAM_COLUMNS = ["latitude", "longitude", "depth_km", "slip_m", "rake_deg", "strike_deg", "dip_deg"]
 _DYNE_CM_PER_NM = 1e7
 
 _INP_HEADINGS = re.compile(r"(?i)#? ?X-start Y-start X-fin Y-fin")
 _INP_END = re.compile(r"(?i)Grid Param|Size Param|Cross section|Map info|\d+ ?---")
 _SHEAR, _OPENS_SECOND, _OPENS_FIRST = 100, 200, 300  # values of Kode
 _BAR_PER_GPA = 1e4
+_INP_MOMENT = re.compile(r"(?i)\bMo ?= ?\S+ ?dyne")  # in the title of the USGS's
 _SAME_CORNER = 0.02  # of the corner's distance from the origin; less is rounding
 
 _NUMBER_TEXT = r"[-+]?(?:\d{1,20}(?:\.\d{0,30})?|\.\d{1,30})(?:[eEdD][-+]?\d{1,3})?"
@@ -95,11 +95,11 @@ def read_slip(source: Source, settings: CoulombSettings | None = None) -> SlipMo
     if any(map(_FSP_HEADER.match, lines)):
         model = _parse_fsp(reading, lines)
     elif any(map(_PARAM_SEGMENT.match, lines)):
-        model = _parse_param(reading, lines, settings.recentre)
+        model = _parse_param(reading, lines, as_centres=settings.preset == "usgs")
     elif any(map(_INP_HEADINGS.match, lines)):
         model = _parse_inp(reading, lines)
     else:
-        model = _parse_rectangles(reading, settings.shear_modulus_gpa or USUAL["shear_modulus_gpa"])
+        model = _parse_rectangles(reading, settings.shear_modulus_gpa)
     if len(model.patches) > MAX_PATCHES:
         raise reading.error(f"has over {MAX_PATCHES:,} subfaults; split it, and add the results")
     patches = _buried(reading, _right_handed(model.patches)).reindex(columns=PATCH, fill_value=0.0)
@@ -108,7 +108,7 @@ def read_slip(source: Source, settings: CoulombSettings | None = None) -> SlipMo
     return replace(model, patches=patches.astype(float).reset_index(drop=True))
 
 
-def _parse_rectangles(reading: Reading, shear_modulus_gpa: float) -> SlipModel:
+def _parse_rectangles(reading: Reading, shear_modulus_gpa: float | None) -> SlipModel:
     table = reading.table(_RECTANGLE)
     if table is None:
         raise reading.error(
@@ -119,6 +119,13 @@ def _parse_rectangles(reading: Reading, shear_modulus_gpa: float) -> SlipModel:
     if rows.empty:
         raise reading.error("has no rows; add one for each rectangle")
     opens = rows["opening_m"].notna() & rows["magnitude"].isna() & rows["slip_m"].isna()
+    moduli_gpa = rows["shear_modulus_gpa"].dropna()
+    if moduli_gpa.nunique() > 1:
+        raise reading.error(
+            "has several values of shear_modulus_gpa, and the half-space is uniform; give one"
+        )
+    stated = {"shear_modulus_gpa": float(moduli_gpa.iloc[0])} if len(moduli_gpa) else {}
+    shear_modulus_gpa = shear_modulus_gpa or (USUAL | stated)["shear_modulus_gpa"]
     rows = sized(rows.assign(slip_m=rows["slip_m"].mask(opens, 0.0)), shear_modulus_gpa)
     if len(unsized := rows.index[rows[["length_km", "width_km", "slip_m"]].isna().any(axis=1)]):
         raise reading.error(
@@ -126,7 +133,7 @@ def _parse_rectangles(reading: Reading, shear_modulus_gpa: float) -> SlipModel:
         )
     rows = _checked(reading, rows.fillna({"opening_m": 0.0}).assign(segment=np.arange(len(rows))))
     frame = Frame.around(rows["latitude"], rows["longitude"])
-    return SlipModel(on_map(rows, frame), frame)
+    return SlipModel(on_map(rows, frame), frame, stated)
 
 
 def _right_handed(patches: pd.DataFrame) -> pd.DataFrame:
@@ -184,7 +191,15 @@ def _parse_fsp(reading: Reading, lines: list[str]) -> SlipModel:
         )
     if not anchor or anchor[1]:
         rows = moved_down_dip(rows, rows["width_km"] / 2)
-    return SlipModel(rows, frame, file_moment_nm=_stated(header, "Mo"))
+    return SlipModel(rows, frame, file_moment_nm=_fsp_moment_nm(header))
+
+
+def _fsp_moment_nm(header: str) -> float | None:
+    """SRCMOD writes -99 or 999 for what it does not know."""
+    moment_nm, magnitude = _stated(header, "Mo") or 0.0, _stated(header, "Mw") or 0.0
+    if moment_nm > 999:
+        return moment_nm
+    return float(seismic_moment_nm(magnitude)) if 0 < magnitude < 10 else None
 
 
 def _comments(lines: list[str]) -> str:
@@ -235,66 +250,72 @@ def _used(headings: list[str]) -> int:
     return 1 + max(n for n, name in enumerate(headings) if name in _FSP_NAMES)
 
 
-def _parse_param(reading: Reading, lines: list[str], recentre: bool) -> SlipModel:
+def _parse_param(reading: Reading, lines: list[str], *, as_centres: bool) -> SlipModel:
     starts = [n for n, line in enumerate(lines) if _PARAM_SEGMENT.match(line)]
     if (expected := _stated("\n".join(lines[: starts[0]]), "fault_segments")) and expected != len(starts):
         raise reading.error(
             f"has {len(starts)} segments where its header says {expected:g}; get the file again"
         )
-    segments, worst_km = [], 0.0
+    segments = []
     for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
         rows, outline = _param_segment(reading, lines, start, stop)
-        if len(outline) >= 4:
-            # The USGS often lists, for each subfault, a point source towards its first corner.
-            offset = np.mean(outline[:4], axis=0)[[1, 0, 2]] - rows[_PLACE].iloc[0].to_numpy()
-            spread = (rows[_PLACE] - rows[_PLACE].iloc[0]).to_numpy(copy=True)
-            for degrees in (offset, spread):
-                degrees[..., 1] = (degrees[..., 1] + 180) % 360 - 180
-            offset -= spread.mean(axis=0)
-            scale = KM_PER_DEG, KM_PER_DEG * np.cos(np.radians(rows["latitude"].mean())), 1
-            if recentre:
-                rows[_PLACE] += offset
-            elif (off_km := float(np.linalg.norm(offset * scale))) > _OFF_CENTRE * rows["length_km"].max():
-                worst_km = max(worst_km, off_km)
-        segments.append(rows)
-    if worst_km:
-        reading.note(
-            f"its positions are taken as centres, as the USGS takes them, but lie {worst_km:.1f} km from where its "
-            "outline puts those; to agree with the same model's .fsp, set recentre = true under [coulomb]"
-        )
+        segments.append(rows if as_centres else _within_outline(reading, rows, outline, start + 1))
     rows = _checked(reading, pd.concat(segments))
     frame = Frame.around(rows["latitude"], rows["longitude"])
     return SlipModel(on_map(rows, frame), frame, file_moment_nm=rows["moment_nm"].sum() or None)
 
 
+def _within_outline(reading: Reading, rows: pd.DataFrame, outline: pd.DataFrame, line: int) -> pd.DataFrame:
+    """With the centres of the subfaults, which as a whole have the centre of the segment's outline.
+
+    A row gives one of its subfault's point sources: in some files the first corner, in some the centre, and in
+    others one between. The outline joins the outermost point sources, whichever that is.
+    """
+    if len(outline) < 4:
+        raise reading.error(
+            f"line {line}: the segment has no outline, so its positions could be corners or centres; restore the "
+            "four lines of longitude, latitude and depth, or for centres give --preset usgs"
+        )
+    frame = FlatMap(*rows[["latitude", "longitude"]].iloc[0])  # the USGS spaces its rows evenly in degrees
+    given_km, corners = (
+        np.column_stack([*frame.to_km(places["latitude"], places["longitude"]), places["depth_km"]])
+        for places in (rows, outline[:4])
+    )
+    offset_km = corners.mean(axis=0) - given_km.mean(axis=0)
+    if (off_km := np.linalg.norm(offset_km)) > np.hypot(*rows[["length_km", "width_km"]].iloc[0]):
+        raise reading.error(
+            f"line {line}: the segment's outline is {off_km:.0f} km from its subfaults; mend it, or get the file again"
+        )
+    east_km, north_km, depth_km = (given_km + offset_km).T
+    latitude, longitude = frame.to_degrees(east_km, north_km)
+    return rows.assign(latitude=latitude, longitude=longitude, depth_km=depth_km)
+
+
 def _param_segment(
     reading: Reading, lines: list[str], start: int, stop: int
-) -> tuple[pd.DataFrame, list[list[float]]]:
-    """Its subfaults, and its outline as longitude, latitude and depth."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Its subfaults, and the corners of its outline."""
     title = re.sub(r"\(.{0,20}?\)", "", lines[start])
     heading = next((n for n in range(start, stop) if _PARAM_HEADINGS.match(lines[n])), stop)
     filled = [n for n in range(start + 1, stop) if lines[n] and lines[n][0] != "#"]
-    outline = [
-        _numbers(reading, n + 1, _cells(lines[n]), 3)
+    corners = {
+        n + 1: _numbers(reading, n + 1, _cells(lines[n]), 3)
         for n in filled
         if n < heading and not lines[n][0].isalpha()
-    ]
-    for corner in outline[1:]:
-        corner[0] = outline[0][0] + (corner[0] - outline[0][0] + 180) % 360 - 180
+    }
+    outline = pd.DataFrame(list(corners.values()), list(corners), ["longitude", "latitude", "depth_km"])
     values = {
         n + 1: _numbers(reading, n + 1, _cells(lines[n]), len(_PARAM_COLUMNS)) for n in filled if n > heading
     }
     _check_count(reading, len(values), _needed(reading, title, "nx") * _needed(reading, title, "ny"))
     rows = pd.DataFrame(list(values.values()), list(values), _PARAM_COLUMNS)
-    has_moment = lines[heading].lower().endswith(" mo")
-    last = [
-        _numbers(reading, n, _cells(lines[n - 1]), len(lines[heading].strip("# ").split()))[-1]
-        for n in values
-        if has_moment
-    ]
-    rows["moment_nm"] = np.divide(last, _DYNE_CM_PER_NM) if has_moment else 0.0
+    names, rows["moment_nm"] = lines[heading].lower().strip("# ").split(), 0.0
+    if "mo" in names:
+        dyne_cm = [_numbers(reading, n, _cells(lines[n - 1]), names.index("mo") + 1)[-1] for n in values]
+        rows["moment_nm"] = np.divide(dyne_cm, _DYNE_CM_PER_NM)
     size = {"length_km": _needed(reading, title, "Dx"), "width_km": _needed(reading, title, "Dy")}
-    return _checked(reading, rows.assign(slip_m=rows["slip_m"] / 100, segment=start, **size)), outline
+    rows = rows.assign(slip_m=rows["slip_m"] / 100, segment=start, **size)
+    return _checked(reading, rows), _checked(reading, outline)
 
 
 def _parse_inp(reading: Reading, lines: list[str]) -> SlipModel:
@@ -311,7 +332,8 @@ def _parse_inp(reading: Reading, lines: list[str]) -> SlipModel:
     rows = _inp_faults(reading, values, np.add(filled, 1), "rake" in lines[heading].lower())
     if n_receivers := int(((rows["slip_m"] == 0) & (rows["opening_m"] == 0)).sum()):
         reading.note(f"faults with no slip are not used as receivers: {n_receivers:,}; give them as --points")
-    return SlipModel(rows, _inp_map(reading, footer), _inp_constants(reading, header))
+    moment_nm = (_stated(header, "Mo") or 0) / _DYNE_CM_PER_NM if _INP_MOMENT.search(header) else None
+    return SlipModel(rows, _inp_map(reading, footer), _inp_constants(reading, header), moment_nm)
 
 
 def _inp_faults(reading: Reading, values: np.ndarray, line: np.ndarray, by_rake: bool) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def run(call: Call, slip: Any, points: Any = None, rates: Any = None) -> Result[
 
 def _files(found: StaticStress) -> Iterator[tuple[str, Any]]:
     yield from tables_of(found, "stress", "rates").items()
-    yield "patches.csv", found.model.in_degrees()
+    yield "patches.csv", found.model.in_degrees().assign(shear_modulus_gpa=found.summary["shear_modulus_gpa"])
     yield "coulomb.json", found.summary
 
 

@@ -1,6 +1,7 @@
 """The settings of static stress and of stressgrams."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -11,6 +12,12 @@ from mtzrf.workflow.settings import Corners, Settings
 
 # Usual for the crust. They serve where neither the settings nor the slip file give others.
 USUAL = {"friction": 0.4, "shear_modulus_gpa": 32.0, "poisson": 0.25}
+ROCK_GPA = 0.1, 300.0  # shear moduli, from mud to the base of the mantle
+
+_STRENGTHS = {"van-der-elst": {"friction": 0.6, "skempton": 0.8}, "haiti": {"friction": 0.1, "skempton": 0.0}}
+_Skempton = Annotated[
+    float, Field(ge=0, le=1, description="Skempton's coefficient. With 0, the friction is an effective one.")
+]
 
 
 def _plane(value: Any) -> tuple[float, ...]:
@@ -37,6 +44,14 @@ def _ends(value: Any) -> tuple[float, ...]:
 class CoulombSettings(Settings):
     """The receiver fault, the half-space, and where the stress is wanted."""
 
+    RETIRED: ClassVar[Mapping[str, str]] = {
+        "recentre": "the subfaults of a .param file are placed by its outline, unless the preset is usgs"
+    }
+
+    preset: Literal["default", "usgs"] = Field(
+        "default",
+        description="usgs takes the positions in a .param file for centres, as the USGS's .disp files do.",
+    )
     receiver: Annotated[tuple[float, float, float], BeforeValidator(_plane)] | None = Field(
         None,
         description="Strike, dip and rake of the faults that feel the stress. By default each point's own.",
@@ -44,11 +59,9 @@ class CoulombSettings(Settings):
     friction: float | None = Field(
         None, ge=0, le=2, description="The coefficient of friction. By default an .inp file's, or 0.4."
     )
-    skempton: float = Field(
-        0.0, ge=0, le=1, description="Skempton's coefficient. With 0, the friction is an effective one."
-    )
+    skempton: _Skempton = 0.0
     shear_modulus_gpa: float | None = Field(
-        None, ge=0.1, le=300, description="By default an .inp file's, or 32."
+        None, ge=ROCK_GPA[0], le=ROCK_GPA[1], description="By default the slip file's own, or 32."
     )
     poisson: float | None = Field(
         None, ge=0, le=0.49, description="Poisson's ratio. By default an .inp file's, or 0.25."
@@ -70,10 +83,6 @@ class CoulombSettings(Settings):
         le=1000,
         description="Between the nodes of a grid or section. By default they are about 3,000.",
     )
-    recentre: bool = Field(
-        False,
-        description="Move the subfaults of a .param file to fit the outline that it gives of their segment.",
-    )
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
@@ -85,12 +94,11 @@ class CoulombSettings(Settings):
 class StressgramSettings(Settings):
     """The fault's strength and place, and which waves count."""
 
-    friction: float = Field(
-        0.6, ge=0, le=2, description="The coefficient of friction. Aiken and others use 0.1."
+    preset: Literal["default", "van-der-elst", "haiti"] = Field(
+        "default", description="A paper's friction and Skempton's coefficient: 0.6 and 0.8, or 0.1 and 0."
     )
-    skempton: float = Field(
-        0.8, ge=0, le=1, description="Skempton's coefficient. At 0, the pore pressure does not change."
-    )
+    friction: float = Field(USUAL["friction"], ge=0, le=2, description="The coefficient of friction.")
+    skempton: _Skempton = 0.0
     units: Literal["counts", "m", "m/s", "m/s2", "cm", "cm/s", "cm/s2", "nm", "nm/s", "nm/s2"] = Field(
         "counts", description="What the records hold. Counts need instrument responses."
     )
@@ -106,6 +114,11 @@ class StressgramSettings(Settings):
         None, description="The latitude and longitude of the fault. By default it is under each station."
     )
     tremor_band_hz: Corners = Field((2.0, 16.0), description="The band of the record's own tremor envelope.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return _STRENGTHS.get(str(values.get("preset")), {}) | values
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

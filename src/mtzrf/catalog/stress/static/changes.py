@@ -12,7 +12,7 @@ from scipy.stats import spearmanr
 
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.planes import coulomb, fault_vectors, moment_magnitude, resolve, stress_columns
-from mtzrf.catalog.stress.settings import USUAL, CoulombSettings
+from mtzrf.catalog.stress.settings import ROCK_GPA, USUAL, CoulombSettings
 from mtzrf.catalog.stress.static.halfspace import Deformation, deform
 from mtzrf.catalog.stress.static.model import (
     ANGLES,
@@ -32,7 +32,9 @@ logger = logging.getLogger(__name__)
 
 _KPA_PER_GPA = 1e6
 _CHUNK = 500  # points in one unit of work
-_SAME_MODULUS = 1.3  # a ratio within which two moments differ by under 0.1 in Mw
+# A half-space stands for a layered crust no better than this, which is 0.03 in Mw. Within it the usual modulus
+# is kept, so that results can be set beside those of other programs.
+_SAME_MODULUS = 1.1
 _FAR_KM, _DISTORTION = 1000.0, 0.03  # beyond any static triggering; and a tenth of the stress, at 1/r³
 _DOUBTS = {
     "no_place": "have no place, depth or receiver, and so no result",
@@ -76,19 +78,11 @@ def static_stress(
         points, shape = nodes(model, settings)
     elif settings.section or settings.region or settings.spacing_km:
         raise InputError("Points cannot go with a section, a region or a spacing; leave out one or the other")
-    constants = USUAL | model.stated | settings.model_dump(include={*USUAL, "skempton"}, exclude_none=True)
+    constants = _constants(model, settings)
     at = partial(_stress_at, model, settings, constants, work)
     rates = None if cells is None else at(cells, "cells")
     stress = at(points, "nodes" if shape else "points")
     moment_nm = model.moment_nm(constants["shear_modulus_gpa"])
-    implied = (model.file_moment_nm or 0) / moment_nm if moment_nm else 0
-    if settings.shear_modulus_gpa is None and implied > 0 and abs(np.log(implied)) > np.log(_SAME_MODULUS):
-        logger.warning(
-            "The slip file's moment implies a shear modulus of %.3g GPa, and stresses are in proportion to the "
-            "%.3g GPa used; to change that, set shear_modulus_gpa under [coulomb]",
-            implied * constants["shear_modulus_gpa"],
-            constants["shear_modulus_gpa"],
-        )
     summary = {
         "n_patches": len(model.patches),
         "moment_nm": moment_nm,
@@ -101,6 +95,31 @@ def static_stress(
         **({} if rates is None else {"rates": agreement(rates)}),
     }
     return StaticStress(stress, summary, rates, model, shape)
+
+
+def _constants(model: SlipModel, settings: CoulombSettings) -> dict[str, float]:
+    """Those of the settings, or else of the file. A file's moment and slip give its shear modulus."""
+    given = settings.model_dump(include={*USUAL, "skempton"}, exclude_none=True)
+    constants = USUAL | model.stated | given
+    used_gpa, at_one_gpa = constants["shear_modulus_gpa"], model.moment_nm(1.0)
+    if "shear_modulus_gpa" in given or not (model.file_moment_nm and at_one_gpa):
+        return constants
+    own_gpa = model.file_moment_nm / at_one_gpa
+    if 1 / _SAME_MODULUS < own_gpa / used_gpa < _SAME_MODULUS:
+        return constants
+    if "shear_modulus_gpa" in model.stated:
+        logger.warning(
+            "The slip file states a shear modulus of %.3g GPa, which is used, but the moment in its title implies "
+            "%.3g; the same model's .fsp or .param gives the stress for that",
+            *(used_gpa, own_gpa),
+        )
+        return constants
+    if not ROCK_GPA[0] <= own_gpa <= ROCK_GPA[1]:
+        raise InputError(
+            f"The slip file's moment and slip imply a shear modulus of {own_gpa:.3g} GPa, which no rock has; check "
+            "the units of both, or if only the moment is wrong, set shear_modulus_gpa under [coulomb]"
+        )
+    return constants | {"shear_modulus_gpa": own_gpa}
 
 
 def _stress_at(
