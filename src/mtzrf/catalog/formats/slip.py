@@ -199,7 +199,7 @@ def _fsp_moment_nm(header: str) -> float | None:
     moment_nm, magnitude = _stated(header, "Mo") or 0.0, _stated(header, "Mw") or 0.0
     if moment_nm > 999:
         return moment_nm
-    return float(seismic_moment_nm(magnitude)) if 0 < magnitude < 10 else None
+    return float(seismic_moment_nm(np.array(magnitude))) if 0 < magnitude < 10 else None
 
 
 def _comments(lines: list[str]) -> str:
