@@ -72,7 +72,13 @@ def read_quality(path: str | Path) -> pd.DataFrame:
             raise file.error(
                 "has no header, nor the six columns of a .nd file; add a line that names depth_km and qs"
             )
-    return rows[["depth_km", "qp", "qs"]].replace({"qp": 0, "qs": 0}, np.nan)
+    return rows[["depth_km"]].join(_as_quality(rows[["qp", "qs"]]))
+
+
+def _as_quality(given: pd.DataFrame) -> pd.DataFrame:
+    """No rock has a Q under 1, so that is 1/Q, as Herrmann's programs take it. 0 is not given."""
+    given = given.replace(0, np.nan)
+    return given.mask((given > 0) & (given < 1), 1 / given)
 
 
 def is_title(table: Table) -> bool:
@@ -94,7 +100,7 @@ def model_rows(table: Table) -> pd.DataFrame:
         rows["depth_km"] = thickness_km.cumsum() - thickness_km
     density = rows["density_g_cm3"]
     rows["density_g_cm3"] = density.where(density < 100, density / 1000).where(density > 0)
-    rows[["qp", "qs"]] = rows[["qp", "qs"]].replace(0, np.nan)
+    rows[["qp", "qs"]] = _as_quality(rows[["qp", "qs"]])
     _check(table.file, rows)
     return rows
 

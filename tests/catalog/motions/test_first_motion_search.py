@@ -137,11 +137,15 @@ def test_what_is_left_out_is_accounted_for(caplog):
         polarity(table[:3])
 
 
-def test_a_reversed_station_is_named(caplog):
+def test_a_reversed_station_is_named_and_has_no_say(caplog):
     table, _ = random_polarities(np.random.default_rng(0), 20, 30)
-    table.loc[table["station"] == "S7", "polarity"] *= -1
-    polarity(table)
+    is_reversed = table["station"] == "S7"
+    without = polarity(table[~is_reversed]).mechanisms
+    table.loc[is_reversed, "polarity"] *= -1
+    found = polarity(table)
     assert "misfit at S7; check" in caplog.text
+    assert set(found.polarities["reason"][is_reversed]) == {"station seems reversed"}
+    pd.testing.assert_frame_equal(found.mechanisms, without)
 
 
 def test_the_projection_keeps_area_with_north_up():

@@ -123,12 +123,39 @@ def test_a_doubtful_depth_widens_the_family():
     assert spread(depth_error_km=4) > 1.1 * spread()
 
 
-def test_angles_from_straight_up_are_suspected(caplog):
+@pytest.mark.parametrize(
+    ("distance", "from_up"), [([], True), (["sr_dist_km"], True), (["sr_dist_km"], False)]
+)
+def test_skhashs_columns_count_from_straight_up_unless_the_distances_deny_it(
+    catalog_command, northridge, tmp_path, distance, from_up
+):
+    names = {
+        **{"event": "event_id", "polarity": "p_polarity", "takeoff_deg": "takeoff", "azimuth_deg": "azimuth"},
+        **{"takeoff_sigma_deg": "takeoff_uncertainty", "azimuth_sigma_deg": "azimuth_uncertainty"},
+    }
+    table = pd.read_csv(northridge / "polarities.csv").rename(columns=names | {"distance_km": "sr_dist_km"})
+    table["takeoff"] = 180 - table["takeoff"] if from_up else table["takeoff"]
+    table[["station", *names.values(), *distance]].to_csv(tmp_path / "pol.csv", index=False)
+    catalog_command("polarity", tmp_path / "pol.csv", "-o", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/mechanisms.csv", dtype={"event_id": str})
+    assert np.median(apart_deg(found, published(northridge, 1))) < 7
+
+
+def test_angles_that_grow_with_distance_count_from_straight_up_or_are_asked_about(caplog):
     table, _ = network()
-    polarity(table)
-    assert not caplog.text
-    polarity(table.assign(takeoff_deg=180 - table["takeoff_deg"]))
-    assert "measured from straight up" in caplog.text
+    deeper = table.assign(takeoff_deg=table["takeoff_deg"] - 40)
+    for given, settings in ((deeper, {}), (table, {"takeoff_from": "up"})):
+        found = polarity(given.assign(takeoff_deg=180 - given["takeoff_deg"]), **settings).polarities
+        assert np.allclose(found["takeoff_deg"], polarity(given).polarities["takeoff_deg"])
+        assert np.allclose(found["takeoff_deg"], given["takeoff_deg"])
+    assert caplog.text.count("taken from straight up") == 1
+    # The same rays, drawn on the lower hemisphere.
+    folded = table.assign(
+        takeoff_deg=180 - table["takeoff_deg"], azimuth_deg=(table["azimuth_deg"] + 180) % 360
+    )
+    with pytest.raises(InputError, match="set takeoff_from"):
+        polarity(folded)
+    assert apart_deg(polarity(folded, takeoff_from="down").mechanisms, polarity(table).mechanisms) < 1
 
 
 def test_geometry_that_does_not_fit_is_refused():

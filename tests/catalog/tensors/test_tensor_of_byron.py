@@ -68,6 +68,62 @@ def test_raw_records_give_her_mechanism(byron, catalog_command, tmp_path, flag, 
     assert rotation_deg(ours, fault_vectors(234, 71, -5)) < 15
 
 
+def in_velocity(folder, copy, scale=1.0):
+    """With no word of it in the headers, as Herrmann's programs leave them."""
+    copy.mkdir()
+    for file in folder.iterdir():
+        [trace] = obspy.read(file, "SAC").differentiate()
+        trace.data *= scale
+        trace.write(str(copy / file.name), "SAC")
+    return copy
+
+
+def apart_deg(*mechanisms):
+    return rotation_deg(*(fault_vectors(*one[["strike_deg", "dip_deg", "rake_deg"]]) for one in mechanisms))
+
+
+@pytest.mark.slow
+def test_velocity_on_either_side_gives_the_same_earthquake(byron, catalog_command, tmp_path):
+    def solved(records, greens):
+        given = "--events", byron / "quakes.xml", "--stations", byron / "stations", "--greens", greens
+        catalog_command(
+            "moment-tensor", records, *given, "-o", folder := tmp_path / f"{records.name}{greens.name}"
+        )
+        return pd.read_csv(folder / "mechanisms.csv").iloc[0]
+
+    greens, metres = (
+        in_velocity(byron / "greens", tmp_path / "cm"),
+        in_velocity(byron / "prepared", tmp_path / "m", 0.01),
+    )
+    expected = solved(byron / "prepared", byron / "greens")
+    for pair in (
+        (byron / "raw", greens),
+        (byron / "prepared", greens),
+        (metres, byron / "greens"),
+        (metres, greens),
+    ):
+        found = solved(*pair)
+        assert found["mw"] == pytest.approx(4.3, abs=0.06)
+        assert apart_deg(found, expected) < 12
+    assert apart_deg(solved(byron / "prepared", greens), expected) < 1
+
+
+@pytest.mark.slow
+def test_a_model_of_inverse_q_gives_the_same_earthquake_and_the_catalogs_depth_is_in_its_range(
+    byron, catalog_command, tmp_path
+):
+    pytest.importorskip("pygrt")
+    text = (byron / "gil7.d").read_text().replace("600.00", "0.001667").replace("300.00", "0.003333")
+    (tmp_path / "gil7.d").write_text(text)
+    given = "--events", byron / "quakes.xml", "--stations", byron / "stations", "--model", tmp_path / "gil7.d"
+    said = catalog_command("moment-tensor", byron / "raw", *given, "-o", tmp_path / "out").said
+    found = pd.read_csv(tmp_path / "out/mechanisms.csv").iloc[0]
+    assert found["mw"] == pytest.approx(4.32, abs=0.02)
+    assert apart_deg(found, pd.Series({"strike_deg": 234, "dip_deg": 71, "rake_deg": -5})) < 15
+    assert found["depth_lo_km"] < found["depth_km"] < 12 < found["depth_hi_km"] < 20
+    assert f"at 6 km (0 to {found['depth_hi_km']:.0f} at 90%)" in said
+
+
 def test_computed_functions_match_herrmanns(byron):
     pytest.importorskip("pygrt")
     settings, depths_km = MomentTensorSettings(), np.array([10.0, 12.0, 20.0])

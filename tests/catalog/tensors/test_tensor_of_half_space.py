@@ -6,11 +6,17 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+from obspy.io.sac import SACTrace
+from scipy.integrate import cumulative_trapezoid
 
 from mtzrf.catalog import moment_tensor
+from mtzrf.catalog.formats.greens import FUNCTIONS
+from mtzrf.catalog.formats.models import read_model
 from mtzrf.catalog.planes import ELEMENTS, as_matrix
+from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors import greens as functions
 from mtzrf.catalog.sources.tensors import inverting
+from mtzrf.catalog.sources.tensors.plan import Plan
 from mtzrf.catalog.synthetic import regional
 from mtzrf.catalog.synthetic.records import as_inventory
 from mtzrf.errors import InputError
@@ -152,18 +158,49 @@ def test_one_vertical_cannot_give_a_tensor(records, inventory):
         solved(records.select(station="R01", component="Z"), inventory)
 
 
+@pytest.mark.parametrize("motion", ["DISP", "VEL"])
 @pytest.mark.parametrize("band_hz", [None, (0.02, 0.05)])
-def test_prepared_records_are_filtered_once(records, inventory, band_hz):
+def test_prepared_records_are_filtered_once_and_their_unit_is_found(records, inventory, band_hz, motion):
     for trace in records:
         trace.data = trace.data.astype(float)
         trace.decimate(10, no_filter=True)
-    records.remove_response(inventory, "DISP", water_level=None, pre_filt=(0.005, 0.01, 2, 4))
+    records.remove_response(inventory, motion, water_level=None, pre_filt=(0.005, 0.01, 2, 4))
     if band_hz:
         records.filter("bandpass", freqmin=band_hz[0], freqmax=band_hz[1], corners=3, zerophase=True)
     for site in regional.stations().itertuples():
         back_deg = regional.azimuth_deg(site.latitude, site.longitude, regional.LATITUDE, regional.LONGITUDE)
         records.select(station=site.station[3:]).rotate("NE->RT", float(back_deg))
-    assert error(solved(records, regional.stations(), prepared_unit="m")) < 0.03
+    assert error(solved(records, regional.stations())) < 0.03
+
+
+@pytest.mark.parametrize(("in_velocity", "delay_s"), [(False, 0), (True, 0), (False, 2), (True, 2)])
+def test_unfiltered_functions_serve_in_displacement_or_velocity(
+    clean, inventory, tmp_path, in_velocity, delay_s
+):
+    """Herrmann's usual source pulse is two samples late."""
+    plan = Plan((0.02, 0.1), 4.5, MomentTensorSettings())
+    distances_km = regional.DISTANCES_KM.tolist()
+    velocity = functions.LayeredGreens(read_model(regional.model()), 0, plan.settings)._compute(
+        10, distances_km, plan, 512
+    )
+    samples = velocity if in_velocity else cumulative_trapezoid(velocity, dx=0.5, initial=0)
+    for distance_km, rows in zip(distances_km, samples, strict=True):
+        for name, row in zip(FUNCTIONS, rows, strict=True):
+            header = {"delta": 0.5, "b": delay_s - 20.0, "dist": distance_km, "evdp": 10.0}
+            SACTrace(data=row[:480].astype("f4"), **header).write(str(tmp_path / f"{distance_km:.0f}.{name}"))
+    assert error(moment_tensor(clean, regional.events(), inventory, greens=tmp_path)) < 0.03
+
+
+def test_the_search_goes_on_past_a_catalogs_wrong_depth(clean, inventory):
+    found = moment_tensor(clean, regional.events().assign(depth_km=30), inventory, regional.model())
+    assert found.mechanisms[["depth_lo_km", "depth_km", "depth_hi_km"]].iloc[0].tolist() == pytest.approx(
+        [9, 10, 11], abs=0.1
+    )
+
+
+def test_noise_gives_no_tensor(inventory):
+    with pytest.raises(InputError, match="no tensor fits"):
+        solved(regional.regional_records(np.zeros((3, 3))), inventory)
 
 
 def test_the_command_goes_on_past_bad_events(clean, inventory, catalog_command, tmp_path):

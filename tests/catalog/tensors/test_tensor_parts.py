@@ -18,6 +18,7 @@ from mtzrf.catalog.sources.tensors.plan import (
     matched_band,
     passed_band,
 )
+from mtzrf.errors import InputError
 from mtzrf.formats.pieces import Run
 
 DEFAULTS = MomentTensorSettings()
@@ -83,6 +84,46 @@ def test_layers_keep_the_travel_time_of_a_gradient():
     assert density[-1] == pytest.approx(3.3, abs=0.05)
 
 
+MODEL96 = """MODEL.01
+Two layers, with P and S
+ISOTROPIC
+KGS
+FLAT EARTH
+1-D
+CONSTANT VELOCITY
+LINE08
+LINE09
+LINE10
+LINE11
+{headings}
+-1.0 4.0 2.3 2.4 0.005 0.01 0 0 1 1
+30.0 6.0 3.5 2.7 0.125E-02 400 0 0 1 1
+ 0.0 8.0 4.5 3.3 0 0 0 0 1 1
+"""
+
+
+@pytest.mark.parametrize(
+    "headings", ["H(KM) VP(KM/S) VS(KM/S) RHO(GM/CC) QP QS", "HR VP VS RHO 1/QP 1/QS", ""]
+)
+def test_a_model96_is_read_by_position_and_a_q_under_one_is_its_inverse(tmp_path, headings):
+    (path := tmp_path / "model.d").write_text(text := MODEL96.format(headings=headings))
+    found = read_model(path)[["depth_km", "vs_km_s", "vs_bottom_km_s", "qp", "qs"]].to_numpy()
+    expected = [[-1, 2.3, 2.3, 200, 100], [0, 3.5, 3.5, 800, 400], [30, 4.5, 4.5, np.nan, np.nan]]
+    assert found == pytest.approx(np.array(expected), nan_ok=True)
+    for old, new, cause in (("ISOTROPIC", "TRANSVERSE ISOTROPIC", "anisotropic"), ("2.7", "x", "line 14")):
+        path.write_text(text.replace(old, new))
+        with pytest.raises(InputError, match=cause):
+            read_model(path)
+
+
+def test_the_range_of_depth_is_where_the_misfit_is_nearly_the_least():
+    depths_km, used = np.arange(1.0, 40), np.ones((10, 3), bool)
+    # 22.5 degrees of freedom, and so a normal likelihood with a deviation of 3 km.
+    reduction = 1 - 0.2 * np.exp(((depths_km - 20) / 3) ** 2 / 22.5)
+    assert inversion.depth_range(depths_km, reduction, used) == pytest.approx((15.07, 24.93, 3), abs=0.03)
+    assert np.isnan(inversion.depth_range(depths_km[17:], reduction[17:], used).lo_km)
+
+
 def test_the_uncertainty_holds_the_truth_nine_times_in_ten():
     random, held, used = np.random.default_rng(2), [], np.ones((12, 3), bool)
     for _ in range(100):
@@ -101,7 +142,7 @@ def test_the_uncertainty_holds_the_truth_nine_times_in_ten():
         fit = inversion.search(equations, used)
         best, drawn = (
             decompose(unknowns @ inversion.DEVIATORIC)
-            for unknowns in (fit.unknowns[0], inversion.bootstrap(equations, fit, used, random, 60)[0])
+            for unknowns in (fit.unknowns[0], inversion.bootstrap(equations, fit, used, random, 60))
         )
         spread_deg = rotation_deg((best.normal, best.slip), (drawn.normal, drawn.slip))
         held.append(rotation_deg((best.normal, best.slip), fault) < np.percentile(spread_deg, 90))

@@ -161,6 +161,11 @@ def tensor_figure(
     search = figure.add_subplot(grid[2, 1])
     search.plot(depths["variance_reduction_percent"], depths["depth_km"], ".-", color=DATA, linewidth=0.8)
     search.plot(mechanism["variance_reduction_percent"], mechanism["depth_km"], "o", color=MODEL)
+    if len(depths) > 1:
+        ends_km = mechanism[["depth_lo_km", "depth_hi_km"]].to_numpy(float)
+        ends_km = np.where(np.isnan(ends_km), depths["depth_km"].iloc[[0, -1]], ends_km)
+        search.axhspan(*ends_km, color=MODEL, alpha=0.12, linewidth=0)
+        search.set_title("shaded: the 90% range", fontsize=9)
     search.set(xlabel="variance reduction (%)", ylabel="depth (km)")
     search.invert_yaxis()
     return figure

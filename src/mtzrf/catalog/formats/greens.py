@@ -25,7 +25,7 @@ METRES_PER_NEWTON_METRE = 1e-15
 MAX_FILE_BYTES = 100_000_000  # 25 million samples, where a function has a few thousand
 
 _SYNONYMS = {"ZEP": "ZEX", "REP": "REX"}
-_VELOCITY, _ACCELERATION = 7, 8  # values of idep
+_MOTIONS = {7: "velocity", 8: "acceleration"}  # by idep
 
 
 class GreensSet(NamedTuple):
@@ -87,6 +87,11 @@ def read_function(path: str) -> Run:
     return run._replace(samples=run.samples.astype(float) * METRES_PER_NEWTON_METRE)
 
 
+def stated_motion(path: str) -> str:
+    """By the header. Herrmann's f96tosac states none, so this may be wrong."""
+    return _MOTIONS.get(_parse(path)[0].get("idep", 0), "displacement")
+
+
 def _parse(path: str) -> tuple[sac.Header, Run]:
     try:
         with Path(path).open("rb") as file:
@@ -95,8 +100,6 @@ def _parse(path: str) -> tuple[sac.Header, Run]:
             header, samples = sac.parse(head + file.read(MAX_FILE_BYTES), order)
     except OSError as error:
         raise UnusableFile("cannot be opened", error.strerror or "") from None
-    if header.get("idep") in (_VELOCITY, _ACCELERATION):
-        raise UnusableFile("its header says that it is not displacement")
     if not abs(samples).max() < float("inf"):
         raise UnusableFile("it has samples that are not numbers")
     start_s = (sac.number(header, "b") or 0.0) - (sac.number(header, "o") or 0.0)

@@ -82,9 +82,9 @@ def _layers(rows: pd.DataFrame, nodes: bool) -> pd.DataFrame:
 
 
 def _model_of_program(reading: Reading) -> pd.DataFrame | None:
-    """The layers in VELEST's model file, SEISAN's STATION0.HYP or hypoDD.inp. None for any other file."""
+    """The layers in a model96 or VELEST file, SEISAN's STATION0.HYP or hypoDD.inp. None for any other file."""
     numbers = [_leading_numbers(line) for line in reading.head]
-    for name, parse in (("SEISAN", _seisan), ("hypoDD", _hypodd), ("VELEST", _velest)):
+    for name, parse in (("model96", _model96), ("SEISAN", _seisan), ("hypoDD", _hypodd), ("VELEST", _velest)):
         if (layers := parse(reading, numbers)) is not None:
             reading.format = name
             return layers
@@ -95,6 +95,33 @@ def _leading_numbers(line: str) -> list[float]:
     cells = line[:5000].split()
     count = next((n for n, cell in enumerate(cells) if not NUMBER.fullmatch(cell)), len(cells))
     return [float(cell) for cell in cells[:count]]
+
+
+def _model96(reading: Reading, numbers: list[list[float]]) -> pd.DataFrame | None:
+    """Herrmann's: twelve lines of text, and then thickness, Vp, Vs, density, Qp and Qs, whatever the headings."""
+    lines = [line.strip().upper() for line in reading.head]
+    filled = [n for n, line in enumerate(lines) if line]
+    if len(filled) < 5 or not lines[filled[0]].startswith("MODEL"):
+        return None
+    units = next((n for n in filled[:5] if lines[n].startswith("KGS")), None)
+    if units is None:
+        return None
+    if lines[filled[filled.index(units) - 1]].startswith(("TRANSVERSE", "ANISOTROPIC")):
+        raise reading.error("is an anisotropic model96; give an isotropic one")
+    cells = {
+        n: _leading_numbers(lines[n].replace(",", " ")) for n in filled if n > units and lines[n][0] != "#"
+    }
+    start = next((n for n, row in cells.items() if row), len(lines))
+    rows = {n + 1: row[:6] for n, row in cells.items() if n >= start}
+    if short := [line for line, row in rows.items() if len(row) < 6]:
+        raise reading.error(f"line {short[0]}: is not thickness, Vp, Vs, density, Qp and Qs; correct it")
+    names = ["thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs"]
+    layers = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"), names, float)
+    # Layers above the datum have a negative thickness.
+    signed_km = layers.pop("thickness_km")
+    tops_km = signed_km.abs().cumsum() - signed_km.abs() + signed_km.clip(upper=0).sum()
+    # The last layer is the half-space. Another with no thickness would repeat a depth, as nodes do.
+    return layers.assign(depth_km=tops_km)[~tops_km.duplicated(keep="last")]
 
 
 def _seisan(reading: Reading, numbers: list[list[float]]) -> pd.DataFrame | None:

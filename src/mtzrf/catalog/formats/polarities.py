@@ -39,6 +39,11 @@ _NUMBERS = (
 )
 _COLUMNS = (_POLARITY, STATION.optional(), _EVENT_ID, *_NUMBERS)
 
+_OF_SKHASH = {"p_polarity", "takeoff_uncertainty", "azimuth_uncertainty", "sr_dist_km"}
+# A rank correlation of angle with distance, and how many of its standard errors it must be from none.
+_CLEAR_TREND, _SURE_TREND = 0.5, 3.0
+_LEVEL_DEG = 90.0
+
 # D is -1 whether it stands for down or for dilatation.
 _WORDS = {
     **dict.fromkeys(("u", "up", "c", "compression", "compressional", "+", "positive", "pos"), 1.0),
@@ -57,12 +62,12 @@ _REMEDIES = {
 
 
 def read_polarities(
-    source: Source, needs: Collection[str], settings: ReadSettings | None = None
+    source: Source, needs: Collection[str], settings: ReadSettings | None = None, takeoff_from: str = "auto"
 ) -> pd.DataFrame:
     """``event_id, station, polarity`` (1, -1 or NaN), its weight, and the ray's distance, angles and errors.
 
     Each column in ``needs`` must have some value, and ``time`` is read only then. Phases other than P are left out.
-    ``event_id`` is "" throughout a table of one event that names none.
+    ``event_id`` is "" throughout a table of one event that names none. Take-off angles are from straight down.
     """
     reading = Reading(source, "polarities" if isinstance(source, pd.DataFrame) else "picks", settings)
     table = _table(reading)
@@ -98,8 +103,44 @@ def read_polarities(
         and rows["azimuth_deg"].max() <= 2 * np.pi
     ):
         raise reading.error("the angles seem to be in radians; name the columns takeoff_rad and azimuth_rad")
+    if takeoff_from == "auto":
+        takeoff_from = _takeoff_from(reading, table, rows) if "takeoff_deg" in needs else "down"
+    if takeoff_from == "up":
+        rows["takeoff_deg"] = 180 - rows["takeoff_deg"]
     first = ("event_id", "station", *(["time"] if "time" in needs else []), "polarity")
     return reading.finished(_of_events(reading, rows)[[*first, *(column.name for column in _NUMBERS)]], first)
+
+
+def _takeoff_from(reading: Reading, table: Table, rows: pd.DataFrame) -> str:
+    """Whether the angles count from "down" or "up". The wrong one fits as well, with the mechanism turned half round.
+
+    SKHASH counts from straight up unless told otherwise. Rays to farther stations leave less steeply upward, which
+    overrules the headings.
+    """
+    headings = {heading.strip().lower() for heading in table.header.headings}
+    is_skhash = "takeoff" in headings and bool(headings & _OF_SKHASH)
+    known = rows.dropna(subset=["distance_km", "takeoff_deg"])
+    events = known["event_id"]
+    ranks = known.groupby("event_id")[["distance_km", "takeoff_deg"]].rank(pct=True)
+    trend = (ranks - ranks.groupby(events).transform("mean")).corr().iloc[0, 1]
+    if not abs(trend) > max(_CLEAR_TREND, _SURE_TREND / math.sqrt(max(len(known) - events.nunique(), 1))):
+        if is_skhash:
+            reading.note(
+                "has SKHASH's columns, so its take-off angles are taken from straight up; if they are from "
+                'straight down, set takeoff_from = "down" under [polarity]'
+            )
+        return "up" if is_skhash else "down"
+    if trend < 0:
+        return "down"
+    if not is_skhash:
+        if known["takeoff_deg"].max() <= _LEVEL_DEG:
+            raise reading.error(
+                "the take-off angles grow with distance and none is over 90°: they count from straight up, or "
+                'upward rays are turned into the lower hemisphere; set takeoff_from under [polarity] to "up" '
+                'for the first, or "down" for the second'
+            )
+        reading.note("the take-off angles grow with distance, so they are taken from straight up")
+    return "up"
 
 
 def _table(reading: Reading) -> Table:

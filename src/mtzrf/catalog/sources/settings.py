@@ -8,6 +8,7 @@ from mtzrf.workflow.settings import Settings
 
 _Frequency = Annotated[float, Field(ge=0.001, le=10)]
 _Depth = Annotated[float, Field(ge=-9, le=800)]
+_Motion = Literal["auto", "displacement", "velocity", "acceleration"]
 _Distance = Annotated[float, Field(ge=0, le=2000)]
 
 
@@ -56,6 +57,11 @@ class PolaritySettings(Settings):
         description="FOCMEC's rule, in place of the three above: accept each mechanism that misfits no more "
         "polarities than this.",
     )
+    takeoff_from: Literal["auto", "down", "up"] = Field(
+        "auto",
+        description="Where a table's take-off angles count from. auto tells from their trend with distance, or "
+        "else takes up for SKHASH's columns and down for others.",
+    )
     min_polarities: int = Field(6, ge=1, description="An event with fewer gets no mechanism.")
     max_distance_km: float | None = Field(None, gt=0, description="Stations farther away are not used.")
     min_snr: float = Field(
@@ -101,9 +107,13 @@ class MomentTensorSettings(Settings):
         (), description='Stations or components to leave out, such as "BK.SAO" or "BK.SAO.T".'
     )
     screen: bool = Field(True, description="Leave out stations that the others' tensor does not explain.")
-    prepared_unit: Literal["m", "cm", "mm", "um", "nm"] = Field(
-        "cm", description="The unit of records that are Z, R and T displacement already."
+    prepared_unit: Literal["auto", "m", "cm", "mm", "um", "nm"] = Field(
+        "auto",
+        description="The unit of records that are Z, R and T already. auto is cm, unless the catalog's magnitudes "
+        "call for m, um or nm.",
     )
+    prepared_motion: _Motion = Field("auto", description="What those records hold. auto tells from the fit.")
+    greens_motion: _Motion = Field("auto", description="The same for supplied Green's functions.")
     already_filtered: Literal["auto", "neither", "records", "greens", "both"] = Field(
         "auto",
         description="Which of prepared records and supplied Green's functions have been band-passed. auto tells "

@@ -71,11 +71,16 @@ def _figures(found: MomentTensors) -> Figures:
         yield f"fits/event_{name}.png", partial(tensor_figure, row, *own)
 
 
+def _range(row: Any) -> str:
+    ends = [f"{end_km:.0f}" if pd.notna(end_km) else "?" for end_km in (row.depth_lo_km, row.depth_hi_km)]
+    return f" ({ends[0]} to {ends[1]} at 90%)" if pd.notna(row.depth_sd_km) else ""
+
+
 def _lines(mechanisms: pd.DataFrame) -> Iterator[str]:
     solved = mechanisms.dropna(subset="mw")
     for row in solved[:_MOST_LINES].itertuples():
         yield (
-            f"{row.event_id}: Mw {row.mw:.2f} at {row.depth_km:g} km, "
+            f"{row.event_id}: Mw {row.mw:.2f} at {row.depth_km:g} km{_range(row)}, "
             f"{row.strike_deg:.0f}/{row.dip_deg:.0f}/{row.rake_deg:.0f}, {row.dc_percent:.0f}% double couple; "
             f"variance reduction {row.variance_reduction_percent:.1f}%, {row.n_stations} stations"
         )

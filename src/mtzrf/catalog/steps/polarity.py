@@ -11,7 +11,6 @@ from mtzrf.catalog.sources.motions.mechanisms import (
     GRADES,
     Mechanisms,
     find_mechanisms,
-    warn_if_measured_from_up,
     with_traced_rays,
 )
 from mtzrf.catalog.steps.model import Model
@@ -50,14 +49,13 @@ def run(
 ) -> Result[Mechanisms]:
     needs: tuple[str, ...] = ("polarity",) if waveforms is None else ("station", "time")
     needs += ("azimuth_deg", "takeoff_deg") if model is None else ("station",)
-    table = read_polarities(polarities, needs, call.settings.read).assign(reason="")
+    takeoff_from = call.settings.polarity.takeoff_from
+    table = read_polarities(polarities, needs, call.settings.read, takeoff_from).assign(reason="")
     if model is not None:
         is_catalog = table.attrs["format"] != "table"
         table = _traced(call, table, polarities if events is None and is_catalog else events, stations, model)
-    else:
-        warn_if_measured_from_up(table)
-        if events is not None or (stations is not None and waveforms is None):
-            logger.warning("The table's own angles are used; to trace rays from the events, give --model too")
+    elif events is not None or (stations is not None and waveforms is None):
+        logger.warning("The table's own angles are used; to trace rays from the events, give --model too")
     if waveforms is not None:
         table = _from_records(call, table, waveforms, stations)
     table = table.assign(event_id=table["event_id"].replace("", "1"))

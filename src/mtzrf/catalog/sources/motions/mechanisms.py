@@ -36,7 +36,6 @@ _CLEAR_AMPLITUDE = 0.3  # of the greatest: far enough from a nodal plane for the
 TAKEOFFS = ["takeoff_deg", "takeoff_shallow_deg", "takeoff_deep_deg"]
 """At each of the `DEPTH_NODES`."""
 
-_FEWEST_FOR_A_TREND = 8  # fewer correlate with distance by chance
 _OTHER_AZIMUTH_DEG, _CLEAR_OF_EPICENTRE_KM = 20.0, 10.0  # a mislocation of 3 km turns a ray by less
 
 
@@ -48,15 +47,18 @@ class Mechanisms(NamedTuple):
 
 def find_mechanisms(polarities: pd.DataFrame, settings: PolaritySettings, work: Work) -> Mechanisms:
     """A row for every event, empty where it has too few polarities. ``reason`` marks rows that are not to be used."""
-    table = _judged(polarities.reset_index(drop=True), settings)
-    usable = table[table["reason"] == ""]
-    counts = usable["event_id"].value_counts().reindex(table["event_id"].unique(), fill_value=0)
+    table = _judged(polarities.reset_index(drop=True), settings).assign(predicted=np.nan)
+    _usable_counts(table, settings)
+    solved = _solved(table, settings, work)
+    if suspects := _seem_reversed(table):
+        logger.warning("Most polarities misfit at %s; check whether the sensor is reversed", some(suspects))
+        is_suspect = table["station"].isin(suspects) & (table["reason"] == "")
+        table.loc[is_suspect, "reason"] = "station seems reversed"
+        again = table[table["event_id"].isin(table["event_id"][is_suspect])].copy()
+        solved |= _solved(again, settings, work)
+        table.loc[again.index, "predicted"] = again["predicted"]
+    counts = _usable_counts(table, settings)
     few = counts.index[counts < settings.min_polarities]
-    if len(few) == len(counts):
-        raise InputError(
-            f"No event has {settings.min_polarities} usable polarities: the most is {counts.max()}"
-            f"{_left_out(table, ', without ')}; give more, or lower min_polarities under [polarity]"
-        )
     if left_out := _left_out(table, ""):
         logger.warning("Polarities left out (see polarities.csv): %s", left_out)
     if len(few):
@@ -65,22 +67,47 @@ def find_mechanisms(polarities: pd.DataFrame, settings: PolaritySettings, work: 
             *(f"{len(few):,}", f"{len(counts):,}", settings.min_polarities, some(list(few))),
         )
     table.loc[(table["reason"] == "") & table["event_id"].isin(few), "reason"] = "too few polarities"
-    parts = dict(list(table[table["reason"] == ""].groupby("event_id", sort=False)))
-    motions = [_motions(part) for part in parts.values()]
-    predicted, rows, families = np.full(len(table), np.nan), [], []
-    solutions = work.map(partial(solve, settings=settings), motions)
-    for (event_id, part), own, solution in zip(parts.items(), motions, solutions, strict=True):
-        rays = ray_directions(own.azimuth_deg, own.takeoff_deg[0])
-        predicted[part.index] = amplitude = radiation(solution.normal, solution.slip, rays)
-        rows.append({"event_id": event_id, **_described(solution, own, amplitude)})
-        families.append(_family(event_id, solution))
-    table = table.assign(predicted=predicted, used=table["reason"] == "", reason=table.pop("reason"))
+    table.loc[table["event_id"].isin(few), "predicted"] = np.nan
+    table = table.assign(used=table["reason"] == "", reason=table.pop("reason"))
+    rows, families = zip(*(found for event_id, found in solved.items() if event_id not in few), strict=True)
     mechanisms = pd.DataFrame(rows).set_index("event_id").reindex(counts.index.rename("event_id"))
     mechanisms = mechanisms.assign(n_polarities=counts, quality=mechanisms["quality"].fillna(""))
     family = pd.concat(families, ignore_index=True)
-    _warn_of_reversals(table)
     _warn_of_errors(family, settings.allowed_errors)
     return Mechanisms(mechanisms.astype({"n_misfits": "Int64"}).reset_index(), family, table)
+
+
+def _usable_counts(table: pd.DataFrame, settings: PolaritySettings) -> pd.Series:
+    """For every event, if any has enough."""
+    counts = (table["reason"] == "").groupby(table["event_id"], sort=False).sum()
+    if counts.max() < settings.min_polarities:
+        raise InputError(
+            f"No event has {settings.min_polarities} usable polarities: the most is {counts.max()}"
+            f"{_left_out(table, ', without ')}; give more, or lower min_polarities under [polarity]"
+        )
+    return counts
+
+
+def _solved(
+    table: pd.DataFrame, settings: PolaritySettings, work: Work
+) -> dict[object, tuple[dict[str, Any], pd.DataFrame]]:
+    """The row and the family of each event that has enough polarities. The table gets their ``predicted``."""
+    usable = table[table["reason"] == ""].groupby("event_id", sort=False)
+    parts = {event_id: part for event_id, part in usable if len(part) >= settings.min_polarities}
+    motions = [_motions(part) for part in parts.values()]
+    predicted, solved = table["predicted"].to_numpy(copy=True), {}
+    solutions = work.map(partial(solve, settings=settings), motions)
+    for (event_id, part), own, solution in zip(parts.items(), motions, solutions, strict=True):
+        rays = ray_directions(own.azimuth_deg, own.takeoff_deg[0])
+        predicted[table.index.get_indexer(part.index)] = amplitude = radiation(
+            solution.normal, solution.slip, rays
+        )
+        solved[event_id] = (
+            {"event_id": event_id, **_described(solution, own, amplitude)},
+            _family(event_id, solution),
+        )
+    table["predicted"] = predicted
+    return dict(solved)
 
 
 def _judged(table: pd.DataFrame, settings: PolaritySettings) -> pd.DataFrame:
@@ -153,11 +180,10 @@ def _family(event_id: object, solution: Solution) -> pd.DataFrame:
     )
 
 
-def _warn_of_reversals(table: pd.DataFrame) -> None:
+def _seem_reversed(table: pd.DataFrame) -> list[str]:
     clear = table[(table["predicted"].abs() > _CLEAR_AMPLITUDE) & (table["station"] != "")]
     wrong = (clear["predicted"] * clear["polarity"] < 0).groupby(clear["station"]).agg(["mean", "size"])
-    if suspects := wrong.index[(wrong["size"] >= _FEWEST_TO_SUSPECT) & (wrong["mean"] > 2 / 3)].tolist():
-        logger.warning("Most polarities misfit at %s; check whether the sensor is reversed", some(suspects))
+    return wrong.index[(wrong["size"] >= _FEWEST_TO_SUSPECT) & (wrong["mean"] > 2 / 3)].tolist()
 
 
 def _warn_of_errors(family: pd.DataFrame, allowed: int | None) -> None:
@@ -224,17 +250,6 @@ def with_traced_rays(
         **{name: np.where(reason == "", values, np.nan) for name, values in traced.items()},
         reason=polarities["reason"].where(reason == "", reason),
     )
-
-
-def warn_if_measured_from_up(polarities: pd.DataFrame) -> None:
-    """Such angles give a mechanism that fits as well as the true one, and is turned half round."""
-    known = polarities.dropna(subset=["distance_km", "takeoff_deg"])
-    ranks = known.groupby("event_id")[["distance_km", "takeoff_deg"]].rank(pct=True)
-    if len(ranks) >= _FEWEST_FOR_A_TREND and ranks.corr().iloc[0, 1] > 0.5:
-        logger.warning(
-            "The take-off angles grow with distance, as if measured from straight up. If so, the mechanisms "
-            "are wrong: give 180 less each angle"
-        )
 
 
 def _error_km(events: pd.DataFrame, name: str) -> np.ndarray:

@@ -18,9 +18,17 @@ from mtzrf.catalog.formats.greens import (
     GreensSet,
     read_function,
     read_greens,
+    stated_motion,
 )
 from mtzrf.catalog.sources.settings import MomentTensorSettings
-from mtzrf.catalog.sources.tensors.plan import Path, Plan, band_pass, depths_around, passed_band
+from mtzrf.catalog.sources.tensors.plan import (
+    Path,
+    Plan,
+    as_displacement,
+    band_pass,
+    depths_around,
+    passed_band,
+)
 from mtzrf.catalog.tables import Floats
 from mtzrf.earth.density import usual_density_g_cm3
 from mtzrf.errors import InputError
@@ -38,6 +46,7 @@ _QP, _QS = 600.0, 300.0
 _GREATEST_STEP = 0.02  # in speed, between the layers that stand for a gradient
 _DEEPEST_KM = 900.0  # below any source
 _SHALLOWEST_KM = 0.1  # the sum over wavenumbers converges ever more slowly towards the surface
+_NEAR_SURFACE_KM = 2.001  # the shallowest of the usual depths
 _LEAD, _TAIL, _BLOCK = 40, 50, 32  # samples
 _HIGHEST_PER_CORNER = 2.5  # above it the band-pass leaves under 1%
 
@@ -48,7 +57,7 @@ _NEAR_KM, _NEAR_SHARE = 1.0, 0.05  # the error in distance that a station's shif
 class LayeredGreens:
     """The free surface is the top of the model, or the stations' height if that is lower."""
 
-    band_hz, supplied = None, False
+    band_hz, supplied, motion = None, False, "displacement"
 
     def __init__(self, model: pd.DataFrame, height_km: float, settings: MomentTensorSettings) -> None:
         try:
@@ -71,6 +80,10 @@ class LayeredGreens:
     def depths_km(self, depth_km: float) -> Floats:
         return self._depths_km if len(self._depths_km) else depths_around(depth_km, self._surface_km)
 
+    def top_km(self, depths_km: Floats) -> float:
+        """The surface, if a search of these depths has come as near it as any does; otherwise NaN."""
+        return self._surface_km if depths_km[0] <= self._surface_km + _NEAR_SURFACE_KM else math.nan
+
     def functions(self, depths_km: Floats, paths: list[Path], plan: Plan, count: int) -> Floats:
         """Band-passed, by depth, path, function and sample from the origin."""
         # Steps of a 60th of the shortest wavelength let events share functions.
@@ -83,7 +96,7 @@ class LayeredGreens:
         # The cut in frequency rings, most of all at the ends.
         ends = np.minimum(np.arange(size), np.arange(size)[::-1] / 2) / (_LEAD / 2)
         velocity = velocity * np.sin(np.pi / 2 * np.minimum(ends, 1)) ** 2
-        displacement = band_pass(velocity, plan.interval_s, plan.band_hz, integrate=True)
+        displacement = band_pass(velocity, plan.interval_s, plan.band_hz, integrals=1)
         return displacement[..., _LEAD : _LEAD + count] * METRES_PER_NEWTON_METRE
 
     def _cached(self, depth_km: float, distances_km: list[float], plan: Plan, size: int) -> list[Floats]:
@@ -162,7 +175,7 @@ def _read(folder: pathlib.Path, name: str) -> Floats:
 
 
 class SuppliedGreens:
-    """``band_hz`` is that to which their spectra show them to be filtered, if any."""
+    """``band_hz`` is that to which their spectra show them to be filtered, if any; ``motion`` is what they state."""
 
     supplied = True
 
@@ -179,6 +192,10 @@ class SuppliedGreens:
         self._depths_km = np.unique(settings.depths_km or list(self._sets))
         sample = sets[:: 1 + len(sets) // _SETS_FOR_SPECTRUM]
         self.band_hz = passed_band(read_function(path) for one in sample for path in one.files.values())
+        self.motion = stated_motion(sets[0].files["ZSS"])
+
+    def top_km(self, depths_km: Floats) -> float:
+        return 0.0 if depths_km[0] <= _NEAR_SURFACE_KM else math.nan
 
     def depths_km(self, depth_km: float) -> Floats:
         return self._depths_km
@@ -209,10 +226,13 @@ class SuppliedGreens:
     def _sampled(self, file: str, plan: Plan, count: int) -> Floats:
         run = read_function(file)
         lead = max(round(run.start_s * run.rate_hz), 0)
+        motion = plan.settings.greens_motion
+        if plan.greens_filtered:
+            run = as_displacement(run, motion, None)
         samples = np.pad(run.samples, (lead, 0), "constant" if plan.greens_filtered else "edge")
-        if not plan.greens_filtered:
-            samples = band_pass(samples, 1 / run.rate_hz, plan.band_hz)
         run = run._replace(start_s=run.start_s - lead / run.rate_hz, samples=samples)
+        if not plan.greens_filtered:
+            run = as_displacement(run, motion, plan.band_hz)
         row = on_grid([run], 0.0, count, 1 / plan.interval_s, None)
         row[: np.argmax(np.isfinite(row))] = 0
         return row

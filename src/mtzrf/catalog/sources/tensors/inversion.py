@@ -3,6 +3,7 @@
 Everything works on each trace's normal equations, so that trying other shifts or stations costs almost nothing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ _ROUNDS, _MOST_STARTS = 30, 61  # of alignment, and of common shifts to start fr
 _SINGULAR = 1e-10  # the ratio of eigenvalues below which an element is not resolved
 # Independent values in a trace's misfit: twice the bandwidth, times the length of a regional wave train.
 _FREEDOM_PER_TRACE = 3.0
+
+# All traces share the model's errors, so however many there are, they tell depths apart as about this many
+# independent values would. With speeds wrong by 4%, the 90% range then holds the true depth at least that often.
+_MOST_FREEDOM = 30.0
+_CHI2_90 = 2.706  # with one degree of freedom
+_DEPTH_STEPS = 2001  # on which the range is sought
 
 FEWEST_STATIONS = 3  # with fewer, none can be checked against the others
 
@@ -108,15 +115,49 @@ def search(equations: NormalEquations, used: Flags) -> Fit:
     return Fit(*(part[best] for part in fits))
 
 
+class DepthRange(NamedTuple):
+    """The ends of the 90% range, NaN where the depths tried do not close it; and the spread about the best."""
+
+    lo_km: float
+    hi_km: float
+    sd_km: float
+
+
+def depth_range(depths_km: Floats, reduction: Floats, used: Flags) -> DepthRange:
+    """From the ratio of each depth's misfit to the least."""
+    if len(depths_km) == 1:
+        return DepthRange(math.nan, math.nan, math.nan)
+    fine_km = np.union1d(depths_km, np.linspace(depths_km[0], depths_km[-1], _DEPTH_STEPS))
+    # The root of χ² is straight on either side of its least value, where χ² itself is not.
+    chi2 = np.interp(fine_km, depths_km, np.sqrt(_depth_chi2(reduction, used))) ** 2
+    # A sharp least value says no more than that its neighbours are worse.
+    best_km = depths_km[reduction.argmax()]
+    nearest = depths_km[np.abs(fine_km[:, None] - depths_km).argmin(1)]
+    chi2[nearest == best_km] = 0.0
+    within_km = fine_km[chi2 <= _CHI2_90]
+    return DepthRange(
+        within_km[0] if chi2[0] > _CHI2_90 else math.nan,
+        within_km[-1] if chi2[-1] > _CHI2_90 else math.nan,
+        math.sqrt(np.average((fine_km - best_km) ** 2, weights=np.exp(-chi2 / 2))),
+    )
+
+
+def _depth_chi2(reduction: Floats, used: Flags) -> Floats:
+    """Along the last axis."""
+    freedom = 1 / (1 / (_FREEDOM_PER_TRACE * used.sum()) + 1 / _MOST_FREEDOM)
+    return freedom * np.log((1 - reduction) / (1 - reduction.max(-1, keepdims=True)))
+
+
 def bootstrap(
     equations: NormalEquations, fit: Fit, used: Flags, random: np.random.Generator, count: int
-) -> tuple[Floats, Indices]:
-    """The unknowns and the best depth, with new shifts, for stations that are drawn with replacement."""
+) -> Floats:
+    """The unknowns, for stations that are drawn with replacement, at depths that are drawn by their misfit."""
     present = used.any(1)
     times = random.multinomial(present.sum(), present / present.sum(), count).astype(float)
     fits = _align(equations, used, times, np.repeat(fit.shifts[None], count, 0))
-    depths = fits.reduction.argmax(1)
-    return fits.unknowns[np.arange(count), depths], depths
+    # With Gumbel's noise, the greatest log likelihood is a draw in proportion to the likelihood.
+    depths = (random.gumbel(size=fits.reduction.shape) - _depth_chi2(fits.reduction, used) / 2).argmax(1)
+    return fits.unknowns[np.arange(count), depths]
 
 
 def _align(equations: NormalEquations, used: Flags, times: Floats, shifts: Indices) -> Fit:

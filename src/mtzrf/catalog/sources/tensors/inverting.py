@@ -13,6 +13,7 @@ from mtzrf.catalog.planes import ELEMENTS, Plane
 from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS
 from mtzrf.catalog.sources.tensors.plan import Path, Reason, make_plan
+from mtzrf.catalog.sources.tensors.settling import settled
 from mtzrf.catalog.sources.tensors.solving import Event, Solution, solve_event
 from mtzrf.catalog.sources.tensors.stations import MARGIN_PERIODS, Greens, excluded
 from mtzrf.catalog.tables import NOT_LISTED, find_stations, listed_records, seconds
@@ -31,6 +32,7 @@ _TENSOR = ("moment_nm", *(f"{name}_nm" for name in ELEMENTS))
 _MECHANISMS = (
     *("event_id", *_PLANE, *_FIT, *_TENSOR, *(f"auxiliary_{name}" for name in _PLANE)),
     *("uncertainty_deg", "mw_sd", "depth_sd_km", "clvd_sd_percent", "iso_sd_percent"),
+    *("depth_lo_km", "depth_hi_km"),
     *("n_stations", "gap_deg", "low_hz", "high_hz", "time", "latitude", "longitude", "reason"),
 )
 _FITS = (
@@ -62,6 +64,10 @@ def moment_tensors(
     if events.empty:
         raise InputError("There are no events; give a catalog that has some")
     _check_names(settings, waveforms.stations)
+    largest = events.sort_values("magnitude", ascending=False, kind="stable")
+    settings = settled(
+        settings, responses, greens, waveforms, _events(waveforms, largest, stations, settings)
+    )
     solve = partial(solve_event, responses, greens, settings, work.seed)
     units = _events(waveforms, events, stations, settings)
     solved = work.each(
@@ -125,12 +131,7 @@ def _tell(found: MomentTensors, faults: Counter[str], given: pd.Series) -> None:
     if faults:
         counts = ", ".join(f"{count:,} {why}" for why, count in faults.most_common())
         logger.warning("Stations left out, wholly or in part (see fits.csv): %s", counts)
-    ends = (
-        found.depths.groupby("event_id")["depth_km"]
-        .agg(["min", "max", "size"])
-        .reindex(mechanisms["event_id"])
-    )
-    depth_km = mechanisms["depth_km"].to_numpy()
+    n_depths = found.depths.groupby("event_id").size().reindex(mechanisms["event_id"]).to_numpy()
     doubts = {
         "No tensor (see reason in mechanisms.csv)": mechanisms["mw"].isna(),
         f"A variance reduction under {_POOR_PERCENT:.0f}%, so the tensor is not to be trusted": (
@@ -142,8 +143,8 @@ def _tell(found: MomentTensors, faults: Counter[str], given: pd.Series) -> None:
         f"Mw is over {_OTHER_MAGNITUDE} from the catalog's magnitude, so check units (prepared_unit) and gains": (
             (mechanisms["mw"] - given).abs() > _OTHER_MAGNITUDE
         ),
-        "The best depth is the first or last that was tried": (
-            (ends["size"] > 1) & ((ends["min"] == depth_km) | (ends["max"] == depth_km))
+        "The first or last depth that was tried fits too well to close the depth's range": (
+            mechanisms[["depth_lo_km", "depth_hi_km"]].isna().any(axis=1) & (n_depths > 1)
         ),
     }
     for doubt, applies in doubts.items():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.interpolate import CubicSpline
 
 from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.tables import Floats
@@ -15,6 +16,10 @@ Band = tuple[float, float]
 
 SHIFTS_PER_SAMPLE = 4
 """A shift common to all stations trades with the dip, by degrees for a part of a sample."""
+
+INTEGRALS = {"auto": 0, "displacement": 0, "velocity": 1, "acceleration": 2}
+"""How many make displacement of each kind of motion."""
+METRES = {"auto": 1e-2, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 
 # Each band serves below its magnitude: a smaller event rises above the noise only at shorter periods.
 _BANDS = ((3.5, 0.05, 0.2), (4.0, 0.02, 0.1), (5.0, 0.02, 0.05), (6.5, 0.01, 0.05), (math.inf, 0.005, 0.02))
@@ -144,16 +149,27 @@ def gain(frequency_hz: Floats, band_hz: Band) -> Floats:
     return within / (within + beyond)
 
 
-def band_pass(samples: Floats, interval_s: float, band_hz: Band, *, integrate: bool = False) -> Floats:
+def band_pass(samples: Floats, interval_s: float, band_hz: Band, *, integrals: int = 0) -> Floats:
     """Along the last axis. Each end is held, since displacement near a source does not return to zero."""
     count, pad = samples.shape[-1], math.ceil(_RINGING_PERIODS / band_hz[0] / interval_s)
     size = fft.next_fast_len(count + 2 * pad, real=True)
     padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(pad, size - count - pad)], "edge")
     frequency_hz = fft.rfftfreq(size, interval_s)
     spectrum = fft.rfft(padded) * gain(frequency_hz, band_hz)
-    if integrate:
-        spectrum[..., 1:] /= 2j * np.pi * frequency_hz[1:]
+    spectrum[..., 1:] /= (2j * np.pi * frequency_hz[1:]) ** integrals
     return fft.irfft(spectrum, size)[..., pad : pad + count]
+
+
+def as_displacement(run: Run, motion: str, band_hz: Band | None) -> Run:
+    """Band-passed; or with no band, from samples that are so already, and whose integral has a mean of zero."""
+    samples = run.samples
+    if band_hz:
+        return run._replace(samples=band_pass(samples, 1 / run.rate_hz, band_hz, integrals=INTEGRALS[motion]))
+    time_s = np.arange(len(samples)) / run.rate_hz
+    for _ in range(INTEGRALS[motion] if len(samples) > 1 else 0):
+        samples = CubicSpline(time_s, samples).antiderivative()(time_s)
+        samples -= samples.mean()
+    return run._replace(samples=samples)
 
 
 def matched_band(

@@ -11,7 +11,7 @@ from mtzrf.catalog.location.frame import azimuthal_gap_deg
 from mtzrf.catalog.planes import ELEMENTS, decompose, nodal_planes, rotation_deg
 from mtzrf.catalog.sources.settings import MomentTensorSettings
 from mtzrf.catalog.sources.tensors import inversion
-from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS, screen
+from mtzrf.catalog.sources.tensors.inversion import FEWEST_STATIONS, NormalEquations, screen
 from mtzrf.catalog.sources.tensors.plan import (
     NO_RECORD,
     Path,
@@ -30,13 +30,15 @@ from mtzrf.catalog.sources.tensors.stations import (
     gather,
     prepared_runs,
 )
-from mtzrf.catalog.tables import Floats
+from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.formats.metadata import Channel
 from mtzrf.records.continuous import Waveforms
 from mtzrf.records.responses import Responses
 from mtzrf.workflow.fingerprint import generator
 
 _DRAWS = 400  # of the bootstrap, which leave 40 beyond its 90th percentile
+_WIDENINGS = 3  # of the search over depth, each by some 12 km
+_LEAST_REDUCTION = 0.25  # a tensor and shifts explain up to this much of noise alone, at two or more stations
 _REACH_THEM = "give another --band, or set distances_km or window_s under [moment_tensor]"
 
 
@@ -61,9 +63,27 @@ class Solution(NamedTuple):
     channels: tuple[Channel, ...] = ()
 
 
-def solve_event(
-    responses: Responses, greens: Greens, settings: MomentTensorSettings, seed: int, event: Event
-) -> Solution:
+class Problem(NamedTuple):
+    """An event's least squares, with the traces that pass screening, and why the others are not ``used``."""
+
+    plan: Plan
+    depths_km: Floats
+    stations: list[Station]
+    basis: Floats
+    equations: NormalEquations
+    used: Flags
+    reasons: dict[str, Reasons]
+    notes: tuple[str, ...]
+    channels: tuple[Channel, ...]
+
+    def unsolved(self, why: Reason, event: Event) -> Solution:
+        return Solution(why, _fit_rows(event.paths, self.reasons, {}), notes=self.notes)
+
+
+def pose(
+    responses: Responses, greens: Greens, settings: MomentTensorSettings, event: Event, depths_km: Floats
+) -> Problem | Solution:
+    """Or the event's empty solution, if it has nothing to fit."""
     plan = make_plan(event.magnitude, np.array([path.distance_km for path in event.paths]), settings)
     runs = [run for path in event.paths for run in prepared_runs(event.waveforms, path, plan)]
     try:
@@ -72,22 +92,21 @@ def solve_event(
         return Solution(error.reason, [])
     nearest_km, farthest_km = plan.distances_km
     paths = [path for path in event.paths if nearest_km <= path.distance_km <= farthest_km]
-    depths_km = greens.depths_km(event.depth_km)
     stations, reasons, channels = gather(event.waveforms, responses, greens, paths, depths_km, plan)
     outside = Reason(f"outside {nearest_km:.0f} to {farthest_km:.0f} km", remedy=_REACH_THEM, is_fault=False)
     reasons = {path.station: reasons.get(path.station, [outside] * 3) for path in event.paths}
     basis = inversion.DEVIATORIC if settings.tensor == "deviatoric" else np.eye(6)
 
-    def unsolved(why: Reason) -> Solution:
-        return Solution(why, _fit_rows(event.paths, reasons, {}), notes=notes)
+    def without_stations(why: Reason) -> Solution:
+        empty = Reason(f"no usable station ({why})", remedy=why.remedy)
+        return Solution(empty, _fit_rows(event.paths, reasons, {}), notes=notes)
 
     if not stations:
-        common = mode([whys[0] for whys in reasons.values() if whys[0]] or [NO_RECORD])
-        return unsolved(Reason(f"no usable station ({common})", remedy=common.remedy))
+        return without_stations(mode([whys[0] for whys in reasons.values() if whys[0]] or [NO_RECORD]))
     equations = equations_of(stations, basis)
     used = np.array([[not why for why in reasons[one.path.station]] for one in stations])
     if not np.any(equations.dd.min(-1) * used):
-        return unsolved(Reason("no usable station (dead channel)"))
+        return without_stations(Reason("dead channel"))
     if settings.screen:
         used, faults = screen(equations, used)
         for n, fault in faults.items():
@@ -95,15 +114,47 @@ def solve_event(
             reasons[name] = [
                 why or (None if ok else fault) for why, ok in zip(reasons[name], used[n], strict=True)
             ]
-    fit = inversion.search(equations, used)
-    best = int(fit.reduction.argmax())
-    if not inversion.is_resolved(equations.gg[best][used].sum(0)):
-        return unsolved(Reason("too few components to resolve the tensor"))
+    return Problem(plan, depths_km, stations, basis, equations, used, reasons, notes, tuple(channels))
 
-    elements = fit.unknowns @ basis
+
+def solve_event(
+    responses: Responses, greens: Greens, settings: MomentTensorSettings, seed: int, event: Event
+) -> Solution:
+    """The search over depth goes on past either end, until the misfit closes the depth's range."""
+    depths_km = greens.depths_km(event.depth_km)
+    for _ in range(1 + _WIDENINGS):
+        problem = pose(responses, greens, settings, event, depths_km)
+        if isinstance(problem, Solution):
+            return problem
+        fit = inversion.search(problem.equations, problem.used)
+        if not inversion.is_resolved(problem.equations.gg[fit.reduction.argmax()][problem.used].sum(0)):
+            return problem.unsolved(Reason("too few components to resolve the tensor"), event)
+        span = inversion.depth_range(depths_km, fit.reduction, problem.used)
+        if len(depths_km) > 1 and math.isnan(span.lo_km):
+            span = span._replace(lo_km=greens.top_km(depths_km))
+        open_ends_km = depths_km[[0, -1]][np.isnan(span[:2])]
+        depths_km = np.unique(np.concatenate([depths_km, *map(greens.depths_km, open_ends_km)]))
+        if len(depths_km) == len(problem.depths_km) or problem.used.any(1).sum() < FEWEST_STATIONS:
+            break
+    assert isinstance(problem, Problem)
+    if fit.reduction.max() < _LEAST_REDUCTION:
+        detail = f"the best explains {fit.reduction.max():.0%} of the records"
+        remedy = (
+            "check the origin times and the model, or give a --band in which the event is above the noise"
+        )
+        return problem.unsolved(Reason("no tensor fits", detail, remedy), event)
+    return _solution(problem, fit, span, event, seed)
+
+
+def _solution(
+    problem: Problem, fit: inversion.Fit, span: inversion.DepthRange, event: Event, seed: int
+) -> Solution:
+    plan, depths_km, stations, basis, equations, used, reasons, notes, channels = problem
+    best, elements = int(fit.reduction.argmax()), fit.unknowns @ basis
     depths = _described(elements).assign(depth_km=depths_km, variance_reduction_percent=100 * fit.reduction)
     azimuths_deg = [one.path.azimuth_deg for one, ok in zip(stations, used, strict=True) if ok.any()]
     mechanism = depths.iloc[best].to_dict() | {
+        **{f"depth_{name}": value for name, value in span._asdict().items()},
         "n_stations": len(azimuths_deg),
         "gap_deg": azimuthal_gap_deg(azimuths_deg),
         "low_hz": plan.band_hz[0],
@@ -111,16 +162,14 @@ def solve_event(
         "reason": "",
     }
     if len(azimuths_deg) >= FEWEST_STATIONS:
-        drawn, at = inversion.bootstrap(equations, fit, used, generator(seed, event.event_id), _DRAWS)
-        mechanism |= _errors(elements[best], drawn @ basis, depths_km[at], len(azimuths_deg))
-        if len(depths_km) == 1:
-            del mechanism["depth_sd_km"]
+        drawn = inversion.bootstrap(equations, fit, used, generator(seed, event.event_id), _DRAWS)
+        mechanism |= _errors(elements[best], drawn @ basis, len(azimuths_deg))
     traces = {
         one.path.station: _Traces.of(one, shift, best, elements[best], plan)
         for one, shift in zip(stations, fit.shifts[best], strict=True)
     }
     table = pd.concat([one.table(name) for name, one in traces.items()], ignore_index=True)
-    return Solution(mechanism, _fit_rows(event.paths, reasons, traces), depths, table, notes, tuple(channels))
+    return Solution(mechanism, _fit_rows(event.paths, reasons, traces), depths, table, notes, channels)
 
 
 def _described(elements: Floats) -> pd.DataFrame:
@@ -136,14 +185,13 @@ def _described(elements: Floats) -> pd.DataFrame:
     )
 
 
-def _errors(elements: Floats, drawn: Floats, depths_km: Floats, n_stations: int) -> dict[str, float]:
+def _errors(elements: Floats, drawn: Floats, n_stations: int) -> dict[str, float]:
     best, parts = decompose(elements), decompose(drawn)
     turned_deg = rotation_deg((best.normal, best.slip), (parts.normal, parts.slip))
     widen = math.sqrt(n_stations / (n_stations - 1))  # a bootstrap's variance is short by this, squared
     return {
         "uncertainty_deg": min(widen * float(np.percentile(turned_deg, 90)), 120.0),
         "mw_sd": widen * parts.mw.std(),
-        "depth_sd_km": widen * depths_km.std(),
         "clvd_sd_percent": widen * parts.clvd_percent.std(),
         "iso_sd_percent": round(widen * parts.iso_percent.std(), 4),
     }

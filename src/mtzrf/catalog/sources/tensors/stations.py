@@ -10,6 +10,7 @@ from mtzrf.catalog.records import SHORT_PERIOD_BANDS, direction
 from mtzrf.catalog.sources.tensors.greens import LayeredGreens, SuppliedGreens
 from mtzrf.catalog.sources.tensors.inversion import NormalEquations, kernels, products
 from mtzrf.catalog.sources.tensors.plan import (
+    METRES,
     NO_RECORD,
     SHIFTS_PER_SAMPLE,
     Path,
@@ -17,7 +18,7 @@ from mtzrf.catalog.sources.tensors.plan import (
     Reason,
     Reasons,
     Unusable,
-    band_pass,
+    as_displacement,
     gain,
 )
 from mtzrf.catalog.tables import Floats, find_stations
@@ -34,7 +35,6 @@ COMPONENTS = "ZRT"
 MARGIN_PERIODS = 4
 """Of the longest period, read on either side of a window where the records have it."""
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 _MIXED = Reason("raw and rotated records are mixed", remedy="give the folder of one kind")
 _GIVE_RESPONSES = "give --stations as StationXML with responses, or records of Z, R and T displacement"
 
@@ -53,7 +53,7 @@ class Motion(NamedTuple):
 
 def prepared_runs(waveforms: Waveforms, path: Path, plan: Plan) -> list[Run]:
     """The station's records of the event, if they are prepared."""
-    if not _is_prepared(waveforms, path.station):
+    if not is_prepared(waveforms, path.station):
         return []
     channels = waveforms.channels(path.station)
     return [run for c in channels for run in waveforms.runs(c, *_span_s(path, plan), keep_flat=True)]
@@ -66,7 +66,7 @@ def read_motion(
     needed_s = [path.origin_s + time_s for time_s in plan.needed_s(path.distance_km)]
     channels = [c for c in _instrument(waveforms, path.station, *needed_s) if c]
     samples = np.zeros((3, count))
-    prepared = _is_prepared(waveforms, path.station)
+    prepared = is_prepared(waveforms, path.station)
     if prepared and any(c.component in ("N", "E", "1", "2") for c in waveforms.channels(path.station)):
         return Motion(samples, [_MIXED] * 3, [])
     rows, axes, faults = [], [], []
@@ -96,7 +96,7 @@ def read_motion(
     return Motion(samples, reasons, [] if prepared else channels)
 
 
-def _is_prepared(waveforms: Waveforms, station: str) -> bool:
+def is_prepared(waveforms: Waveforms, station: str) -> bool:
     return any(channel.component in ("R", "T") for channel in waveforms.channels(station))
 
 
@@ -105,7 +105,7 @@ def _instrument(
 ) -> tuple[Channel | None, ...]:
     """The best one for long periods: a broadband goes before a short-period sensor, whatever their rates."""
     channels = waveforms.channels(station)
-    if _is_prepared(waveforms, station):
+    if is_prepared(waveforms, station):
         others = [c for c in channels if c.component not in tuple(COMPONENTS)]
         return waveforms.without(others).components(station, start_s, end_s)
     others = [c for c in channels if c.band not in ("BH", "HH", "LH", "MH", "CH")]
@@ -155,9 +155,9 @@ def _is_noiseless(counts: Floats) -> bool:
 
 
 def _scaled(run: Run, plan: Plan) -> Run:
-    metres = run.samples * _METRES[plan.settings.prepared_unit]
-    return run._replace(
-        samples=metres if plan.records_filtered else band_pass(metres, 1 / run.rate_hz, plan.band_hz)
+    run = run._replace(samples=run.samples * METRES[plan.settings.prepared_unit])
+    return as_displacement(
+        run, plan.settings.prepared_motion, None if plan.records_filtered else plan.band_hz
     )
 
 
