@@ -297,5 +297,9 @@ def tremor(
     window_s: Annotated[float | None, option("--window SECONDS", "300 by default.")] = None,
     depth_km: Annotated[float | None, option("--depth KM", "Hold the sources at this depth.")] = None,
     station_terms: Annotated[Path | None, file("A table of station and s_term_s.")] = None,
+    bursts: Annotated[bool, option("--bursts", "Locate each single burst.")] = False,
+    preset: Annotated[
+        str | None, option("NAME", "haiti, for the bursts as Aiken and others locate them.")
+    ] = None,
 ) -> None:
-    """Locate tremor in sliding windows, by the cross-correlation of its envelopes."""
+    """Locate tremor in sliding windows or burst by burst, by the cross-correlation of its envelopes."""

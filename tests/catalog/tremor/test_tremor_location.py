@@ -6,12 +6,13 @@ import pytest
 from obspy import Stream, Trace, UTCDateTime
 from obspy.geodetics import gps2dist_azimuth
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
 from mtzrf.catalog import locate_tremor
 from mtzrf.catalog.synthetic import distant
 from mtzrf.catalog.tremor import locating
 from mtzrf.catalog.tremor.envelopes import envelope
-from mtzrf.catalog.tremor.window import correlations, standardised
+from mtzrf.catalog.tremor.window import correlations, mean_of_nearest, standardised
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import index_waveforms
 
@@ -119,6 +120,74 @@ def test_a_burst_on_a_level_of_zero_is_located_in_a_record_shorter_than_a_window
     arrivals_s = np.hypot(km(network()["latitude"], network()["longitude"], SOURCE), SOURCE[2]) / 3.5
     rows = np.maximum(1 - ((np.arange(600) / 5 - 40 - arrivals_s[:, None]) / 8) ** 2, 0) ** 2
     assert miss_km(locate(stream(rows), smoothing_hz=0.2).events) < 0.5
+
+
+def bursts(times_s, places, noise, length_s=900, seed=0):
+    """Each rises and falls in some 20 s, and is rough on the way."""
+    rng, time_s = np.random.default_rng(seed), np.arange(5 * length_s) / 5
+    rows = np.array([2 + noise * rough(rng, len(time_s)) for _ in range(len(network()))])
+    for peak_s, place in zip(times_s, places, strict=True):
+        shape = (
+            rng.uniform(3, 6)
+            * np.exp(-(((time_s - peak_s) / 5) ** 2) / 2)
+            * (1 + 0.1 * rough(rng, len(time_s)))
+        )
+        arrivals_s = np.hypot(km(network()["latitude"], network()["longitude"], place), place[2]) / 3.5
+        rows += [np.interp(time_s - at, time_s, shape) for at in arrivals_s]
+    return stream(rows)
+
+
+def after_start_s(events):
+    return (events["time"] - pd.Timestamp(START.datetime, tz="UTC")).dt.total_seconds().to_numpy()
+
+
+@pytest.mark.parametrize("preset", ["default", "haiti"])
+def test_bursts_from_different_places_are_each_found_once_at_their_own(preset):
+    """They are spread as Aiken and others' nine are, over 20 by 18 km, and go on past midnight."""
+    times_s = np.arange(60, 840, 35.0)
+    places = SOURCE + np.random.default_rng(1).uniform(-1, 1, (len(times_s), 3)) * [0.08, 0.09, 0]
+    found = locate(bursts(times_s, places, 0.1), bursts=preset == "default", preset=preset)
+    events = found.events
+    assert after_start_s(events) == pytest.approx(times_s, abs=3)
+    misses_km = np.concatenate([miss_km(events[n : n + 1], place) for n, place in enumerate(places)])
+    assert misses_km.max() < 2 < np.median(km(*places.T[:2], SOURCE))
+    stated = np.mean(events["east_error_km"] ** 2 + events["north_error_km"] ** 2)
+    assert 0.5 < np.sqrt(np.mean(misses_km**2) / stated) < 1.5
+    assert events["depth_km"].median() == pytest.approx(25, abs=3)
+    assert (events["depth_km"].round(6).nunique() == 1) == (preset == "haiti")
+    assert list(found.bursts["event_id"]) == list(events["event_id"])
+
+
+def test_a_lone_burst_is_one_event_and_noise_is_none():
+    events = locate(bursts([400], [SOURCE], 0.3), bursts=True).events
+    assert after_start_s(events) == pytest.approx([400], abs=3)
+    assert miss_km(events) < 2
+    assert locate(bursts([], [], 0.3), bursts=True).bursts.empty
+
+
+def test_the_demos_bursts_come_at_the_crests_of_its_stress():
+    events = locate_tremor(
+        distant.distant_records(), distant.distant_stations(), distant.MODEL, bursts=True
+    ).events
+    shear = distant.true_shear().set_index("time")["love_shear_kpa"]
+    crests = shear.index[find_peaks(shear, shear.max() / 10)[0]]
+    assert (events["time"] - crests).dt.total_seconds().abs().max() < 1.5
+    assert miss_km(events, distant.SITE).max() < 1
+
+
+def test_cascadias_bursts_gather_where_enveloc_puts_the_whole(catalog_command, shared_data, tmp_path):
+    folder = shared_data / "local/tremor_envelopes"
+    words = [folder / "cascadia_short_envelope.mseed", "--stations", folder / "cascadia_short_stations.xml"]
+    words += ["--model", folder / "default_vel_model.tvel", "--envelopes", "--bursts"]
+    catalog_command("tremor", *words, "-o", tmp_path)
+    events = pd.read_csv(tmp_path / "events.csv")
+    assert len(events) > 5
+    assert np.median(miss_km(events, (47.994, -122.964))) < 15
+
+
+def test_searches_beyond_one_standard_deviation_have_no_say():
+    points_km = np.array([[1.0, 0, 20], [-1, 0, 22], [0, 1, 24], [0, -1, 26], [30, 0, 60]])
+    assert mean_of_nearest(points_km) == pytest.approx([0, 0, 23])
 
 
 def test_a_held_depth_has_no_error():

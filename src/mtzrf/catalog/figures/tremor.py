@@ -17,20 +17,26 @@ def tremor_figure(
     events: pd.DataFrame,
     windows: pd.DataFrame,
     stations: pd.DataFrame,
+    bursts: pd.DataFrame | None,
     best: pd.Series | None,
     section: pd.DataFrame | None,
 ) -> Figure:
-    """A map, the envelopes of the ``best`` window moved back to its source, and every window in time."""
-    figure = new_figure(11, 8, f"Tremor: {len(events):,} of {len(windows):,} windows located")
+    """A map, the envelopes of the ``best`` window moved back to its source, and every one in time. Or of bursts."""
+    tried, noun = (windows, "windows") if bursts is None else (bursts, "bursts")
+    figure = new_figure(11, 8, f"Tremor: {len(events):,} of {len(tried):,} {noun} located")
     axes = figure.subplot_mosaic("ms;cc;dd", height_ratios=(4, 1, 1))
     _map(axes["m"], events, stations)
     if best is None or section is None:
         axes["s"].set_axis_off()
     else:
         _section(axes["s"], best, section.head(_MOST_TRACES))
+        if bursts is not None:
+            axes["s"].axvspan(
+                0, (best["end"] - best["start"]).total_seconds(), color=MODEL, alpha=0.12, linewidth=0
+            )
     correlation, depth = axes["c"], axes["d"]
     correlation.sharex(depth)
-    left = windows[windows["event_id"] == ""]
+    left = tried[tried["event_id"] == ""]
     middle = left["start"] + (left["end"] - left["start"]) / 2
     correlation.plot(middle, left["correlation"].fillna(0), "x", color=FAINT, label="not located")
     correlation.plot(events["time"], events["correlation"], ".", color=MODEL, label="located")
@@ -66,7 +72,7 @@ def _map(ax: Axes, events: pd.DataFrame, stations: pd.DataFrame) -> None:
 def _section(ax: Axes, event: pd.Series, section: pd.DataFrame) -> None:
     for level, row in enumerate(section.to_dict("records")):
         values = row["envelope"] - np.nanmin(row["envelope"])
-        time_s = np.arange(len(values)) / RATE_HZ - row["travel_time_s"]
+        time_s = np.arange(len(values)) / RATE_HZ + row["time_s"]
         colour = DATA if row["used"] else FAINT
         ax.plot(time_s, level + 0.4 - 1.2 * values / (np.nanmax(values) or 1), color=colour, linewidth=0.7)
     labels = section["station"] + section["distance_km"].map(", {:.3g} km".format)

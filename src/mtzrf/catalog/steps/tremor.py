@@ -8,7 +8,7 @@ import pandas as pd
 from mtzrf.catalog.records import open_records
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
-from mtzrf.catalog.tremor.locating import Network, Tremor, aligned_envelopes, locate_windows, survey, usable
+from mtzrf.catalog.tremor.locating import Network, Tremor, aligned_envelopes, find_tremor, survey, usable
 from mtzrf.catalog.tremor.window import LOCATED
 from mtzrf.records.continuous import Waveforms
 
@@ -17,7 +17,8 @@ def locate_tremor(waveforms: Any, stations: Any, model: Any, *, jobs: int = 1, *
     """Locate tremor in sliding windows, by the cross-correlation of its envelopes.
 
     The result has ``events``, a row for each window that is located; ``windows``, with the outcome of every one;
-    and ``stations``. The keywords are the settings of `[tremor]`, such as ``envelopes=True``.
+    and ``stations``. With ``bursts=True`` the events are single bursts, and ``bursts`` has the outcome of each.
+    The keywords are the settings of `[tremor]`, such as ``envelopes=True``.
     """
     return run.from_python("locate_tremor", waveforms, stations, model, jobs=jobs, **settings)
 
@@ -27,9 +28,12 @@ def run(call: Call, waveforms: Any, stations: Any, model: Any) -> Result[Tremor]
     listed, layers = call.stations(stations), Model(call, model).layers
     records = usable(open_records(call.work, waveforms, stations).waveforms, call.settings.tremor)
     network = survey(records, listed, layers, call.settings.tremor)
-    found = locate_windows(records, network, call.work)
+    found = find_tremor(records, network, call.work)
     return Result(
-        found, tables_of(found, "events", "windows"), _figures(found, records, network), _lines(found)
+        found,
+        tables_of(found, "events", "windows", "bursts"),
+        _figures(found, records, network),
+        _lines(found),
     )
 
 
@@ -46,11 +50,15 @@ def _figures(found: Tremor, records: Waveforms, network: Network) -> Figures:
 
 
 def _lines(found: Tremor) -> Iterator[str]:
-    outcomes = found.windows["outcome"]
-    causes = ", ".join(
-        f"{why}: {count:,}" for why, count in outcomes[outcomes != LOCATED].value_counts().items()
-    )
-    yield f"Located {len(found.events):,} of {len(outcomes):,} windows" + (f" ({causes})." if causes else ".")
+    for noun, table in (("windows", found.windows), ("bursts", found.bursts)):
+        if table is not None:
+            outcomes = table["outcome"]
+            causes = ", ".join(
+                f"{why}: {n:,}" for why, n in outcomes[outcomes != LOCATED].value_counts().items()
+            )
+            yield f"Located {(outcomes == LOCATED).sum():,} of {len(table):,} {noun}" + (
+                f" ({causes})." if causes else "."
+            )
     if (best := _clearest(found.events)) is not None:
         yield (
             f"The clearest is at {best['latitude']:.4f}, {best['longitude']:.4f} "

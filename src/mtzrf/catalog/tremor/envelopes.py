@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
 from mtzrf.catalog.tables import Floats
@@ -70,3 +71,16 @@ def combined(components: Floats, least_share: float = 0.9) -> Floats | None:
     if not len(whole):
         return None
     return whole.sum(axis=0) if (whole < 0).any() else np.sqrt((whole**2).sum(axis=0))
+
+
+def cut(envelopes: list[Floats], firsts: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], Floats]:
+    """The stations that have records from their own first sample on, and the `combined` envelope of each."""
+    rows = [combined(_part(own, first, count)) for own, first in zip(envelopes, firsts, strict=True)]
+    live = np.flatnonzero([row is not None for row in rows])
+    return live, np.reshape([row for row in rows if row is not None], (-1, count))
+
+
+def _part(rows: Floats, first: int, count: int) -> Floats:
+    """NaN beyond the ends."""
+    at = first + np.arange(count)
+    return np.where((at >= 0) & (at < rows.shape[1]), rows.take(at, axis=1, mode="clip"), np.nan)

@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +12,12 @@ import pandas as pd
 from mtzrf.catalog.location.frame import Frame
 from mtzrf.catalog.location.terms import read_terms
 from mtzrf.catalog.location.travel_times import TravelTimes
-from mtzrf.catalog.tables import EVENTS, STATIONS, Floats, listed_records, timestamps
-from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, envelope, holds_band, reach_s, ready_made
-from mtzrf.catalog.tremor.search import Times
+from mtzrf.catalog.tables import EVENTS, PLACE, STATIONS, Floats, listed_records, timestamps
+from mtzrf.catalog.tremor.bursts import find_bursts, locate_burst
+from mtzrf.catalog.tremor.envelopes import RATE_HZ, combined, cut, envelope, holds_band, reach_s, ready_made
+from mtzrf.catalog.tremor.search import Indices, Times
 from mtzrf.catalog.tremor.settings import SHORTEST_S, TremorSettings
-from mtzrf.catalog.tremor.window import LOCATED, locate_window
+from mtzrf.catalog.tremor.window import LOCATED, Source, locate_window
 from mtzrf.catalog.work import Work
 from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
@@ -26,18 +26,19 @@ from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
-ALGORITHM = 1
+ALGORITHM = 2
 CHUNK_S = 3600  # of windows in a checkpoint
 
 _ERRORS = ["horizontal_error_km", "east_error_km", "north_error_km", "depth_error_km"]
 
 
 class Tremor(NamedTuple):
-    """The windows that are located; every window, with its outcome; and the stations that have records."""
+    """The windows or bursts that are located; every window and burst, with its outcome; and the stations."""
 
     events: pd.DataFrame
     windows: pd.DataFrame
     stations: pd.DataFrame
+    bursts: pd.DataFrame | None = None
 
 
 class Network(NamedTuple):
@@ -62,14 +63,17 @@ class Network(NamedTuple):
             found.append(np.reshape(rows, (-1, count)))
         return found
 
+    def point_km(self, source: pd.Series) -> Floats:
+        return np.array([*self.frame.to_km(source["latitude"], source["longitude"]), source["depth_km"]])
+
 
 class _Chunk(NamedTuple):
-    windows_s: Floats
+    windows: pd.DataFrame  # start and end in seconds; for bursts, with each window's source
     waveforms: Waveforms
     reach_s: tuple[float, float]
 
     def __str__(self) -> str:
-        return f"from {timestamps(self.windows_s[0])[0]:%Y-%m-%d %H:%M}"
+        return f"from {timestamps(self.windows['start'])[0]:%Y-%m-%d %H:%M}"
 
 
 def usable(waveforms: Waveforms, settings: TremorSettings) -> Waveforms:
@@ -159,57 +163,98 @@ def plan_windows(waveforms: Waveforms, network: Network) -> Floats:
     return np.round(np.array(windows) * RATE_HZ) / RATE_HZ
 
 
-def locate_windows(waveforms: Waveforms, network: Network, work: Work) -> Tremor:
-    """Locate every window of `usable` records."""
+def find_tremor(waveforms: Waveforms, network: Network, work: Work) -> Tremor:
+    """Locate every window of `usable` records, and the bursts within them if those are asked for."""
+    plan = pd.DataFrame(plan_windows(waveforms, network), columns=["start", "end"])
+    windows = _by_hour("Locating tremor", _locate_windows, plan, waveforms, network, work)
+    names, live = list(network.stations["station"]), set(" ".join(windows["live"].unique()).split())
+    if dead := [name for name in names if name not in live]:
+        logger.warning("Stations are skipped whose records are dead, or cover no window: %s", some(dead))
+    bursts = _bursts(windows, waveforms, network, work) if network.settings.by_burst else None
+    sources = _numbered(windows if bursts is None else bursts)
+    events = sources[sources["outcome"] == LOCATED].assign(magnitude=np.nan).reset_index(drop=True)
+    counts = events["stations"].str.split().explode().value_counts()
+    extras = ["start", "end", *_ERRORS, "correlation", "n_stations", "stations"]
+    listed = ["start", "end", "outcome", "event_id", "n_records", "n_stations", "correlation"]
+    return Tremor(
+        events[[*EVENTS, *extras]],
+        (sources if bursts is None else _numbered(windows).assign(event_id=""))[listed],
+        network.stations.assign(n_events=[int(counts.get(name, 0)) for name in names]),
+        None if bursts is None else sources[["time", *listed]],
+    )
+
+
+def _numbered(sources: pd.DataFrame) -> pd.DataFrame:
+    located = sources["outcome"] == LOCATED
+    return sources.assign(
+        **{name: timestamps(sources[name]) for name in ("time", "start", "end")},
+        event_id=located.cumsum().astype(str).where(located, ""),
+    )
+
+
+def _by_hour(
+    label: str,
+    locate: Callable[[Network, _Chunk], pd.DataFrame],
+    windows: pd.DataFrame,
+    waveforms: Waveforms,
+    network: Network,
+    work: Work,
+) -> pd.DataFrame:
     margin_s = reach_s(network.settings.band_hz, network.smoothing_hz)
-    plan = [
-        np.array(list(rows))
-        for _, rows in groupby(plan_windows(waveforms, network), lambda w: w[0] // CHUNK_S)
-    ]
-    reaches_s = [(rows.min() - margin_s, rows.max() + margin_s) for rows in plan]
+    plan = [rows for _, rows in windows.groupby(windows["start"] // CHUNK_S)]
+    reaches_s = [(rows["start"].min() - margin_s, rows["end"].max() + margin_s) for rows in plan]
     names = list(network.stations["station"])
     identity = fingerprint(ALGORITHM, network.settings, names, network.times, network.frame.latitude)
     tables = work.tables(
-        "Locating tremor",
-        partial(_locate_chunk, network),
+        label,
+        partial(locate, network),
         (_Chunk(rows, waveforms.between(*r, names), r) for rows, r in zip(plan, reaches_s, strict=True)),
         key=partial(_key, fingerprint(identity, network.frame.longitude)),
         total=len(plan),
     )
     if not (found := list(tables)):
         raise InputError(f"No window could be worked: {work.failures[0][1].message}; check the records")
-    windows = pd.concat(found, ignore_index=True).astype({"outcome": str, "stations": str})
-    for name in ("time", "start", "end"):
-        windows[name] = timestamps(windows[name])
-    located = windows["outcome"] == LOCATED
-    windows.insert(0, "event_id", located.cumsum().astype(str).where(located, ""))
-    events = windows[located].assign(magnitude=np.nan).reset_index(drop=True)
-    counts = events["stations"].str.split().explode().value_counts()
-    live = set(" ".join(windows["live"].unique()).split())
-    if dead := [name for name in names if name not in live]:
-        logger.warning("Stations are skipped whose records are dead, or cover no window: %s", some(dead))
-    extras = ["start", "end", *_ERRORS, "correlation", "n_stations", "stations"]
-    return Tremor(
-        events[[*EVENTS, *extras]],
-        windows[["start", "end", "outcome", "event_id", "n_records", "n_stations", "correlation"]],
-        network.stations.assign(n_events=[int(counts.get(name, 0)) for name in names]),
-    )
+    return pd.concat(found, ignore_index=True).astype({"outcome": str, "stations": str})
+
+
+def _bursts(windows: pd.DataFrame, waveforms: Waveforms, network: Network, work: Work) -> pd.DataFrame:
+    """Those of the located windows, in order of time."""
+    parents = windows.loc[windows["outcome"] == LOCATED, ["start", "end", *PLACE, "stations"]]
+    if parents.empty:
+        return windows[:0]
+    bursts = _distinct(_by_hour("Locating bursts", _locate_bursts, parents, waveforms, network, work))
+    located = bursts[bursts["outcome"] == LOCATED]
+    if network.settings.preset == "haiti" and network.settings.depth_km is None and len(located):
+        depth_km = float(located["depth_km"][located["size"].idxmax()])
+        held = network._replace(settings=network.settings.model_copy(update={"depth_km": depth_km}))
+        return _bursts(windows, waveforms, held, work)
+    return bursts
+
+
+def _distinct(bursts: pd.DataFrame) -> pd.DataFrame:
+    """Windows overlap, so most bursts are found twice. That which is nearer the middle of its window stands."""
+    bursts = bursts.sort_values("time", ignore_index=True)
+    inside = bursts["time"] < bursts["end"].shift()
+    holds = bursts["start"] < bursts["time"].shift()
+    same = (~(inside & holds)).cumsum()
+    return bursts.loc[bursts["off_centre"].groupby(same).idxmin()].reset_index(drop=True)
 
 
 def aligned_envelopes(waveforms: Waveforms, network: Network, event: pd.Series) -> pd.DataFrame:
-    """The window of a located event: ``station, distance_km, travel_time_s, used, envelope``."""
-    start_s, count = (
-        event["start"].timestamp(),
-        round((event["end"] - event["start"]).total_seconds() * RATE_HZ),
-    )
-    point_km = np.array([*network.frame.to_km(event["latitude"], event["longitude"]), event["depth_km"]])
+    """The window or burst of a located event: ``station, distance_km, time_s, used, envelope``.
+
+    ``time_s`` is that of the envelope's first sample after the event's start, less the S time.
+    """
+    point_km, length_s = network.point_km(event), (event["end"] - event["start"]).total_seconds()
+    travel_s = network.times.at(point_km) / RATE_HZ
+    lead_s = length_s if network.settings.by_burst else 0.0
+    count = round((length_s + 2 * lead_s + network.settings.by_burst * travel_s.max()) * RATE_HZ)
+    envelopes = network.envelopes(waveforms, event["start"].timestamp() - lead_s, count)
     table = network.stations[["station"]].assign(
         distance_km=np.hypot(*(network.times.places_km - point_km[:2]).T),
-        travel_time_s=network.times.at(point_km) / RATE_HZ,
+        time_s=-lead_s - travel_s,
         used=network.stations["station"].isin(event["stations"].split()),
-        envelope=pd.Series(
-            [combined(rows) for rows in network.envelopes(waveforms, start_s, count)], dtype=object
-        ),
+        envelope=pd.Series([combined(rows, 0.5 if lead_s else 0.9) for rows in envelopes], dtype=object),
     )
     return table.dropna(subset="envelope").sort_values("distance_km")
 
@@ -226,29 +271,56 @@ def _stretches(waveforms: Waveforms, network: Network) -> Iterator[tuple[float, 
 
 
 def _key(identity: str, chunk: _Chunk) -> str:
-    return fingerprint(identity, chunk.windows_s, chunk.waveforms.fingerprint(*chunk.reach_s))
+    return fingerprint(identity, chunk.windows.to_dict("list"), chunk.waveforms.fingerprint(*chunk.reach_s))
 
 
-def _locate_chunk(network: Network, chunk: _Chunk) -> pd.DataFrame:
-    first_s = chunk.windows_s[0, 0]
-    bounds = np.round((chunk.windows_s - first_s) * RATE_HZ).astype(int)
-    envelopes = network.envelopes(chunk.waveforms, first_s, int(bounds.max()))
-    rows = [
-        _row(network, [combined(components[:, first:stop]) for components in envelopes], *window_s)
-        for (first, stop), window_s in zip(bounds, chunk.windows_s, strict=True)
-    ]
+def _read(network: Network, chunk: _Chunk) -> tuple[float, Indices, list[Floats]]:
+    """The time of the envelopes' first sample, each window's first and stop, and the envelopes."""
+    first_s = chunk.windows["start"].iloc[0]
+    bounds = np.round((chunk.windows[["start", "end"]].to_numpy() - first_s) * RATE_HZ).astype(int)
+    return first_s, bounds, network.envelopes(chunk.waveforms, first_s, int(bounds.max()))
+
+
+def _locate_windows(network: Network, chunk: _Chunk) -> pd.DataFrame:
+    _, bounds, envelopes = _read(network, chunk)
+    rows = []
+    for (first, stop), (start_s, end_s) in zip(bounds, chunk.windows.to_numpy(), strict=True):
+        live, values = cut(envelopes, np.full(len(envelopes), first), stop - first)
+        source = locate_window(values, network.times.of(live), network.settings)
+        rows.append(_row(network, live, source, start=start_s, time=(start_s + end_s) / 2, end=end_s))
+    return _table(rows)
+
+
+def _locate_bursts(network: Network, chunk: _Chunk) -> pd.DataFrame:
+    first_s, bounds, envelopes = _read(network, chunk)
+    rows = []
+    for (first, stop), (_, window) in zip(bounds, chunk.windows.iterrows(), strict=True):
+        point_km = network.point_km(window)
+        arrivals = network.times.at(point_km)
+        used = np.flatnonzero(network.stations["station"].isin(window["stations"].split()))
+        # The time of the source for which all those stations have the window's records.
+        begin, end = first - math.floor(arrivals[used].min()), stop - math.ceil(arrivals[used].max())
+        for burst in find_bursts(envelopes, used, arrivals, begin, end):
+            found = locate_burst(envelopes, burst, point_km, network.times, network.settings)
+            start_s, time_s, end_s = first_s + (np.array(burst) + found.later) / RATE_HZ
+            extras = {"size": found.size, "off_centre": abs(burst.peak - (begin + end) / 2)}
+            rows.append(
+                _row(network, found.live, found.source, start=start_s, time=time_s, end=end_s, **extras)
+            )
+    blank = dict.fromkeys(("start", "time", "end", "size", "off_centre"), 0.0)
+    return _table(rows or [_row(network, np.empty(0, int), Source(""), **blank)])[: len(rows)]
+
+
+def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"outcome": object, "stations": object, "live": object})
 
 
-def _row(network: Network, envelopes: list[Floats | None], start_s: float, end_s: float) -> dict[str, Any]:
-    live = np.flatnonzero([values is not None for values in envelopes])
-    source = locate_window(np.array([envelopes[n] for n in live]), network.times.of(live), network.settings)
+def _row(network: Network, live: Indices, source: Source, **others: float) -> dict[str, Any]:
     names = network.stations["station"].to_numpy()[live]
-    row = {"start": start_s, "end": end_s, "outcome": source.outcome, "correlation": source.correlation}
+    row = {**others, "outcome": source.outcome, "correlation": source.correlation}
     row |= {"n_records": len(live), "n_stations": len(source.stations), "live": " ".join(names)}
     row |= {"stations": " ".join(names[source.stations]), **dict(zip(_ERRORS, source.errors_km, strict=True))}
-    row |= {"time": np.nan, "latitude": np.nan, "longitude": np.nan, "depth_km": source.point_km[2]}
+    row |= {"latitude": np.nan, "longitude": np.nan, "depth_km": source.point_km[2]}
     if source.outcome == LOCATED:
         row["latitude"], row["longitude"] = map(float, network.frame.to_degrees(*source.point_km[:2]))
-        row["time"] = (start_s + end_s) / 2
     return row

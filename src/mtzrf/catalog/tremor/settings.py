@@ -1,5 +1,7 @@
 """The settings of tremor location."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from mtzrf.workflow.settings import Corners, File, Settings
@@ -10,6 +12,12 @@ SHORTEST_S = 10.0  # a shorter window holds too few changes of an envelope
 class TremorSettings(Settings):
     """The envelopes, the windows, and where the source is sought."""
 
+    preset: Literal["default", "haiti"] = Field(
+        "default",
+        description="haiti is the recipe of Aiken and others: single bursts, all at the depth of the strongest, "
+        "each at the mean of its searches that lie within one standard deviation.",
+    )
+    bursts: bool = Field(False, description="Locate each burst within the windows, in place of the windows.")
     envelopes: bool = Field(
         False, description="The records are envelopes already, and are smoothed only if that is set."
     )
@@ -37,3 +45,7 @@ class TremorSettings(Settings):
     station_terms: File = Field(
         "", description="A table of station and s_term_s, such as the station_terms.csv of `locate --joint`."
     )
+
+    @property
+    def by_burst(self) -> bool:
+        return self.bursts or self.preset == "haiti"

@@ -31,12 +31,19 @@ class Source(NamedTuple):
     errors_km: Floats = np.full(4, np.nan)
 
 
-def locate_window(envelopes: Floats, times: Times, settings: TremorSettings) -> Source:
-    """``envelopes`` has a row for each station of ``times``."""
+def locate_window(
+    envelopes: Floats, times: Times, settings: TremorSettings, most_lag: float | None = None
+) -> Source:
+    """``envelopes`` has a row for each station of ``times``.
+
+    ``most_lag`` is for a burst, whose envelopes are aligned already. It is too short to be told from chance, which
+    its window has been.
+    """
     if len(envelopes) < settings.min_stations:
         return Source(FEW)
-    envelopes = standardised(envelopes)
-    limits, count = _lag_limits(times), len(envelopes)
+    envelopes = standardised(envelopes, detrend=most_lag is None)
+    count = len(envelopes)
+    limits = _lag_limits(times) if most_lag is None else np.full((count, count), most_lag)
     joined = np.array(np.triu_indices(count, 1))
     # Only the peaks are kept of all pairs, which a large network has too many of.
     batches = np.array_split(joined, 1 + joined.shape[1] // _BATCH, axis=1)
@@ -60,11 +67,16 @@ def locate_window(envelopes: Floats, times: Times, settings: TremorSettings) -> 
         if len(used) == len(searched):
             break
     correlation = float(_among(every, used).at(arrivals).mean())
-    if log_chance(envelopes[used], correlation, count, lag_range) > _GREATEST_LOG_CHANCE:
-        return Source(CHANCE, used, correlation)
-    weighted = [float(np.average(pairs.at(lags), weights=pairs.weights)) for lags in (arrivals, 0 * arrivals)]
-    if moveout_gain(envelopes[used], *weighted) < _LEAST_GAIN:
-        return Source(AT_ONCE, used, correlation)
+    if most_lag is not None and correlation < settings.min_correlation:
+        return Source(UNLIKE, used, correlation)
+    if most_lag is None:
+        if log_chance(envelopes[used], correlation, count, lag_range) > _GREATEST_LOG_CHANCE:
+            return Source(CHANCE, used, correlation)
+        weighted = [
+            float(np.average(pairs.at(lags), weights=pairs.weights)) for lags in (arrivals, 0 * arrivals)
+        ]
+        if moveout_gain(envelopes[used], *weighted) < _LEAST_GAIN:
+            return Source(AT_ONCE, used, correlation)
     if np.any((point_km == low_km)[:2] | (point_km == high_km)[:2]):
         return Source(OUTSIDE, used, correlation)
     # The errors are the jackknife's, over the stations.
@@ -73,7 +85,15 @@ def locate_window(envelopes: Floats, times: Times, settings: TremorSettings) -> 
     errors_km = np.sqrt([abs(np.linalg.eigvalsh(covariance[:2, :2])[-1]), *covariance.diagonal()])
     if point_km[2] in (low_km[2], high_km[2]):
         errors_km[3] = np.nan
+    if most_lag is not None and settings.preset == "haiti":
+        point_km = mean_of_nearest(np.vstack([point_km, others_km]))
     return Source(LOCATED, searched, correlation, point_km, errors_km)
+
+
+def mean_of_nearest(points_km: Floats) -> Floats:
+    """Of those whose epicentres are within one standard deviation of the mean, as Aiken and others (2016) take it."""
+    apart = np.sum((points_km - points_km.mean(axis=0))[:, :2] ** 2, axis=1)
+    return points_km[apart <= max(apart.mean(), apart.min())].mean(axis=0)
 
 
 def _lag_limits(times: Times) -> Floats:
@@ -119,13 +139,16 @@ def _box(times: Times, used: Indices, settings: TremorSettings) -> tuple[Floats,
     return np.append(low_km, top_km), np.append(high_km, bottom_km)
 
 
-def standardised(envelopes: Floats) -> Floats:
-    """Each row less its straight line, with a variance of 1. Gaps, and rows that are only a line, are 0."""
+def standardised(envelopes: Floats, *, detrend: bool = True) -> Floats:
+    """Each row less its straight line, with a variance of 1. Gaps, and rows that are only a line, are 0.
+
+    A burst keeps its slope, which tells that it is early or late in its window.
+    """
     along, result = np.linspace(-1, 1, envelopes.shape[1]), np.zeros_like(envelopes)
     for row, values in zip(result, envelopes, strict=True):
         known = np.isfinite(values)
         x, y = along[known] - along[known].mean(), values[known] - values[known].mean()
-        y -= x * (x @ y) / (x @ x)
+        y -= detrend * x * (x @ y) / (x @ x)
         if y.std() > 1e-6 * np.abs(values[known]).max():
             row[known] = y * math.sqrt(len(row) / (y @ y))
     return result
