@@ -4,6 +4,7 @@ They are the truth that the rest of the package is tested against, so they share
 deconvolution, the stack, the inversion or the reflectivity engine.
 """
 
+from mtzrf.synthetic.anisotropy import Splitting
 from mtzrf.synthetic.structure import Cover, Crust, Discontinuity, Lid, ice, mantle, sediment, with_lid
 from mtzrf.synthetic.study import Study, make_study
 from mtzrf.synthetic.tomography import write_tomography
@@ -13,6 +14,7 @@ __all__ = [
     "Crust",
     "Discontinuity",
     "Lid",
+    "Splitting",
     "Study",
     "ice",
     "make_study",

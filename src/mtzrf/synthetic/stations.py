@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from mtzrf.earth import RADIUS_KM, destination
+from mtzrf.synthetic.anisotropy import Splitting
 from mtzrf.synthetic.spectra import PERIOD_S, TIME_S, spectrum
 from mtzrf.synthetic.structure import Crust
 
@@ -46,6 +47,7 @@ class Station(NamedTuple):
     scattering_level: float
     crust: Crust | None = None  # the profile's, at sea level
     delay_s: float = 0.0  # of its conversions from the mantle
+    splitting: Splitting | None = None
 
     @property
     def elevation_m(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,6 +153,7 @@ class Crust:
 
 
 Crusts = Crust | Sequence[Crust] | Callable[[float, float], Crust]
+Dealt = TypeVar("Dealt")
 
 
 def sediment(thickness_km: float) -> Cover:
@@ -165,17 +166,22 @@ def ice(thickness_km: float) -> Cover:
     return Cover(thickness_km, vp_km_s=3.87, vs_km_s=1.95, density_g_cm3=0.917, qs=200.0)
 
 
-def deal_crusts(crusts: Crusts, positions: Sequence[tuple[float, float]]) -> list[Crust]:
-    """The crust at each latitude and longitude."""
-    if callable(crusts):
-        dealt = [crusts(*position) for position in positions]
+def deal(
+    kind: type[Dealt],
+    name: str,
+    given: Dealt | Sequence[Dealt] | Callable[[float, float], Dealt],
+    positions: Sequence[tuple[float, float]],
+) -> list[Dealt]:
+    """One of a kind for each latitude and longitude: the same for all, a list's in turn, or a function's."""
+    if callable(given):
+        dealt = [given(*position) for position in positions]
     else:
-        pack = list(crusts) if isinstance(crusts, Sequence) else [crusts]
+        pack = list(given) if isinstance(given, Sequence) else [given]
         dealt = (pack * len(positions))[: len(positions)]
-    if not dealt or not all(isinstance(crust, Crust) for crust in dealt):
+    if not dealt or not all(isinstance(one, kind) for one in dealt):
         raise InputError(
-            "A synthetic study needs as its crusts a Crust, a list of them, or a function of latitude and "
-            "longitude that gives one."
+            f"A synthetic study needs as its {name} a {kind.__name__}, a list of them, or a function of latitude "
+            "and longitude that gives one."
         )
     return dealt
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Literal, get_args
@@ -14,6 +14,7 @@ from obspy.io.sac import SACTrace
 
 from mtzrf import earth
 from mtzrf.errors import InputError
+from mtzrf.synthetic.anisotropy import Splitting, Splittings, split
 from mtzrf.synthetic.delays import Relief, conversion_delays, draw_station_delays
 from mtzrf.synthetic.earthquakes import Earthquake, draw_earthquakes, incident_wave
 from mtzrf.synthetic.metadata import as_catalog, as_inventory, event_name, sac_header
@@ -21,7 +22,7 @@ from mtzrf.synthetic.phases import Phase, later_arrivals
 from mtzrf.synthetic.responses import Rays, Site, group_sites, responses
 from mtzrf.synthetic.spectra import PERIOD_S, waveform
 from mtzrf.synthetic.stations import Station, ambient_noise, counts_per_motion, draw_stations, scattered_coda
-from mtzrf.synthetic.structure import Crusts, Lid, deal_crusts, require
+from mtzrf.synthetic.structure import Crust, Crusts, Lid, deal, require
 
 Format = Literal["MSEED", "SAC"]
 
@@ -141,11 +142,7 @@ class Study:
         distance_deg = bearings_deg[:, 0]
 
         def under(site: Site, members: NDArray[np.intp], rays: Rays) -> NDArray[np.complex128]:
-            stations = [self.stations[i] for i in members]
-            delays = conversion_delays(
-                site.profile, rays, stations, bearings_deg[members], self.relief, self.lid
-            )
-            return responses(site.profile, rays, distance_deg[members], site.cover, delays) + coda[members]
+            return self._under(site, members, rays, bearings_deg[members]) + coda[members]
 
         total = np.empty_like(coda)
         for site in self.sites:
@@ -157,6 +154,23 @@ class Study:
                     rays = branch.rays(site.profile, distance_deg[members])
                     total[members] += spectra[members, None] * under(site, members, rays)
         return total
+
+    def _under(
+        self, site: Site, members: NDArray[np.intp], rays: Rays, bearings_deg: NDArray[np.float64]
+    ) -> NDArray[np.complex128]:
+        """The Earth's response at some of a site's stations, which have these distances and back azimuths."""
+        stations, (distance_deg, back_azimuth_deg) = [self.stations[i] for i in members], bearings_deg.T
+
+        def later_by(added_s: NDArray[np.float64]) -> NDArray[np.complex128]:
+            late = [one._replace(delay_s=one.delay_s + s) for one, s in zip(stations, added_s, strict=True)]
+            delays = conversion_delays(site.profile, rays, late, bearings_deg, self.relief, self.lid)
+            return responses(site.profile, rays, distance_deg, site.cover, delays)
+
+        axis_deg, delay_s = np.transpose([astuple(one.splitting or Splitting(0, 0)) for one in stations])
+        if not delay_s.any():
+            return later_by(delay_s)
+        fast, slow = later_by(-delay_s / 2), later_by(delay_s / 2)
+        return split(fast, slow, axis_deg - back_azimuth_deg, site.profile, rays.at(distance_deg)[:, 0])
 
 
 def make_study(
@@ -177,6 +191,7 @@ def make_study(
     relief: Relief | None = None,
     lid: Lid | None = None,
     first_day: int = 0,
+    splitting: Splittings | None = None,
 ) -> Study:
     """Plan an array over a profile, and the earthquakes that it records.
 
@@ -188,6 +203,8 @@ def make_study(
     `crusts` replaces the profile's crust: one for all stations, a list that is dealt out to them in turn, or
     a function of latitude and longitude. `phases` adds any of PP, PcP, pP and sP, each with its own slowness
     and conversions. Direct P arrives at ak135's time whatever the structure.
+
+    `splitting` is given in the same three ways as `crusts`. It builds up between the Moho and 200 km.
 
     The rest only move conversions from the mantle in time. `delay_scatter_s` is the standard deviation over the
     stations of a delay with zero mean. `relief` takes a latitude and longitude, and gives the km by which the
@@ -226,8 +243,12 @@ def make_study(
     # Quieter records get a higher gain, so that rounding to counts stays below their noise.
     gain_factor = 1 / min(max(noise, 1 / _LARGEST_GAIN_FACTOR), 1)
     stations = draw_stations(_random(seed, _STATIONS), n_stations, centre, aperture_km, gain_factor)
+    positions = [(station.latitude, station.longitude) for station in stations]
+    if splitting is not None:
+        layers = deal(Splitting, "splitting", splitting, positions)
+        stations = tuple(one._replace(splitting=own) for one, own in zip(stations, layers, strict=True))
     if crusts is not None:
-        dealt = deal_crusts(crusts, [(station.latitude, station.longitude) for station in stations])
+        dealt = deal(Crust, "crusts", crusts, positions)
         stations = tuple(station._replace(crust=own) for station, own in zip(stations, dealt, strict=True))
     if delay_scatter_s:
         delays_s = draw_station_delays(_random(seed, _DELAYS), n_stations, delay_scatter_s)
