@@ -126,7 +126,8 @@ def test_the_whole_posterior_feels_the_kink_that_water_makes():
 )
 def test_what_the_data_cannot_support_is_empty_and_says_why(facts, settings, empty, said):
     row = row_of(posterior(**facts), **settings).drop("vs_anomaly_410_pct")
-    assert set(row.index[row.isna()]) == {name for name in row.index if name.startswith(tuple(empty))}
+    empty = (*empty, "fast_axis", "splitting_")  # these posteriors have none
+    assert set(row.index[row.isna()]) == {name for name in row.index if name.startswith(empty)}
     assert said in row["warnings"]
 
 

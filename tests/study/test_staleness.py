@@ -57,6 +57,7 @@ def test_a_changed_setting_remakes_its_stage_and_those_after_it(command, out, tm
         "arrays/SY/stack.png",
         "arrays/SY/checks.png",
         "arrays/SY/crust.png",
+        "arrays/SY/splitting.png",
         *ASSEMBLY,
     }
 

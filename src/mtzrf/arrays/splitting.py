@@ -52,7 +52,7 @@ def trial_settings(settings: StackSettings) -> StackSettings:
 def trial_traces(pieces: Pieces, settings: StackSettings) -> Traces:
     """The broadest band of each usable record, without its shallow part, as the stack would weigh it."""
     settings = trial_settings(settings)
-    depth = Migration.of(pieces, settings, judge_crusts=False).depth_traces()
+    depth = Migration.isotropic(pieces, settings, judge_crusts=False).depth_traces()
     weight = weigh(depth, settings)
     used = weight > 0
     station, event = (depth.records[name].to_numpy(str)[used] for name in ("station", "event"))

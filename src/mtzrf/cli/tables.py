@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from mtzrf.cli.screen import printable
-from mtzrf.inversion.wording import AT_A_BOUND, sentence
+from mtzrf.inversion.wording import AT_A_BOUND, about_the_splitting, sentence
 from mtzrf.models.quantities import MINERAL_ENDS, ROCK, Quantity, estimated, known
 from mtzrf.workflow.findings import Finding
 
@@ -64,7 +64,7 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
     title = printable(title or stacked(row["array"], row["n_rf"]))
     caption = (
         "± is the whole error, one standard deviation; its parts follow.\n"
-        f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}"
+        f"R-hat {row['rhat_max']:.3f}, effective sample size {row['ess_min']:.0f}\n{about_the_splitting(row)}"
     )
     table = _table(title, caption)
     table.add_column("")
@@ -89,6 +89,8 @@ def result(row: pd.Series, truth: Mapping[str, float] | None = None, title: str 
 def overview(summary: pd.DataFrame) -> Table:
     """A row for each array."""
     caption = "± is the whole error. summary.csv has its parts, every estimate, and each array's warnings."
+    for _, row in summary[summary["splitting_delay_s"].notna()].iterrows():
+        caption += f"\n{printable(row['array'])}: {about_the_splitting(row)}"
     table = _table(count(len(summary), "array"), caption)
     table.add_column("array", overflow="fold")
     for heading in (

@@ -12,6 +12,7 @@ from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 from mtzrf.figures.checks import checks_page
 from mtzrf.figures.crust import crust_page
 from mtzrf.figures.fit import depth_label, plot_fit, plot_profile, plot_stack
+from mtzrf.figures.splitting import splitting_page
 from mtzrf.inversion.posterior import quantities_of
 from mtzrf.models.quantities import THICKNESS, Quantity, estimated
 
@@ -141,7 +142,12 @@ def _counts(result: xr.Dataset | xr.DataTree) -> str:
     )
 
 
-STACK_PAGES = {"stack.png": _stack_page, "checks.png": checks_page, "crust.png": crust_page}
+STACK_PAGES = {
+    "stack.png": _stack_page,
+    "checks.png": checks_page,
+    "crust.png": crust_page,
+    "splitting.png": splitting_page,
+}
 POSTERIOR_PAGES: dict[str, Callable[[xr.DataTree], Figure]] = {
     "fit.png": _fit_page,
     "profile.png": _profile_page,

@@ -16,6 +16,7 @@ from mtzrf.earth import JOIN_KM
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import whitening
 from mtzrf.migration import toward_660
+from mtzrf.migration.splitting import NOT_MEASURED
 from mtzrf.models import Model
 from mtzrf.models.quantities import MAIN
 from mtzrf.receiver import BROADEST
@@ -177,6 +178,7 @@ def error_budget(stack: xr.Dataset, linear: Linearised) -> pd.DataFrame:
             for name, later_s, counted in other_tomographies(stack)
         ),
         row("undetected scatter", "at its upper limit", -(unseen_s**2) / 2 * curvature, counted=0.5),
+        *_splitting(stack, linear, slope, curvature),
         *_processing(stack, linear, apply(operator, usual)),
         *_halves(stack, variants, linear),
     ]
@@ -211,6 +213,18 @@ def _processing(stack: xr.Dataset, linear: Linearised, conversions: NDArray[np.f
     yield _Row(
         "events", "a jackknife, beyond the noise", 1.0, linear.spread_beyond_noise(stack["jackknife"].values)
     )
+
+
+def _splitting(
+    stack: xr.Dataset, linear: Linearised, slope: NDArray[np.float64], curvature: NDArray[np.float64]
+) -> Iterator[_Row]:
+    """What the records allow of it, beyond any correction, both moves a conversion and broadens it."""
+    if "splitting" in stack.attrs:
+        moved = linear.shift(stack.attrs["splitting_shift_s"] * slope)
+        sharpened = linear.shift(-stack.attrs["splitting_blur_s2"] / 2 * curvature)
+        # Where it is only assumed, it counts as an unknown scatter does, whose own row holds a part of it.
+        counted = 0.5 if stack.attrs["splitting"] == NOT_MEASURED else 1.0
+        yield _Row("splitting", "the RMS over what may remain", counted, np.hypot(moved, sharpened))
 
 
 def _crusts(

@@ -166,7 +166,11 @@ def about_the_bounds(draws: Quantities, model: Model, detected: Mapping[str, boo
 def about_the_structure(
     stack: xr.Dataset, budget: pd.DataFrame, detected: Mapping[str, bool]
 ) -> Iterator[Finding]:
-    """Scatter that cannot be measured, and halves that disagree."""
+    """Splitting that remains, scatter that cannot be measured, and halves that disagree."""
+    if stack.attrs.get("splitting_table_refused"):
+        yield Finding("splitting_table_refused")
+    if stack.attrs.get("splitting_remains"):
+        yield Finding("splitting_remains", values={"limit_s": stack.attrs["splitting_limit_s"]})
     for name in filter(detected.get, MAIN):
         if not stack["scatter_limit_s"].sel(discontinuity=int(name)) < _VAGUE_SCATTER_S:
             yield Finding("scatter_unmeasured", name)

@@ -22,6 +22,7 @@ from mtzrf.sampling.metropolis import SWEEP, Draws
 from mtzrf.sampling.schedules import Schedule, State
 from mtzrf.stacking import predict
 from mtzrf.stacking.picks import picks
+from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding, from_json, to_json
 
 _PREDICTIONS = 256  # draws behind the bands of the fit and the profile, whose ends are then good to 0.13 sd
@@ -84,6 +85,7 @@ def assemble(
     root |= {"reliable_contrast": int(enough and not doubts), "correction": stack.attrs["correction"]}
     for d, detection in detections.items():
         root |= {f"detected_{d}": int(detection.detected), f"bayes_factor_{d}": detection.bayes_factor}
+    root |= splitting_columns(stack.attrs)
     root["findings"] = to_json(found)
     dims = ("chain", "draw")
     coords = {dim: np.arange(size) for dim, size in zip(dims, kept.log_density.shape, strict=True)}

@@ -14,6 +14,7 @@ from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.mineral_physics import MineralSettings
 from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, MAIN, of_discontinuities
 from mtzrf.stacking.picks import pick_columns
+from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding
 
 ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
@@ -77,6 +78,7 @@ def _row(
         row |= columns
         if (verdict := "detected_" + name.removeprefix("contrast_").removesuffix("_pct")) in facts:
             row[verdict] = bool(facts[verdict])
+    row |= splitting_columns(facts)
     row["reliable_contrast"] = bool(facts.get("reliable_contrast"))
     row |= {
         "rhat_max": facts["rhat_max"],

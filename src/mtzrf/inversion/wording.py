@@ -1,10 +1,12 @@
 """The sentence of each finding, for the screen, the report and the `warnings` of a result."""
 
+import math
 import re
 from collections.abc import Iterable
 from string import Formatter
 from typing import Any
 
+from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding
 
 SEPARATOR = " | "
@@ -58,6 +60,10 @@ _SENTENCES = {
     "acceptance_missed": _ACCEPTANCE + "tuned to {step_km_s:.3f} km/s.",
     "scatter_unmeasured": "The {subject}'s width is an upper bound: the scatter of its delays across the array, which "
     "would pass for width, was not fully measured.",
+    "splitting_table_refused": "The records contradict stack.splitting.table, so their own splitting is used. Check "
+    "that its axes are clockwise from north. To use it all the same, set stack.splitting.estimate = false.",
+    "splitting_remains": "The records are still split, by up to {limit_s:.1f} s, after their correction, so the widths "
+    "may be too large. See splitting.png, and check any stack.splitting.table.",
     "halves_disagree": "The two {subject} disagree by {disagreement_sd:.1f} standard deviations: the Earth here is "
     "not one-dimensional, or something is not modelled. See budget.csv.",
     "unexplained_positive": _ARRIVAL % ("positive", "a multiple, or a discontinuity that the model lacks"),
@@ -109,6 +115,21 @@ def sentence(*findings: Finding) -> str:
         }
         words += [text, *(values if len(values) < 2 else "…" + "%" * ("%" in str(form)))]
     return "".join(words)
+
+
+def about_the_splitting(cells: Any) -> str:
+    """From a row of the summary, or a stack's attributes."""
+    values = splitting_columns(cells)
+    parts = {
+        "fast_axis_deg": "fast axis {fast_axis_deg:.0f} ± {fast_axis_deg_sd:.0f}°",
+        "splitting_delay_s": "delay {splitting_delay_s:.2f} ± {splitting_delay_s_sd:.2f} s",
+    }
+    words = [text for name, text in parts.items() if not math.isnan(values[name])]
+    if values["splitting_spread_s"] >= 0.005:
+        words.append("stations differ by {splitting_spread_s:.2f} s")
+    if not words and not math.isnan(values["splitting_limit_s"]):
+        words.append("under {splitting_limit_s:.1f} s")
+    return ("Splitting {splitting}" + ": " * bool(words) + ", ".join(words)).format_map(values)
 
 
 def as_warnings(findings: Iterable[Finding]) -> str:

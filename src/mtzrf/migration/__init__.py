@@ -1,10 +1,9 @@
 """Receiver functions to depth traces, with their weights and piercing points."""
 
-from mtzrf.migration.moveout import DEPTH_KM, toward_660
+from mtzrf.migration.moveout import DEPTH_KM, SEARCHED_KM, DepthTraces, toward_660
 from mtzrf.migration.settings import StackSettings
 from mtzrf.migration.traces import (
     BOTTOM_KM,
-    DepthTraces,
     MigratedBlock,
     Migration,
     TooFewRecordsError,
@@ -15,6 +14,7 @@ from mtzrf.migration.weights import usable, weigh
 __all__ = [
     "BOTTOM_KM",
     "DEPTH_KM",
+    "SEARCHED_KM",
     "DepthTraces",
     "MigratedBlock",
     "Migration",

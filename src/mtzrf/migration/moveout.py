@@ -1,16 +1,21 @@
 """Receiver functions from delay to depth, each along its own converted rays."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.fft import irfft
 
 from mtzrf.receiver import TRANSFORM_LENGTH
+from mtzrf.receiver.blocks import group_sums
+from mtzrf.receiver.spectra import row_blocks
 from mtzrf.records import SAMPLE_INTERVAL_S
 from mtzrf.workflow.kernels import kernel
 
 DEPTH_KM = np.arange(228.0, 801.0, 2.0)  # a step is about 0.2 s, as the records' is
+SEARCHED_KM = {410: (375.0, 445.0), 660: (615.0, 705.0)}  # the bounds of Glasgow (2022), Table 4.1
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,26 @@ class Moveout:
         height = self.averaging_kernel @ self.broadest
         direct_p = spectra.real @ self.broadest / np.where(height > 0, height, np.inf)
         return spectra - direct_p[:, None] * self.averaging_kernel
+
+
+class DepthTraces(NamedTuple):
+    """The `records`, `traces` and `transverse` of every block, with the slownesses of a few of each record's rays."""
+
+    records: pd.DataFrame
+    traces: NDArray[np.float32]
+    mask: NDArray[np.float32]
+    transverse: NDArray[np.float32]
+    slowness_s_km: NDArray[np.float64]
+
+    def sums(
+        self, values: NDArray[np.float32], weight: NDArray[np.float64], group: NDArray[np.intp], count: int
+    ) -> NDArray[np.float64]:
+        """In each of `count` groups, the sum of the values [record, depth], each times its mask and its weight."""
+        parts = (
+            group_sums(self.mask[rows] * values[rows], group[rows], count, weight[rows])
+            for rows in row_blocks(len(group))
+        )
+        return sum(parts, np.zeros((count, len(DEPTH_KM))))
 
 
 def toward_660(depth_km: NDArray[np.float64]) -> NDArray[np.float64]:

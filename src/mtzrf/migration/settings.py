@@ -9,6 +9,7 @@ from mtzrf.crust import CrustSettings
 from mtzrf.earth import JOIN_KM, Profile
 from mtzrf.earth.chosen import ProfileName, chosen_reference
 from mtzrf.earth.tomography_settings import TomographySettings
+from mtzrf.receiver.splitting import SplittingSettings
 from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, File, Settings
 
 
@@ -55,6 +56,9 @@ class StackSettings(Settings):
         ge=200,
         le=320,
         description="Above this the Earth is the reference, unless a layer is found there.",
+    )
+    splitting: Annotated[SplittingSettings, OPTIONAL_IN_FINGERPRINTS] = Field(
+        SplittingSettings(), description="Shear-wave splitting."
     )
 
     @property

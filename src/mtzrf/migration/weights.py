@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtzrf.migration.moveout import DEPTH_KM
+from mtzrf.migration.moveout import DEPTH_KM, DepthTraces
 from mtzrf.migration.settings import StackSettings
-from mtzrf.migration.traces import DepthTraces
 from mtzrf.receiver.blocks import group_sums
 from mtzrf.receiver.spectra import row_blocks
 

@@ -14,15 +14,13 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import azimuth_deg, centre
 from mtzrf.earth.geodesy import arc_km
-from mtzrf.migration import DEPTH_KM, DepthTraces
+from mtzrf.migration import DEPTH_KM, SEARCHED_KM, DepthTraces
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ
 from mtzrf.receiver.blocks import group_sums
 from mtzrf.receiver.spectra import row_blocks
 from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, whiten
 from mtzrf.stacking.prediction import attenuated
 from mtzrf.stacking.sums import Sums
-
-SEARCHED_KM = {410: (375.0, 445.0), 660: (615.0, 705.0)}  # the bounds of Glasgow (2022), Table 4.1
 
 _HALF_WINDOW_S = 8.0  # holds the widest pulse at the largest shift
 _SCATTER_S = np.concatenate([np.arange(0, 0.5, 0.04), np.arange(0.5, 1.7, 0.06)])  # to 16 km of relief
@@ -77,9 +75,17 @@ class BroadestBand:
 
 
 def estimate_scatter(
-    name: int, depth: DepthTraces, weight: NDArray[np.float64], stack: BroadestBand
+    name: int,
+    depth: DepthTraces,
+    weight: NDArray[np.float64],
+    stack: BroadestBand,
+    *,
+    noise_is_alike: bool = True,
 ) -> Scatter:
-    """For the 410 or the 660."""
+    """For the 410 or the 660.
+
+    Unless `noise_is_alike` in its spectrum, in single records and in the stack, those alone are no evidence.
+    """
     top_km, bottom_km = SEARCHED_KM[name]
     smooth = np.convolve(stack.amplitude, np.hanning(13), "same")
     peak = int(np.argmax(np.where((top_km <= DEPTH_KM) & (bottom_km >= DEPTH_KM), smooth, -np.inf)))
@@ -100,7 +106,7 @@ def estimate_scatter(
     sizes = np.array([len(groups.share) for groups in trials])
     margin = curves.max(axis=1) - curves[:, 0] - _SIGNIFICANT - _PER_GROUP * sizes
     significant = margin > 0
-    if not significant.any():
+    if not significant[: None if noise_is_alike else -1].any():
         return Scatter(0.0, limits_s[-1])  # only single records see every kind of scatter
     # Finer groups see more of the scatter but see it less clearly, so they must show clearly more.
     best, second = np.argsort(-(lows_s + 1e-6) * significant * sizes**-0.15)[[0, min(1, len(trials) - 1)]]

@@ -10,14 +10,23 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from mtzrf.earth import centre
-from mtzrf.migration import DEPTH_KM, DepthTraces, Migration, StackSettings, TooFewRecordsError, usable, weigh
+from mtzrf.migration import (
+    DEPTH_KM,
+    SEARCHED_KM,
+    DepthTraces,
+    Migration,
+    StackSettings,
+    TooFewRecordsError,
+    usable,
+)
 from mtzrf.migration.traces import TOO_FEW
 from mtzrf.receiver import BROADEST, FREQUENCY_HZ, TRANSFORM_LENGTH
 from mtzrf.receiver.blocks import Pieces
 from mtzrf.stacking.crusts import crust_variables
 from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED, bootstrap, covariance, fitted_hz, jackknife
 from mtzrf.stacking.prediction import OPERATOR_AXES, as_parts, reference_variables
-from mtzrf.stacking.scatter import SEARCHED_KM, BroadestBand, Scatter, estimate_scatter
+from mtzrf.stacking.scatter import BroadestBand, Scatter, estimate_scatter
+from mtzrf.stacking.splitting import splitting_variables
 from mtzrf.stacking.sums import Sums, gauss_nodes, reciprocal, slowness_histogram
 from mtzrf.stacking.tomographies import other_tomographies
 from mtzrf.stacking.variants import slant_stack, split_in_halves, variants
@@ -30,13 +39,11 @@ _GRID = ("high_hz", "depth_km")
 def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Generator) -> xr.Dataset:
     """The stack in depth of some receiver functions, with its errors and its operator.
 
-    `pieces` is called up to three times, and gives the same datasets each time, so that they need not fit in
+    `pieces` is called several times, and gives the same datasets each time, so that they need not fit in
     memory. Amplitudes are those of R/Z: a lone spike keeps its height in every band.
     """
-    migration = Migration.of(pieces, settings)
-    traces = migration.depth_traces()
-    records, weight = traces.records, weigh(traces, settings)
-    used = weight > 0
+    migration, traces, weight, splitting = Migration.weighed(pieces, settings)
+    records, used = traces.records, weight > 0
     if used.sum() < 2:
         raise TooFewRecordsError(TOO_FEW.format(used.sum()))
     weight /= weight.sum()
@@ -51,7 +58,11 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
     if settings.delay_scatter:
         high_hz = fitted_hz(settings.high_hz[BROADEST], _held_hz(sums))
         band = BroadestBand(sums, noise, migration.filters[BROADEST], high_hz)
-        scatters = [estimate_scatter(name, traces, weight, band) for name in SEARCHED_KM]
+        # Splittings that differ put an event's noise out of step between stations, more so at high frequencies.
+        alike = len(set(splitting.by_record(records)[0])) == 1
+        scatters = [
+            estimate_scatter(name, traces, weight, band, noise_is_alike=alike) for name in SEARCHED_KM
+        ]
     statics_s = np.transpose([np.broadcast_to(scatter.static_s, weight.shape) for scatter in scatters])
     reason = np.select([used, usable(traces.mask)], ["", "outlier"], "too little signal")
     if statics_s.any():
@@ -126,6 +137,7 @@ def stack_pieces(pieces: Pieces, settings: StackSettings, random: np.random.Gene
         .assign(variants(sums))
         .assign(slant)
         .assign(crust_variables(migration, by_station))
+        .merge(splitting_variables(splitting, records, weight), combine_attrs="no_conflicts")
     )
 
 

@@ -110,7 +110,9 @@ class Sums:
             usual, kernel = self._migration.crustal_response.with_crusts({})(block), moveout.averaging_kernel
             added = np.where(doubted, migrated.shallow - kernel * usual.shallow[:, :count], 0)
             self.doubted_shallow += broadest(added).sum(axis=0)
-            added = np.where(doubted, migrated.pulse - kernel * usual.transfer[:, :count], 0)
+            added = np.where(
+                doubted, migrated.pulse - kernel * usual.transfer[:, :count] * migrated.unsplit_filter, 0
+            )
             self.doubted_operator += _summed(at_nodes[:, COARSE], added)
 
         both = np.array([block["radial"][:, : len(_LONG_PERIODS)], migrated.shallow[:, : len(_LONG_PERIODS)]])

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 QUALITY = ("quality/events.png", "quality/records.png", "quality/orientation.png", "quality/sections.png")
 ASSEMBLY = ("arrays.png", "array_splits.png")
-STACK = ("stack.png", "checks.png", "crust.png")
+STACK = ("stack.png", "checks.png", "crust.png", "splitting.png")
 POSTERIOR = ("fit.png", "profile.png", "traces.png", "pairs.png", "predictive.png")
 
 Page = tuple[str, Callable[[], "Figure"]]

@@ -99,6 +99,10 @@ def _stacks(settings: StudySettings) -> str:
         f"Attenuation is that of {Path(stack.q_table).name}, and elsewhere PREM's." * bool(stack.q_table),
         "PP, PcP, pP and sP are masked where they arrive." * stack.mask_phases,
         "The crust is estimated from the receiver functions, where no table gives it." * stack.crust.estimate,
+        f"Shear-wave splitting is taken out as {Path(stack.splitting.table).name} gives it."
+        * bool(stack.splitting.table),
+        "Splitting that no table gives is measured from the radial and transverse P410s and P660s, and taken out "
+        "where it is significant." * stack.splitting.estimate,
         "The scatter of delays across an array is measured, and allowed for, where the records show it."
         * stack.delay_scatter,
         f"The error band is from {stack.resamples} bootstrap resamples of whole events.",

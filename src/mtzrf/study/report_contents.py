@@ -14,7 +14,7 @@ from mtzrf.figures.report import ArrayPart, Page, estimates_table, flags, plain_
 from mtzrf.formats.columns import Column
 from mtzrf.formats.files import MAX_TABLE_BYTES
 from mtzrf.formats.tables import read_table
-from mtzrf.inversion.wording import sentence
+from mtzrf.inversion.wording import about_the_splitting, sentence
 from mtzrf.mineral_physics import CAVEATS
 from mtzrf.models.quantities import known
 from mtzrf.records import with_causes
@@ -39,6 +39,7 @@ _DETAILS = {
     "pairs.png": "The posterior of each parameter, and of each pair.",
     "checks.png": "Checks: piercing points, the crust, the slant stack and the transverse stack.",
     "crust.png": "The crust: the H-κ search, and the fit to each station's first 35 s.",
+    "splitting.png": "Shear-wave splitting: the conversions by back azimuth, and their harmonics.",
     "predictive.png": "The posterior predictive check.",
     "recovery.png": "Known mantles, recovered through this array's rays and noise.",
 }
@@ -147,7 +148,7 @@ def _array(
     else:
         stack = "stack.png" if (own / "stack.png").exists() else "stack.nc"
         figures = {stack: "The stack in each band, and its 90% band."}
-        figures |= {name: _DETAILS[name] for name in ("checks.png", "crust.png")}
+        figures |= {name: _DETAILS[name] for name in ("checks.png", "crust.png", "splitting.png")}
         items = _items(own, figures, widest_px)
     facts = ""
     if pd.notna(row["latitude"]):
@@ -156,6 +157,8 @@ def _array(
             f"{abs(row['longitude']):.1f}°{'EW'[int(row['longitude'] < 0)]} · "
             f"{row['n_stations']:.0f} stations · {row['n_rf']:.0f} receiver functions"
         )
+    if pd.notna(row.get("depth_410_km")) and "splitting" in row:
+        facts += f" · {about_the_splitting(row)}"
     warnings = [_ABSOLUTE_FOLDER.sub("", sentence(finding)) for finding in findings]
     return ArrayPart(row["array"], anchor, facts, faults, warnings, items, stations)
 

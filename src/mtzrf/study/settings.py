@@ -32,6 +32,7 @@ _THESIS: dict[str, dict[str, Any]] = {
         "delay_scatter": False,
         "correction": "mean",
         "crust": {"estimate": False},
+        "splitting": {"estimate": False},
     },
     "inversion": {
         "recipe": "thesis",

@@ -14,7 +14,7 @@ from mtzrf.crust import model_digest
 from mtzrf.earth import centre
 from mtzrf.errors import InputError
 from mtzrf.inversion.findings import too_few_records
-from mtzrf.migration import TooFewRecordsError, check_files
+from mtzrf.migration import StackSettings, TooFewRecordsError, check_files
 from mtzrf.receiver.blocks import STACKED
 from mtzrf.stacking import crust_table, stack_pieces
 from mtzrf.storage import as_table, read_dataset, safe_name, stored_fingerprint, write_dataset
@@ -40,7 +40,7 @@ logger = logging.getLogger(__name__)
 
 ALGORITHM = 1
 # Unlike that, it lets a stored stack be inverted where its receiver functions are not at hand.
-_METHOD = 3
+_METHOD = 4
 
 FACTS = ("latitude", "longitude", "n_stations", "n_rf")
 
@@ -169,6 +169,10 @@ def read_facts(path: Path) -> tuple[str, dict[str, Any]]:
 def _require_settings(
     path: Path, attributes: dict[str, Any], settings: StudySettings, digests: dict[Path, str | None]
 ) -> None:
+    if "splitting" not in attributes and not settings.stack.splitting.table:
+        # It was made before there was a choice, with or without the thesis's preset.
+        stack = settings.stack.model_copy(update={"splitting": StackSettings().splitting})
+        settings = settings.model_copy(update={"stack": stack})
     if attributes.get("settings") != settings_stamp(settings):
         raise InputError(
             f"{path}: was made with another seed or other [records], [receiver] or [stack] settings, and "
