@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mtzrf.catalog.steps.build import build
     from mtzrf.catalog.steps.compare import compare
     from mtzrf.catalog.steps.coulomb import coulomb
+    from mtzrf.catalog.steps.detect import detect
     from mtzrf.catalog.steps.faults import faults
     from mtzrf.catalog.steps.locate import locate
     from mtzrf.catalog.steps.magnitude import magnitude
@@ -32,6 +33,7 @@ __all__ = [
     "compare",
     "correlate",
     "coulomb",
+    "detect",
     "faults",
     "locate",
     "locate_tremor",

@@ -6,7 +6,7 @@ from mtzrf import __version__
 from mtzrf.catalog.formats.settings import CompareSettings, ReadSettings
 from mtzrf.catalog.location.settings import AssociateSettings, LocateSettings
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.picking.settings import PickSettings
+from mtzrf.catalog.picking.settings import DetectSettings, PickSettings
 from mtzrf.catalog.relocation.settings import FaultSettings, RelocateSettings
 from mtzrf.catalog.sources.settings import MagnitudeSettings, MomentTensorSettings, PolaritySettings
 from mtzrf.catalog.statistics.settings import StatsSettings, TriggerSettings, WellsSettings
@@ -20,6 +20,7 @@ class CatalogSettings(Settings):
     seed: int = Field(0, ge=0, lt=2**63, description="The one source of all random numbers.")
     read: ReadSettings = ReadSettings()
     pick: PickSettings = PickSettings()
+    detect: DetectSettings = DetectSettings()
     associate: AssociateSettings = AssociateSettings()
     locate: LocateSettings = LocateSettings()
     relocate: RelocateSettings = RelocateSettings()

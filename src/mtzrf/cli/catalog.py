@@ -55,6 +55,18 @@ def pick(
     """Pick P and S arrivals with PhaseNet, or without its weights by STA/LTA and AIC."""
 
 
+@command
+def detect(
+    waveforms: Waveforms,
+    station: Annotated[str | None, option("NAME", "The station, if the records have several.")] = None,
+    events: Annotated[Path | None, file("Known events, whose magnitudes calibrate the rest.")] = None,
+    weights: Weights = None,
+    s_minus_p_s: Annotated[Pair, option("--s-minus-p LEAST MOST", "In seconds; 0.1 15 by default.")] = None,
+    preset: Annotated[str | None, option("NAME", "van-der-elst, for a swarm within 12 km.")] = None,
+) -> None:
+    """A catalog from one station, by STA/LTA: times, S-P distances and sizes."""
+
+
 @declare(app, "catalog_actions.weights", "quiet")
 def weights(base_url: BaseUrl = None) -> None:
     """Download PhaseNet's weights (3 MB) from its authors into a cache, where pick and build find them."""

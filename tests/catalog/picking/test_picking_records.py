@@ -165,3 +165,14 @@ def test_the_analysts_picks_are_met(shared_data, weights):
     assert met["P"] >= p
     assert met["S"] >= s
     assert np.sum(errors > 50) < others
+
+
+def test_phasenet_sees_through_microseisms_and_leaves_other_records_unfiltered(
+    record, assert_picked, published
+):
+    stream = record([30, 80])
+    pd.testing.assert_frame_equal(pick(stream, published), pick(stream, published, high_pass_hz=0))
+    for n, trace in enumerate(stream):
+        trace.data = trace.data + 30_000 * np.sin(1.1 * trace.times() + n)
+    assert_picked(pick(stream, published), [30, 80], within_s=0.1)
+    assert len(pick(stream, published, high_pass_hz=0)) < 4

@@ -63,6 +63,20 @@ def test_a_millimetre_at_100_km_is_magnitude_3_on_any_sensor(kind, caplog):
     assert "response" not in caplog.text
 
 
+def test_a_vertical_alone_is_raised_by_what_verticals_lack_in_the_other_events(caplog):
+    stations, after_s = inventory(distance_km=17), np.arange(-40.0, 100, 22)
+    stream = records(stations, at_s=after_s + 5.5)
+    stream[2].data = stream[2].data / 2
+    for horizontal in stream[:2]:
+        horizontal.trim(endtime=ORIGIN + after_s[-1] - 1)
+    found = magnitude(stream, events(after_s), stations)
+    assert found.amplitudes.query("used")["component"].iloc[-1] == "vertical"
+    assert found.events["magnitude"].to_numpy() == pytest.approx(STANDARD.magnitude(1.0, 17), abs=0.02)
+    assert "too low" not in caplog.text
+    magnitude(stream[2:], events(after_s), stations)
+    assert "too low" in caplog.text
+
+
 def test_the_raton_scale_takes_the_vector_in_micrometres():
     stations = inventory(distance_km=30)
     found = magnitude(records(stations, at_s=[10.0]), events(), stations, scale="raton")

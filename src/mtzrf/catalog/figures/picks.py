@@ -157,3 +157,41 @@ def _nearest(waveforms: Waveforms, event: pd.Series, stations: pd.DataFrame) -> 
     )
     order = np.argsort(distance_km, kind="stable")[:_STATIONS_OF_EVENT]
     return {names[n]: f"{names[n]}\n{distance_km[n]:.1f} km" for n in order}
+
+
+def detections_figure(
+    waveforms: Waveforms, events: pd.DataFrame, picks: pd.DataFrame, outages: pd.DataFrame
+) -> Figure:
+    """One station's catalog in time, and for review the records of events from the weakest to the strongest."""
+    station = events["station"].iloc[0]
+    figure = new_figure(12, 7.5, f"{len(events):,} earthquakes at {station}")
+    axes = figure.subplot_mosaic("lw;sw;cw", width_ratios=(1.3, 1))
+    size = "magnitude" if events["magnitude"].notna().any() else "amplitude"
+    axes["l"].plot(events["time"], events["s_minus_p_s"], ".", color=DATA, markersize=3)
+    axes["s"].plot(events["time"], events[size], ".", color=DATA, markersize=3)
+    axes["c"].step(events["time"].sort_values(), np.arange(len(events)) + 1, where="post", color=DATA)
+    axes["l"].set(ylabel="S−P (s)", ylim=(0, None))
+    axes["s"].set(ylabel=size, yscale="linear" if size == "magnitude" else "log")
+    axes["c"].set(ylabel="count", xlabel="UTC" + "; outages are shaded" * bool(len(outages)))
+    for name in "ls":
+        axes[name].sharex(axes["c"])
+        axes[name].tick_params(labelbottom=False)
+    for start, end in outages.to_numpy():
+        axes["c"].axvspan(start, end, color=FAINT, linewidth=0)
+    as_dates(axes["c"])
+
+    ranks = np.unique(np.linspace(0, len(events) - 1, _STATIONS_OF_EVENT).astype(int))
+    shown = events.sort_values("sta_lta").iloc[ranks]
+    after_s = np.arange(-2, 2 * shown["s_minus_p_s"].max() + 2, 1 / RATE_HZ)
+    picks = picks[picks["event_id"].isin(shown["event_id"])]
+    p_s = pd.Series(seconds(picks["time"]), picks["event_id"]).groupby(level=0).min()
+    records = {
+        name: _traces(waveforms, station, p_s[name] + after_s[0], len(after_s), _EVENT_BAND_HZ)
+        for name in shown["event_id"]
+    }
+    marks = picks.assign(
+        station=picks["event_id"], after_s=seconds(picks["time"]) - picks["event_id"].map(p_s)
+    )
+    plot_waveforms(axes["w"], Excerpt(shown["time"].iloc[0], after_s, records, marks))
+    axes["w"].set(xlabel="Seconds after P", ylabel="event, from the weakest trigger to the strongest")
+    return figure

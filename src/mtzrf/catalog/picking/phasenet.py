@@ -35,6 +35,8 @@ _BEFORE = 16
 _ROW = 512  # floats to which the bias is repeated, so that adding it vectorises
 
 _WINDOW = 3000  # samples, as in training
+# Between these ratios of `_swell`, the filter fades in. A wave of 0.2 Hz alone gives 11, and one of 1 Hz 2.3.
+_SWELL, _SWELL_HZ, _BRIEF = (2.5, 4.0), 1.0, 25
 _SEPARATION = 50  # samples between two peaks, at least
 # No input sample bears on an output farther away than this.
 _REACH = 8 * PERIOD
@@ -210,10 +212,11 @@ def probabilities(stretch: Stretch, network: Network, settings: PickSettings) ->
     """Of P and S at each sample, as if the network had seen the stretch whole."""
     samples, count = stretch.samples, stretch.samples.shape[1]
     if settings.high_pass_hz:
-        samples = _filtered_causally(butterworth(RATE_HZ, settings.high_pass_hz, corners=2), samples)
+        samples = high_passed(samples, settings.high_pass_hz)
     scaled = np.zeros((count, 3), np.float32)
     for row, component in zip(samples, stretch.components, strict=True):
-        _scale(np.ascontiguousarray(row), stretch.first, 3 / len(samples), scaled, component)
+        clear = _without_swell(row, stretch.first) if settings.high_pass_hz is None else row
+        _scale(np.ascontiguousarray(clear), stretch.first, 3 / len(samples), scaled, component)
     lead = stretch.first % PERIOD
     padded = np.pad(scaled, ((_REACH + lead, _REACH + 2 * PERIOD), (0, 0)), mode="reflect")
     curves = np.empty((2, lead + count), np.float32)
@@ -225,8 +228,41 @@ def probabilities(stretch: Stretch, network: Network, settings: PickSettings) ->
     return curves[:, lead:]
 
 
-def _filtered_causally(sections: Floats, samples: Floats) -> Floats:
-    """Nothing precedes an onset. The start is mirrored, and leaves no step to ring on."""
+def _without_swell(row: Floats, first: int) -> Floats:
+    """High-passed where long periods would set the scale, and elsewhere as the network was trained: unfiltered."""
+    knots = np.arange(-(first % (_WINDOW // 2)), len(row) + _WINDOW // 2, _WINDOW // 2)
+    shares = np.interp(_swell(np.ascontiguousarray(row), knots), _SWELL, (0, 1))
+    if not shares.any():
+        return row
+    # The level is kept, so that no step comes of the change from one to the other.
+    levels = [row[max(min(knot - _WINDOW // 2, len(row) - _WINDOW), 0) :][:_WINDOW].mean() for knot in knots]
+    at = np.arange(len(row))
+    filtered = high_passed(row[None], _SWELL_HZ)[0] + np.interp(at, knots, levels)
+    return row + np.interp(at, knots, shares) * (filtered - row)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _swell(x: Floats, knots: NDArray[np.int64]) -> Floats:
+    """In the 30 s around each knot, the deviation of the records over that within quarter seconds: a sample of them."""
+    width, out = min(_WINDOW, len(x)) // (3 * _BRIEF) * 3 * _BRIEF, np.zeros(len(knots))
+    for n, knot in enumerate(knots):
+        start = max(min(knot - _WINDOW // 2, len(x) - width), 0)
+        level, total, squares, between = x[start], 0.0, 0.0, 0.0
+        for block in range(start, start + width, 3 * _BRIEF):
+            part, own = x[block : block + _BRIEF], 0.0
+            for i in range(_BRIEF):
+                own += part[i] - level
+                squares += (part[i] - level) ** 2
+            total += own
+            between += own * own / _BRIEF
+        if squares > between:
+            out[n] = np.sqrt(max(squares - 3 * total * total / width, 0.0) / (squares - between))
+    return out
+
+
+def high_passed(samples: Floats, corner_hz: float, corners: int = 2) -> Floats:
+    """Causally, so nothing precedes an onset. The start is mirrored, and leaves no step to ring on."""
+    sections = butterworth(RATE_HZ, corner_hz, corners=corners)
     lead = samples[:, min(3 * RATE_HZ, samples.shape[1] - 1) : 0 : -1]
     level = lead[:, :1]
     _, state = sosfilt(sections, lead - level, zi=np.zeros((len(sections), len(samples), 2)))

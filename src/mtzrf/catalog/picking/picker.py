@@ -37,7 +37,7 @@ from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
-ALGORITHM = 2
+ALGORITHM = 3
 
 _GET_WEIGHTS = "run `mtzrf catalog weights` once, or give --weights"
 # A chunk's table has one row of this phase if any of its records could be used, even if they gave no pick.

@@ -30,6 +30,7 @@ _WRONG_GAIN = 5.0  # beyond what the source and the site do to one horizontal, a
 
 _UNIT_S = 6 * 3600.0  # of one station's records in a checkpoint
 _REFERENCE_WITHIN_S = 2.0  # two catalogs' origin times seldom differ by more
+_FEWEST_VERTICALS = 5  # whose median is then good to about 0.1
 _FEWEST_REFERENCE_EVENTS = 3  # one for each coefficient
 
 
@@ -104,8 +105,10 @@ def local_magnitudes(
     if known is not None:
         scale = _fitted(used.assign(known=known[used["event"]]).dropna(subset="known"))
     amplitudes["magnitude"] = scale.magnitude(amplitudes["amplitude_mm"], amplitudes["distance_km"])
-    sized = _with_magnitudes(events, amplitudes[amplitudes["used"]])
-    _tell(sized, amplitudes)
+    lift, used = _vertical_lift(amplitudes), amplitudes[amplitudes["used"]]
+    lifted = used["magnitude"] + (lift or 0.0) * (used["component"] == "vertical")
+    sized = _with_magnitudes(events, used.assign(magnitude=lifted))
+    _tell(sized, amplitudes, is_calibrated=lift is not None or known is not None)
     amplitudes.insert(0, "event_id", events["event_id"].to_numpy()[amplitudes.pop("event")])
     return Magnitudes(sized, amplitudes, scale)
 
@@ -195,6 +198,14 @@ def _has_wrong_gain(amplitudes: pd.DataFrame) -> pd.Series:
     return is_apart.reindex(amplitudes.index, fill_value=False) & (amplitudes["component"] == "horizontal")
 
 
+def _vertical_lift(amplitudes: pd.DataFrame) -> float | None:
+    """By how much verticals fall short of the magnitude that the horizontals give, in the events that have both."""
+    sizes = amplitudes[amplitudes["used"]].groupby("event")["magnitude"].median()
+    spare = amplitudes[amplitudes["reason"] == "vertical"]
+    shortfalls = spare["event"].map(sizes) - spare["magnitude"]
+    return float(shortfalls.median()) if len(shortfalls) >= _FEWEST_VERTICALS else None
+
+
 def _reference_magnitudes(events: pd.DataFrame, reference: pd.DataFrame | None) -> np.ndarray:
     """For each event, the magnitude that a fitted scale should give it, or NaN."""
     known = events["magnitude"].to_numpy(float)
@@ -234,7 +245,7 @@ def _with_magnitudes(events: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _tell(events: pd.DataFrame, amplitudes: pd.DataFrame) -> None:
+def _tell(events: pd.DataFrame, amplitudes: pd.DataFrame, *, is_calibrated: bool) -> None:
     reasons = amplitudes["reason"]
     faults = reasons[~reasons.isin(["", "vertical", "low signal-to-noise"])].value_counts()
     if len(faults):
@@ -242,7 +253,10 @@ def _tell(events: pd.DataFrame, amplitudes: pd.DataFrame) -> None:
         logger.warning("Amplitudes left out (see amplitudes.csv): %s", counts)
     if missing := int(events["magnitude"].isna().sum()):
         logger.warning("%s of %s events have no usable amplitude, and so no magnitude", missing, len(events))
-    if upright := amplitudes["event"][amplitudes["used"] & (amplitudes["component"] == "vertical")].nunique():
+    upright = amplitudes["event"][amplitudes["used"] & (amplitudes["component"] == "vertical")].nunique()
+    if upright and not is_calibrated:
         logger.warning(
-            "%s magnitudes rest on vertical components alone, and are likely to be too low", upright
+            "%s magnitudes rest on vertical components alone, and are likely to be too low; with no horizontals "
+            "to hold them against, give --reference",
+            upright,
         )
