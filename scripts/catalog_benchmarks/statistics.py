@@ -12,7 +12,7 @@ import pandas as pd
 from costs import command_cost
 
 from mtzrf.catalog.statistics.neighbours import nearest_neighbours
-from mtzrf.catalog.statistics.rate_models import NAMES, Sequence, fit_etas, with_errors
+from mtzrf.catalog.statistics.rate_models import NAMES, Exposure, Sequence, fit_etas, with_errors
 from mtzrf.catalog.synthetic.sequence import START, TRUTH, cascade
 
 N_EVENTS, N_CATALOGS = 38_000, 200
@@ -21,7 +21,9 @@ MOST_MB, LEAST_COVERAGE = 1000, 0.9
 
 def as_sequence(events: pd.DataFrame, duration: float | None = None) -> Sequence:
     days = ((events["time"] - START) / pd.Timedelta(days=1)).to_numpy()
-    return Sequence(days, events["magnitude"].to_numpy() - TRUTH["mc"], duration or days[-1])
+    return Sequence(
+        days, events["magnitude"].to_numpy() - TRUTH["mc"], Exposure.whole(0, duration or days[-1])
+    )
 
 
 def direct_log_likelihood(sequence: Sequence, mu: float, k: float, alpha: float, c: float, p: float) -> float:

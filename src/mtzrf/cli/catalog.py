@@ -28,7 +28,7 @@ Weights = Annotated[
 ]
 Joint = Annotated[bool, option("--joint", "Also invert for the model's speeds and station terms.")]
 Region = Annotated[str | None, option("W/E/S/N", "Keep to this box, in degrees.")]
-Cutoff = Annotated[float | None, option("M", "Count only events of this magnitude or more.")]
+Cutoff = Annotated[float | None, option("M", "Count only events of this magnitude or more; by default, Mc.")]
 Outages = Annotated[Path | None, file("When the network was down: a table of start and end.")]
 BaseUrl = Annotated[str | None, option("URL", "A mirror of the root of PhaseNet's repository.")]
 Pair = tuple[float, float] | None
@@ -175,7 +175,7 @@ def match(
 def stats(
     events: Events,
     mc: Annotated[
-        float | None, option("M", "The magnitude of completeness; by default, by maximum curvature.")
+        float | None, option("M", "One magnitude of completeness. By default it is followed through time.")
     ] = None,
     start: Annotated[
         str | None, option("T", "A UTC time, or days if the catalog's are. Earlier events only trigger.")
@@ -185,6 +185,10 @@ def stats(
     regions: Annotated[
         Path | None, file("Subregions: a table of corners, as region, latitude, longitude.")
     ] = None,
+    main_shock: Annotated[
+        str | None, option("T", "The time that Omori's law starts from. It may precede the catalog.")
+    ] = None,
+    preset: Annotated[str | None, option("NAME", "default, or thesis: one Mc by maximum curvature.")] = None,
 ) -> None:
     """Completeness, b, Omori's law, ETAS and nearest neighbours."""
 
@@ -202,8 +206,16 @@ def trigger(
     outages: Outages = None,
     start: Annotated[str | None, option("T", "When the catalog begins.")] = None,
     end: Annotated[str | None, option("T", "When it ends.")] = None,
+    main_shock: Annotated[
+        str | None, option("T", "An earlier event, whose aftershocks' decay is carried on past the trigger.")
+    ] = None,
+    strike_deg: Annotated[
+        float | None,
+        option("--strike DEG", "The direction of distance along strike; by default, the epicentres'."),
+    ] = None,
+    preset: Annotated[str | None, option("NAME", "default, parkfield or all-events.")] = None,
 ) -> None:
-    """Whether the rate of earthquakes rose at a given time."""
+    """Whether the rate of earthquakes rose or dropped at a given time."""
 
 
 @command
@@ -215,6 +227,9 @@ def wells(
     outages: Outages = None,
     start: Annotated[str | None, option("T", "Only months that begin at T or later.")] = None,
     end: Annotated[str | None, option("T", "Only months that begin before T.")] = None,
+    preset: Annotated[
+        str | None, option("NAME", "default, or as-listed: every event, and no position mended.")
+    ] = None,
 ) -> None:
     """Injection against seismicity: classes of wells, distances and lagged correlation."""
 

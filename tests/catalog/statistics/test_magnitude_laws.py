@@ -1,18 +1,23 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from mtzrf import InputError
-from mtzrf.catalog.statistics.magnitudes import bin_numbers, magnitude_law, magnitude_table
-from mtzrf.catalog.statistics.settings import StatsSettings
+from mtzrf.catalog.statistics.b_values import magnitude_law
+from mtzrf.catalog.statistics.completeness import completeness_of
+from mtzrf.catalog.statistics.magnitudes import bin_numbers, magnitude_table
 
 
 def drawn(n, b=1.0, lowest=1.95, seed=0):
     return lowest + np.random.default_rng(seed).exponential(1 / (b * np.log(10)), n)
 
 
-def law(magnitude, warnings=None, **settings):
-    warn = ([] if warnings is None else warnings).append
-    return magnitude_law(magnitude, StatsSettings(**settings), np.random.default_rng(0), warn).summary
+def law(magnitude, mc=None, mc_method="through_time", magnitude_bin=None):
+    times, rng = pd.date_range("2020-01-01", periods=len(magnitude), freq="h"), np.random.default_rng(0)
+    events = pd.DataFrame({"time": times, "latitude": np.nan, "longitude": np.nan, "magnitude": magnitude})
+    return magnitude_law(
+        magnitude, completeness_of(events, mc, mc_method, magnitude_bin, rng, [].append), rng, [].append
+    )[0]
 
 
 def test_halves_go_up_even_from_32_bit_floats():
@@ -28,7 +33,7 @@ def test_b_is_unbiased_however_magnitudes_were_rounded(step):
 
 
 @pytest.mark.parametrize("decimals", [2, 9])
-@pytest.mark.parametrize("mc", [2.0, 1.0])
+@pytest.mark.parametrize("mc", [2.0, 1.0, None])
 def test_a_catalog_cut_within_a_bin_does_not_lower_b(decimals, mc):
     magnitude = drawn(100_000, lowest=1.5).round(decimals)
     found = law(magnitude[magnitude >= 2], mc=mc)
@@ -69,11 +74,11 @@ def test_every_method_finds_a_sharp_threshold():
     assert set(found.values()) == {2.0}
 
 
-def test_a_gradual_threshold_is_warned_of_and_other_methods_lie_higher():
-    magnitude, warnings = drawn(300_000, lowest=0), []
+def test_a_gradual_threshold_does_not_lower_b_as_it_does_at_maximum_curvature():
+    magnitude = drawn(300_000, lowest=0)
     magnitude = magnitude[magnitude > np.random.default_rng(1).normal(1.5, 0.4, len(magnitude))]
-    found = law(magnitude, warnings)
-    assert "b is not stable" in warnings[0]
+    assert law(magnitude)["b"] == pytest.approx(1, abs=0.07)
+    found = law(magnitude, mc_method="maximum_curvature")
     assert found["b"] < 0.85
     assert found["mc"] < law(magnitude, mc_method="best_combination")["mc"]
     assert law(magnitude, mc_method="b_stability")["b"] == pytest.approx(1, abs=0.07)

@@ -46,6 +46,7 @@ def test_the_command_finds_the_truth_of_the_demo(command, events, tmp_path):
     assert {path.stem for path in tmp_path.glob("out/*.png")} == {
         "completeness",
         "times",
+        "b_through_time",
         "etas",
         "neighbours",
     }
@@ -114,10 +115,26 @@ def test_evenly_spaced_events_have_no_decay_to_describe():
     assert np.isnan([found["etas"][name] for name in ("alpha", "c", "p")]).all()
 
 
-def test_aftershocks_lost_in_the_coda_are_warned_of(events):
+def test_a_given_mc_that_the_coda_passes_is_warned_of(events):
     delay = (events["time"] - START) / DAY - 200
-    lost = (delay > 0) & (events["magnitude"] < 1.3 - 0.75 * np.log10(delay.abs() + 1e-9))
-    assert "too low for the aftershock sequence" in stats(events[~lost]).summary["warnings"][0]
+    lost = (delay > 0) & (events["magnitude"] < 1.8 - 0.75 * np.log10(delay.abs() + 1e-9))
+    assert "Mc 1.5 is too low: at 2024-07-1" in stats(events[~lost], mc=1.5).summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "counts"),
+    [
+        *((kind, False) for kind in ("Quarry_Blast", "qb", "km", "ice quake", "not existing", "other event")),
+        *(
+            (kind, True)
+            for kind in ("", "eq", "ke", "induced or triggered event", "not reported", "VT", "ml")
+        ),
+    ],
+)
+def test_only_what_is_marked_as_no_earthquake_is_left_out(events, kind, counts):
+    table = events[:19].assign(type=[kind] * 4 + ["earthquake"] * 15)
+    assert stats(table, mc=0).summary["n_events"] == 15 + 4 * counts
+    assert stats(table, mc=0, event_types=[kind, "earthquake"]).summary["n_events"] == 19
 
 
 def test_an_outage_is_warned_of(events):

@@ -1,10 +1,13 @@
 """Values from SAPP, PtProcess, SeismoStats and Goebel's clustering-analysis, on real catalogs."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+from seismostats import analysis, utils
 
-from mtzrf.catalog import stats
+from mtzrf.catalog import read_events, stats
 
 MIYAGI_PERIOD = {"mc": 2.5, "start": 0.01, "end": 18.68}
 
@@ -33,23 +36,54 @@ def in_sapps_form(fit):
     ],
 )
 def test_completeness_and_b(catalogs, name, given, mc, n, b):
-    found = stats(catalogs / f"{name}.csv", mc=given).summary
+    found = stats(catalogs / f"{name}.csv", mc=given, preset="thesis").summary
     assert (found["mc"], found["n"]) == (mc, n)
     assert found["b"] == pytest.approx(b, abs=5e-4)
 
 
 def test_b_stability_in_switzerland(catalogs):
-    found = stats(catalogs / "switzerland_2023.csv", mc_method="b_stability", magnitude_bin=0.01).summary
+    found = stats(
+        catalogs / "switzerland_2023.csv", preset="thesis", mc_method="b_stability", magnitude_bin=0.01
+    ).summary
     assert found["mc"] == 1.44
-    assert any("blasts and explosions" in warning for warning in found["warnings"])
 
 
-def test_maximum_curvature_is_too_low_in_miyagi(catalogs):
-    found = stats(catalogs / "miyagi2003.csv").summary
+@pytest.mark.parametrize(
+    "name",
+    [
+        "catalog_statistics/switzerland_2023",
+        "catalog_statistics/miyagi2003",
+        "ridgecrest_catalogs/sample_comcat_catalog",
+    ],
+)
+@pytest.mark.parametrize("method", ["maximum_curvature", "b_stability"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_mc_b_and_b_positive_are_those_of_seismostats(shared_data, name, method):
+    path = shared_data / "local" / f"{name}.csv"
+    events = read_events(path).dropna(subset="magnitude")
+    found = stats(path, preset="thesis", mc_method=method).summary
+    magnitude = utils.bin_to_precision(events["magnitude"].to_numpy(), 0.1)
+    if method == "b_stability":
+        mc = analysis.estimate_mc_b_stability(magnitude, 0.1)[0]
+    else:
+        mc = analysis.estimate_mc_maxc(magnitude, 0.1, correction_factor=0)[0]
+    assert found["mc"] == pytest.approx(mc)
+    for key, estimator in (
+        ("b", analysis.ClassicBValueEstimator()),
+        ("b_positive", analysis.BPositiveBValueEstimator()),
+    ):
+        estimator.calculate(magnitude, mc=mc, delta_m=0.1)
+        assert (found[key], found[f"{key}_sd"]) == pytest.approx((estimator.b_value, estimator.std), abs=1e-6)
+
+
+def test_maximum_curvature_is_too_low_in_miyagi_and_the_default_is_not(catalogs):
+    found = stats(catalogs / "miyagi2003.csv", preset="thesis").summary
     assert (found["mc"], found["b"]) == pytest.approx((1.4, 0.499), abs=5e-4)
-    assert any(
-        "maximum curvature is too low for the aftershock sequence" in text for text in found["warnings"]
-    )
+    assert "Mc 1.4 is too low" in found["warnings"][0]
+    found = stats(catalogs / "miyagi2003.csv").summary
+    # SeismoStats and SAPP, above M 2.5.
+    assert found["b"] == pytest.approx(0.816, abs=0.06)
+    assert found["omori"]["p"] == pytest.approx(0.974, abs=0.1)
 
 
 def test_omori_and_etas_in_miyagi(catalogs):
@@ -74,3 +108,62 @@ def test_nearest_neighbours_in_oklahoma(shared_data):
     found = stats(reference.rename(columns={"row": "event_id"}), mc=3).neighbours
     assert found["parent_id"][1:].astype(int).tolist() == reference["parent_row"][1:].tolist()
     np.testing.assert_allclose(found["log10_eta"], reference["log10_eta"], atol=1e-4)
+
+
+@pytest.fixture
+def as_typed(shared_data, catalog_command, tmp_path):
+    def run(name):
+        said = catalog_command("stats", shared_data / "local" / name, "-o", tmp_path).said
+        return json.loads((tmp_path / "stats.json").read_text()), said
+
+    return run
+
+
+def test_the_first_hours_at_ridgecrest_are_clustered_and_no_fit_is_at_a_bound(as_typed):
+    found, said = as_typed("ridgecrest_catalogs/catalog_scsn.csv")
+    assert found["neighbours"]["n_background"] < 0.02 * found["neighbours"]["n"]
+    assert found["mc_highest"] > found["mc"] + 1
+    assert 0.8 < found["omori"]["p"] < 1.5
+    assert not found["omori"]["at_limit"]
+    # One event triggers nearly all, which leaves alpha free to run to its bound.
+    assert found["etas"] is None
+    assert "ETAS is not given" in said
+
+
+def test_a_week_at_ridgecrest_has_its_b_and_a_main_shock_before_it(as_typed, shared_data):
+    found, said = as_typed(name := "ridgecrest_catalogs/sample_comcat_catalog.csv")
+    assert (found["b"], found["b_positive"]) == pytest.approx((1.05, 1.06), abs=0.03)
+    assert found["neighbours"]["n_background"] < 0.02 * found["neighbours"]["n"]
+    assert "a main shock before the catalog" in said
+    assert found["etas"]["at_limit"] == []
+    dated = stats(shared_data / "local" / name, main_shock="2019-07-06T03:19:53").summary["omori"]
+    assert dated["first_day"] * 86_400 == pytest.approx(162.63)
+    assert dated["p"] == pytest.approx(found["omori"]["p"], abs=0.05)
+
+
+def test_omori_in_oklahoma_is_of_pawnee_alone(shared_data):
+    found = stats(shared_data / "local/oklahoma_injection/earthquakes_2013_2018.csv")
+    omori, used = found.summary["omori"], found.events.query("aftershock")
+    assert omori["n"] == len(used) < 0.05 * found.summary["n"]
+    assert set(used["county"].str.upper()) <= {"PAWNEE", "OSAGE", "NOBLE", "PAYNE"}
+    assert 0.7 < omori["p"] < 1.2
+
+
+@pytest.mark.parametrize(
+    ("name", "n_events", "left_out", "least_mc"),
+    [
+        ("catalog_statistics/switzerland_2023.csv", 1522, 402, 0.9),
+        ("catalog_formats/comcat_2015-08.csv", 8675, 151, 4.3),
+    ],
+)
+def test_a_wide_catalog_has_no_blasts_no_decay_and_a_b_near_1(as_typed, name, n_events, left_out, least_mc):
+    found, said = as_typed(name)
+    assert (found["n_events"], found["omori"]) == (n_events, None)
+    assert f"no earthquakes are left out: {left_out} (" in said
+    assert found["mc"] >= least_mc
+    assert found["b"] == pytest.approx(1, abs=0.25)
+
+
+def test_events_that_two_agencies_list_are_told_of(shared_data):
+    found = stats(shared_data / "local/catalog_formats/zmap_10_columns.csv").summary
+    assert any("two sources list one earthquake" in text for text in found["warnings"])

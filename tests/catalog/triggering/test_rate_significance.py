@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mtzrf.catalog.statistics.rate_changes import Windows, rate_change, ratio_interval
 from mtzrf.catalog.statistics.selection import Coverage
-from mtzrf.catalog.statistics.triggering import Windows, rate_change, ratio_interval
 
 ALWAYS = Coverage(np.empty(0), np.empty(0))
 
@@ -98,6 +98,6 @@ def test_over_every_time_of_one_catalog_the_rank_never_passes_its_level():
     rng = np.random.default_rng(2)
     days = np.sort(np.concatenate([rng.uniform(0, 60, 150), 20 + rng.exponential(1, 80)]))
     times = np.arange(20, 591) / 10
-    p = np.array([Windows(2, 1, ALWAYS, (-at - 0.01, 60.01 - at))._p_rank(days - at) for at in times])
+    p = np.array([Windows(2, 1, ALWAYS, (-at - 0.01, 60.01 - at))._ranks(days - at)[0] for at in times])
     for level in (0.02, 0.05, 0.2):
         assert 0.5 * level < np.mean(p <= level) <= level

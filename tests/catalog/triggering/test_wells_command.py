@@ -32,7 +32,8 @@ ONE = quakes(("2015-01-20", 36.05, -97))
 def test_oklahoma_meets_its_reference(shared_data, tmp_path, catalog_command):
     folder = shared_data / "local" / "oklahoma_injection"
     files = folder / "wells_2013_2018.csv.gz", folder / "earthquakes_2013_2018.csv"
-    said = catalog_command("wells", *files, "--mc", 3, "--region", "-99.5/-96.5/35.5/37", "-o", tmp_path).said
+    flags = "--mc", 3, "--region", "-99.5/-96.5/35.5/37", "--preset", "as-listed"
+    said = catalog_command("wells", *files, *flags, "-o", tmp_path).said
     reference, monthly = pd.read_csv(folder / "reference_monthly.csv"), pd.read_csv(tmp_path / "monthly.csv")
     assert list(monthly["month"]) == list(reference["month"])
     np.testing.assert_allclose(monthly["volume_bbl"], reference["volume_box"], 1e-5)
@@ -42,6 +43,27 @@ def test_oklahoma_meets_its_reference(shared_data, tmp_path, catalog_command):
     assert summary["best_lag_months"] == 8
     assert summary["p_best_lag"] < 0.05
     assert all(f"{number:,}" in said for number in summary["quirks"].values())
+
+
+def test_oklahoma_needs_no_settings(shared_data):
+    folder = shared_data / "local" / "oklahoma_injection"
+    found = wells(folder / "wells_2013_2018.csv.gz", folder / "earthquakes_2013_2018.csv").summary
+    assert 2.2 <= found["mc"] <= 2.8
+    assert 6 <= found["best_lag_months"] <= 8
+    assert found["quirks"]["mended_position"] > 2500
+
+
+def test_a_row_with_no_position_takes_its_wells_if_the_others_agree():
+    rows = [("A", 36, -97), ("A", None, None), ("B", 36.2, -97), ("B", 36.6, -97), ("B", None, None)]
+    found = wells(field(*((*row, n + 1, 0) for n, row in enumerate(rows))), ONE).summary
+    assert (found["quirks"]["mended_position"], found["unplaced_bbl"]) == (1, 5)
+
+
+def test_a_row_of_small_wells_is_not_one_site_of_a_high_rate():
+    found = wells(field(*((f"W{n}", 36 + 200 * n * METRE, -97, 20e3, 20e3) for n in range(30))), ONE).wells
+    assert set(found["rate_class"]) == {"low"}
+    assert found["radius_km"].max() < 0.25
+    assert found["n_wells"].sum() == 30
 
 
 def test_the_workbook_of_2015_meets_it_too(shared_data):

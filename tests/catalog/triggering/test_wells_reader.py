@@ -114,7 +114,7 @@ def test_every_quirk_is_counted_and_costs_no_other_volume(tmp_path, caplog):
     good = "".join(f"G{n},36.{n},-97.1,1,1\n" for n in range(1, 12))
     odd = "G1,36.1,-97.1,1,1\nG2,36.2,-97.1,2,3\nG3,,,5,-1\nZ,0,0,7,\n"
     odd += "S,36.2,97.1,9,lots\nO,3620,-97,1,1\nF,36,5,1,1\nshort,1\n"
-    found = read(tmp_path, HEAD + good + odd)
+    found = read(tmp_path, HEAD + good + odd, mend_positions=False)
     kinds = "repeated no_position zero_position wrong_sign impossible_position stray_position negative_volume"
     assert found.attrs["quirks"] == dict.fromkeys([*kinds.split(), "no_volume", "bad_volume", "bad"], 1) | {
         "added": 2
@@ -122,7 +122,7 @@ def test_every_quirk_is_counted_and_costs_no_other_volume(tmp_path, caplog):
     assert found["volume_bbl"][~found["repeated"]].sum() == 22 + 5 + 5 + 7 + 9 + 4
     assert set(found["well"][found["latitude"].isna()]) == {"G3", "Z", "S", "O", "F"}
     assert "line 17: the volume 'lots'" in caplog.text
-    mended = read(tmp_path, HEAD + good + odd, mend_positions=True)
+    mended = read(tmp_path, HEAD + good + odd)
     assert set(mended["well"][mended["latitude"].isna()]) == {"Z", "O", "F"}
     assert set(mended["longitude"].dropna()) == {-97.1}
 

@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
+from mtzrf.catalog.statistics.rate_models import Exposure
 from mtzrf.catalog.statistics.selection import days_from
+from mtzrf.catalog.statistics.summary import Statistics
 from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
 _METHODS = {"maximum_curvature": "v", "goodness_of_fit": "s", "best_combination": "D", "b_stability": "o"}
@@ -20,7 +22,8 @@ _BAND = 1.358
 
 def magnitude_figure(summary: dict[str, Any], table: pd.DataFrame, title: str) -> Figure:
     """The counts with both fitted laws, and how b and the fit depend on the cutoff."""
-    figure = new_figure(10, 4.8, f"{title}: {summary['n']:,} events reach Mc {summary['mc']:g}")
+    at_times = f", at times up to {summary['mc_highest']:g}" * (summary["mc_highest"] > summary["mc"])
+    figure = new_figure(10, 4.8, f"{title}: {summary['n']:,} events reach Mc {summary['mc']:g}{at_times}")
     axes = figure.subplot_mosaic([["counts", "b"], ["counts", "fit"]], sharex=True)
     counts, by_b, by_fit = axes.values()
     magnitude = table["magnitude"]
@@ -45,7 +48,8 @@ def magnitude_figure(summary: dict[str, Any], table: pd.DataFrame, title: str) -
         if np.isfinite(mc := summary["completeness"][name]):
             b, label = np.interp(mc, magnitude, table["b"]), f"{name.replace('_', ' ')}: {mc:g}"
             by_b.plot(mc, b, marker, color=MODEL, fillstyle="none", label=label)
-    by_b.set_ylabel("b above the cutoff")
+    by_b.axhline(summary["b"], color=MODEL, linewidth=0.8)
+    by_b.set_ylabel("b above one cutoff")
     by_b.legend(fontsize=8, loc="lower right")
     by_fit.plot(magnitude, table["fit_percent"], color=DATA)
     by_fit.set(
@@ -99,15 +103,16 @@ def days_label(summary: dict[str, Any]) -> str:
     return f"days from {summary['start'].isoformat(' ')[:16]}"
 
 
-def times_figure(summary: dict[str, Any], events: pd.DataFrame, title: str) -> Figure:
+def times_figure(found: Statistics, title: str) -> Figure:
     """Magnitudes through time, the gaps beside a Poisson process's, and any decay after the main shock."""
+    summary = found.summary
     n_panels = 3 if summary["omori"] else 2
     figure = new_figure(4.2 * n_panels, 4, f"{title}: times of the events of M {summary['mc']:g} or more")
     by_time, by_gap, *decay = figure.subplots(1, n_panels)
-    size = np.clip(100 / np.sqrt(len(events)), 1, 5)
-    by_time.plot(events["days"], events["magnitude"], ".", color=DATA, markersize=size)
-    by_time.set(xlabel=days_label(summary), ylabel="magnitude")
-    gaps_s = 86_400 * np.diff(events["days"])
+    _magnitudes(by_time, found)
+    by_time.set_xlabel(days_label(summary))
+    recorded = found.events["magnitude"] >= summary["mc"] - summary["magnitude_bin"] / 2
+    gaps_s = 86_400 * np.diff(found.events["days"][recorded])
     counts, edges = np.histogram(np.log10(gaps_s[gaps_s > 0]), 30)
     by_gap.stairs(counts, edges, fill=True, color="0.8", label=f"CV = {summary['cv']:.2f}")
     if gaps_s.any():
@@ -116,8 +121,45 @@ def times_figure(summary: dict[str, Any], events: pd.DataFrame, title: str) -> F
     by_gap.set(xlabel="log₁₀ time between events (s)", ylabel="events")
     by_gap.legend(fontsize=8, loc="upper left")
     if decay:
-        _omori(decay[0], summary["omori"], events["time"])
+        _omori(decay[0], found)
     return figure
+
+
+def b_figure(found: Statistics, title: str) -> Figure:
+    """b and b-positive in each window, under the magnitudes and the Mc that they were measured from."""
+    summary, windows = found.summary, found.b_through_time
+    assert windows is not None
+    figure = new_figure(9, 6, f"{title}: b through time; p that it is constant {summary['p_constant_b']:.2g}")
+    by_time, by_b = figure.subplots(2, sharex=True)
+    _magnitudes(by_time, found)
+    middle, first, last = (days_from(summary["start"], windows[name]) for name in ("time", "start", "end"))
+    by_b.axhspan(*summary["b_interval"], color="0.9", label="b of the whole period, 95%")
+    spans = middle - first, last - middle
+    by_b.errorbar(
+        middle, windows["b"], windows["b_sd"], spans, "o", color=MODEL, linewidth=1, label="b ± 1 sd"
+    )
+    by_b.plot(middle, windows["b_positive"], "s", color=TRUTH, fillstyle="none", label="b-positive")
+    by_b.set(xlabel=days_label(summary), ylabel="b")
+    by_b.legend(fontsize=8, ncols=3, loc="lower right", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _exposure(found: Statistics) -> Exposure:
+    stretches = found.completeness
+    edges = np.r_[0, days_from(found.summary["start"], stretches["end"])]
+    return Exposure(edges, stretches["recorded"].to_numpy())
+
+
+def _magnitudes(ax: Axes, found: Statistics) -> None:
+    events, half = found.events, found.summary["magnitude_bin"] / 2
+    size, complete = np.clip(100 / np.sqrt(len(events)), 1, 5), events["magnitude"] >= events["mc"] - half
+    for some, colour in ((events[~complete], "0.75"), (events[complete], DATA)):
+        ax.plot(some["days"], some["magnitude"], ".", color=colour, markersize=size)
+    ax.stairs(
+        found.completeness["mc"], _exposure(found).edges, baseline=None, color=MODEL, zorder=3, label="Mc"
+    )
+    ax.set_ylabel("magnitude")
+    ax.legend(fontsize=8, loc="upper right")
 
 
 def etas_figure(
@@ -125,7 +167,14 @@ def etas_figure(
 ) -> Figure:
     """The observed and expected counts, and their difference, which should stay within the band."""
     etas, number, expected = summary["etas"], 1 + np.arange(len(events)), events["transformed_time"]
-    values = "μ = {mu:.3g} a day, K = {k:.3g}, α = {alpha:.2f}, c = {c:.2g} days, p = {p:.2f}".format(**etas)
+    forms = {
+        "mu": "μ = {:.3g} a day",
+        "k": "K = {:.3g}",
+        "alpha": "α = {:.2f}",
+        "c": "c = {:.2g} days",
+        "p": "p = {:.2f}",
+    }
+    values = ", ".join(form.format(etas[name]) for name, form in forms.items() if np.isfinite(etas[name]))
     figure = new_figure(10, 4.2, f"{title}: ETAS with {values}")
     counts, residual = figure.subplots(1, 2)
     runs = [] if simulated is None else list(simulated.groupby("simulation")["time"])[:_MOST_SIMULATIONS]
@@ -145,19 +194,25 @@ def etas_figure(
     return figure
 
 
-def _omori(ax: Axes, omori: dict[str, Any], times: pd.Series) -> None:
-    main = omori["main_shock"]
-    delay = days_from(main["time"], times[times > main["time"]])
-    edges = np.geomspace(omori["first_day"] or delay[0] / 2, omori["last_day"], 21)
+def _omori(ax: Axes, found: Statistics) -> None:
+    """The rates are of all events above the usual Mc, with those that were missed."""
+    omori, events = found.summary["omori"], found.events
+    main_day = (found.summary["end"] - found.summary["start"]) / pd.Timedelta(days=1) - omori["last_day"]
+    delay = events["days"][events["aftershock"]].to_numpy() - main_day
+    edges = np.geomspace(omori["first_day"] or delay[delay > 0][0] / 2, omori["last_day"], 21)
     counts, middle = np.histogram(delay, edges)[0], np.sqrt(edges[1:] * edges[:-1])
-    rate, seen = counts / np.diff(edges), counts > 0
-    ax.loglog(middle[seen], rate[seen], "o", color=DATA, markersize=4)
+    recorded, seen = np.diff(_exposure(found).elapsed(edges + main_day)), counts > 0
+    ax.loglog(middle[seen], counts[seen] / recorded[seen], "o", color=DATA, markersize=4)
     grid = np.geomspace(edges[0], edges[-1], 200)
     for fit, name, colour in (
         (omori, "Omori-Utsu", MODEL),
         (omori["with_background"], "with background", TRUTH),
     ):
-        label = f"{name}: p = {fit['p']:.2f}, c = {fit['c']:.2g}"
-        ax.plot(grid, fit.get("mu", 0) + fit["k"] / (grid + fit["c"]) ** fit["p"], color=colour, label=label)
-    ax.set(xlabel=f"days after the M {main['magnitude']:.1f}", ylabel="events a day")
+        if np.isfinite(fit["p"]):
+            rate = fit.get("mu", 0) + fit["k"] / (grid + np.nan_to_num(fit["c"])) ** fit["p"]
+            ax.plot(grid, rate, color=colour, label=f"{name}: p = {fit['p']:.2f}")
+    main = omori["main_shock"]
+    origin = "the main shock" if main["time"] else "the first event"
+    origin = origin if main["magnitude"] is None else f"the M {main['magnitude']:.1f}"
+    ax.set(xlabel=f"days after {origin}", ylabel="events a day, with those missed")
     ax.legend(fontsize=8, loc="lower left")

@@ -14,8 +14,9 @@ from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from mtzrf.catalog.figures.axes import as_dates, as_map
 from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.statistics.rate_changes import LEVEL
 from mtzrf.catalog.statistics.selection import days_from
-from mtzrf.catalog.statistics.triggering import LEVEL, Triggering
+from mtzrf.catalog.statistics.triggering import Triggering
 from mtzrf.catalog.statistics.wells import Injection
 from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
 
@@ -71,10 +72,10 @@ def map_figure(found: Triggering) -> Figure:
         linewidths=0.3,
     )
     ax.add_collection(squares)
-    marked = centres[cells["p_adjusted"] <= LEVEL]
+    marked = centres[cells[["p_adjusted", "p_drop_adjusted"]].min(axis=1) <= LEVEL]
     ax.plot(*marked.T, "o", color="white", markeredgecolor=DATA, markersize=4)
     ax.set_title(
-        f"Dots: rises at a false-discovery rate of {LEVEL:.0%}, if events were independent", fontsize=9
+        f"Dots: changes at a false-discovery rate of {LEVEL:.0%}, if events were independent", fontsize=9
     )
     as_map(ax, Frame(*found.summary["map_centre"]))
     ax.autoscale_view()
@@ -82,11 +83,55 @@ def map_figure(found: Triggering) -> Figure:
     return figure
 
 
+def strike_figure(found: Triggering) -> Figure:
+    """Each event's time against its distance along strike, between a section and each segment's change."""
+    test, events, segments = found.summary, found.along_strike, found.by_distance
+    figure = new_figure(9, 8.5, f"Along a strike of {test['strike_deg']:.0f}°")
+    section, history, change = figure.subplots(3, sharex=True, height_ratios=(1, 2.4, 1))
+    magnitude = events["magnitude"].fillna(events["magnitude"].min()).fillna(0)
+    size = np.clip(300 / np.sqrt(len(events)), 1, 14) * np.minimum(1 + (magnitude - magnitude.min()) ** 2, 12)
+    downward = "depth_km" if events["depth_km"].notna().any() else "across_km"
+    for name, some, colour in (("before", events["days"] < 0, TRUTH), ("after", events["days"] > 0, MODEL)):
+        style: dict[str, Any] = {"s": size[some], "color": colour, "linewidths": 0, "alpha": 0.7}
+        section.scatter(events["along_km"][some], events[downward][some], label=name, **style)
+        history.scatter(events["along_km"][some], events["days"][some], **style)
+    section.set_ylabel("depth (km)" if downward == "depth_km" else "km right of strike")
+    section.invert_yaxis()
+    section.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+    history.axhline(0, color=DATA, linewidth=1)
+    history.set(ylim=(-test["before"], test["after"]), ylabel="days from the trigger")
+    change.axhspan(-2, 2, color=FAINT, alpha=0.2, linewidth=0)
+    colours = [MODEL if beta > 0 else TRUTH for beta in segments["beta"]]
+    change.bar(segments["along_km"], segments["beta"], 0.9 * test["segment_km"], color=colours)
+    north, east = test["map_centre"]
+    change.set(xlabel=f"km along strike from latitude {north:.4f}, longitude {east:.4f}", ylabel="β")
+    return figure
+
+
+def decay_figure(found: Triggering) -> Figure:
+    """The count in the aftershock zone, and the law that was fitted before the trigger, carried on past it."""
+    omori, decay = found.summary["omori"], found.decay
+    title = "{n_after:,} events after the trigger, where the decay predicts {n_expected:.1f}: ".format(
+        **omori
+    )
+    figure = new_figure(8, 5, title + "p of a rise {p:.2g}, of a drop {p_drop:.2g}".format(**omori))
+    ax = figure.subplots()
+    ax.step(decay["days"], decay["n"], where="post", color=DATA, label="events in the zone")
+    fitted, later = decay[decay["days"] <= 0], decay[decay["days"] >= 0]
+    label = "Omori-Utsu with background, p = {p:.2f}".format(**omori["fit"])
+    ax.plot(fitted["days"], fitted["n_expected"], color=TRUTH, label=label)
+    ax.plot(later["days"], later["n_expected"], "--", color=TRUTH, label="extrapolated")
+    ax.axvline(0, color=MODEL, linewidth=1)
+    ax.set(xlabel="days from the trigger", ylabel="cumulative count")
+    ax.legend(frameon=False, loc="lower right")
+    return figure
+
+
 def _title(test: dict[str, Any]) -> str:
     cutoff = "" if test["mc"] is None else f" of M ≥ {test['mc']:g}"
     return (
         f"{test['n_before']:,} events{cutoff} before {test['at']:%Y-%m-%d %H:%M:%S} and {test['n_after']:,} after: "
-        f"binomial p = {test['p_binomial']:.2g}"
+        f"p of a rise {test['p']:.2g}, of a drop {test['p_drop']:.2g}"
     )
 
 

@@ -15,6 +15,14 @@ _FIRST_LINE = re.compile(r" [ \d]{3}\d [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD ].
 _S_FILE = re.compile(r"\d\d-\d{4}-\d\d[LRD]\.S\d{6}")
 _MAGNITUDES = {"L": "ML", "b": "mb", "B": "mB", "s": "Ms", "S": "MS", "W": "Mw", "C": "Mc"}
 _TYPES = {"E": "explosion", "P": "explosion", "Q": "earthquake", "I": "induced or triggered event"}
+_TYPES |= {
+    "L": "landslide",
+    "X": "landslide",
+    "S": "sonic boom",
+    "C": "ice quake",
+    "G": "ice quake",
+    "O": "other event",
+}
 _POLARITIES = {"C": 1.0, "U": 1.0, "D": -1.0}
 
 

@@ -49,6 +49,7 @@ _THOUSANDS = {
 _MOST_BBL = 1e12  # in a month; more than all the world's wells inject
 
 _STRAY_DEG = 30.0  # wider than any basin
+_SAME_PLACE_DEG = 0.02  # about a section of land, to which old wells are located
 _MOST_STRAYS = 0.2  # share of the rows
 _BAD_POSITIONS = {
     "no_position": "missing",
@@ -59,7 +60,7 @@ _BAD_POSITIONS = {
 }
 
 
-def read_wells(source: Source, unit: str | None = None, mend_positions: bool = False) -> pd.DataFrame:
+def read_wells(source: Source, unit: str | None = None, mend_positions: bool = True) -> pd.DataFrame:
     """``well, latitude, longitude, month, volume_bbl, repeated``, with a row for each volume given.
 
     The source is a text table, an xlsx workbook, a folder of them or a DataFrame. ``repeated`` marks the volumes
@@ -226,17 +227,18 @@ def _checked_positions(reading: Reading, rows: pd.DataFrame, mend: bool) -> pd.D
     bad = (problem != "") & ~((problem == "wrong_sign") & mend)
     place = pd.DataFrame({"latitude": latitude, "longitude": longitude}, rows.index)
     place.loc[bad] = np.nan
-    filled = place.fillna(place.groupby(rows["well"]).transform("last"))
+    by_well = place.groupby(rows["well"])
+    # A name at two places is two wells, or a mistake in one row, and says nothing of a third.
+    agree = (by_well.transform("max") - by_well.transform("min")).max(axis=1) <= _SAME_PLACE_DEG
+    filled = place.fillna(by_well.transform("last")[agree])
     if total := sum(counts.values()):
         kinds = ", ".join(f"{n:,} {_BAD_POSITIONS[kind]}" for kind, n in counts.items() if n)
         n_mended = total - int(filled["latitude"].isna().sum()) if mend else 0
-        mendable = np.any(bad & filled["latitude"].notna()) or counts["wrong_sign"]
         reading.count("mended_position", n_mended)
-        advice = "; mend_positions under [wells] would place some" if mendable and not mend else ""
         reading.note(
             f"rows with no usable position: {total:,} ({kinds}). "
             + (f"{n_mended:,} are mended, and the others" if mend else "They")
-            + f" count in the total volume, but in no region or distance{advice}"
+            + " count in the total volume, but in no region or distance"
         )
     return rows.assign(**(filled if mend else place))
 

@@ -1,14 +1,13 @@
-"""The Gutenberg-Richter law: magnitudes in bins, the magnitude of completeness by four methods, and the b-value."""
+"""The Gutenberg-Richter law: magnitudes in bins, and the estimates of b from them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError
 
@@ -22,16 +21,10 @@ _STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)  # in which catalogs give magnit
 _SLACK = 1e-4
 
 _FEWEST_EVENTS = 25  # above a trial Mc, which give b to 20%
-_STABLE_SPAN = 0.5  # of magnitude, over which b is averaged
+FEW_FOR_B = 50  # so many give b to 14%
+_USUAL_BIN = 0.1
 
 Warn = Callable[[str], None]
-
-_USUAL_BIN = 0.1
-_FEW_FOR_B = 50  # so many give b to 14%
-# Maximum curvature is known to fall short by up to 0.2 (Woessner and Wiemer, 2005).
-_USUAL_SHORTFALL = 0.25
-# So many events are absent by chance once in 20,000 times.
-_MISSED = 10
 
 
 class BValue(NamedTuple):
@@ -48,6 +41,17 @@ def magnitude_step(magnitude: Floats) -> float:
         if not could_be_chance and np.allclose(magnitude / step, np.round(magnitude / step), 0, _SLACK):
             return step
     return 0.0
+
+
+def bin_width(magnitude: Floats, given: float | None) -> float:
+    """By default 0.1, or the catalog's own step if that is wider."""
+    step = magnitude_step(magnitude)
+    width = given or max(step, _USUAL_BIN)
+    if step and not np.isclose(width / step, round(width / step)):
+        raise InputError(
+            f"magnitude_bin = {width:g} does not suit magnitudes in steps of {step:g}; give a multiple of that"
+        )
+    return width
 
 
 def bin_numbers(magnitude: Floats, width: float) -> Integers:
@@ -69,7 +73,8 @@ def b_of_mean(mean_excess: Floats | float, width: float) -> Floats:
 
 def maximum_likelihood_b(excess: Floats, width: float) -> BValue:
     """With Shi and Bolt's (1982) error, and the 95% interval of an exponential distribution's rate."""
-    n, b = len(excess), float(b_of_mean(excess.mean(), width))
+    n = len(excess)
+    b = float(b_of_mean(excess.mean(), width)) if n > 1 else np.nan
     if not np.isfinite(b):
         return BValue(np.nan, np.nan, (np.nan, np.nan))
     low, high = b * gammaincinv(n, _TAILS) / n
@@ -128,112 +133,3 @@ def magnitude_table(magnitude: Floats, width: float) -> pd.DataFrame:
         {"magnitude": centres, "n": counts, "n_cumulative": cumulative}
         | {"b": b, "b_sd": b_sd, "fit_percent": fit}
     )
-
-
-def completeness(table: pd.DataFrame, width: float, rng: np.random.Generator) -> dict[str, float]:
-    """Mc by each method, from a `magnitude_table`. It is NaN where no bin passes the method's test."""
-    centres, counts = table["magnitude"].to_numpy(), table["n"].to_numpy()
-
-    def lowest(passes: pd.Series) -> float:
-        return float(centres[passes.argmax()]) if passes.any() else np.nan
-
-    curvature = float(centres[counts.argmax()])
-    resampled = centres[rng.multinomial(counts.sum(), counts / counts.sum(), DRAWS).argmax(1)]
-    at_90, at_95 = (lowest(table["fit_percent"] >= level) for level in (90, 95))
-    # Cao and Gao (2002), with the criterion of Woessner and Wiemer (2005).
-    b_ahead = table["b"][::-1].rolling(max(2, round(_STABLE_SPAN / width))).mean()[::-1]
-    return {
-        "maximum_curvature": curvature,
-        "maximum_curvature_sd": float(resampled.std().round(6)),
-        "goodness_of_fit": at_90,
-        "goodness_of_fit_95": at_95,
-        "best_combination": next(mc for mc in (at_95, at_90, curvature) if np.isfinite(mc)),
-        "b_stability": lowest((b_ahead - table["b"]).abs() <= table["b_sd"]),
-    }
-
-
-class TooFewEventsError(InputError):
-    """Not even b can be had. It ends a run for the whole catalog, but not for a subregion."""
-
-
-class MagnitudeLaw(NamedTuple):
-    summary: dict[str, Any]
-    table: pd.DataFrame
-    mc: float
-    width: float
-
-    def is_complete(self, magnitude: Floats) -> np.ndarray:
-        return bin_numbers(magnitude, self.width) >= first_bin(self.mc, self.width)
-
-
-def magnitude_law(
-    magnitude: Floats, settings: StatsSettings, rng: np.random.Generator, warn: Warn
-) -> MagnitudeLaw:
-    """Mc and b, with the counts and both fitted laws in a table."""
-    step = magnitude_step(magnitude)
-    width = settings.magnitude_bin or max(step, _USUAL_BIN)
-    if step and not np.isclose(width / step, round(width / step)):
-        raise InputError(
-            f"magnitude_bin = {width:g} does not suit magnitudes in steps of {step:g}; give a multiple of that"
-        )
-    table = magnitude_table(magnitude, width)
-    estimates = completeness(table, width, rng)
-    mc, method = _chosen(estimates, settings, warn)
-    above = bin_numbers(magnitude, width) - first_bin(mc, width)
-    complete, above = magnitude[above >= 0], above[above >= 0]
-    if len(complete) < 2:
-        raise TooFewEventsError(
-            f"fewer than two events reach M {mc:g}, and the largest is M {magnitude.max():g}; lower --mc"
-        )
-    if len(complete) < _FEW_FOR_B:
-        warn(f"only {len(complete)} events reach M {mc:g}, so b is poorly known")
-    lowest = first_bin(mc, width) * width
-    likeliest, skipped = maximum_likelihood_b(width * above.astype(float), width), 0
-    cut = float(magnitude.min())
-    gap = cut - step / 2 - (lowest - width / 2)
-    if gap > 0 and len(complete) * (10 ** (likeliest.b * gap) - 1) > _MISSED:
-        # The catalog was cut above the lowest bin's edge, and a part-filled bin would lower b.
-        likeliest, skipped = maximum_likelihood_b(complete - cut, step), int(np.ceil(gap / width - 1e-6))
-        if cut > lowest + width / 2:
-            warn(f"no event is below M {cut:g}, so b is measured from there and not from M {mc:g}")
-    fitted, log_count = least_squares_b(
-        np.bincount(above[above >= skipped] - skipped, minlength=1), width, rng
-    )
-    excess = table["magnitude"] - (lowest + skipped * width)
-    excess = excess.where(excess > -width / 2)
-    n_fitted = int(np.sum(above >= skipped))
-    table["n_maximum_likelihood"] = n_fitted * 10 ** (-likeliest.b * excess)
-    table["n_least_squares"] = 10 ** (log_count - fitted.b * excess)
-    summary = {
-        "n": len(complete),
-        "mc": mc,
-        "mc_method": method,
-        "magnitude_bin": width,
-        "completeness": estimates,
-        "b": likeliest.b,
-        "b_sd": likeliest.sd,
-        "b_interval": likeliest.interval,
-        "a": float(np.log10(max(n_fitted, 1)) + likeliest.b * (lowest + skipped * width)),
-        "least_squares": {
-            "b": fitted.b,
-            "b_sd": fitted.sd,
-            "b_interval": fitted.interval,
-            "a": log_count + fitted.b * (lowest + skipped * width),
-        },
-    }
-    return MagnitudeLaw(summary, table, mc, width)
-
-
-def _chosen(estimates: dict[str, float], settings: StatsSettings, warn: Warn) -> tuple[float, str]:
-    if settings.mc is not None:
-        return settings.mc, "given"
-    method = settings.mc_method
-    if np.isnan(estimates[method]):
-        warn(f"no magnitude passes the test of {method}, so Mc is by maximum curvature")
-        method = "maximum_curvature"
-    mc, stable = estimates[method], estimates["b_stability"]
-    if method == "maximum_curvature" and stable > mc + _USUAL_SHORTFALL:
-        warn(
-            f"maximum curvature gives Mc {mc:g}, but b is not stable below M {stable:g}; try --mc {stable:g}"
-        )
-    return mc, method

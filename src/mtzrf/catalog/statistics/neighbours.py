@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.stats import kstest
 
 from mtzrf.catalog.statistics.magnitudes import Integers, Warn
+from mtzrf.catalog.statistics.rate_models import Exposure
 from mtzrf.catalog.statistics.selection import Period
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.catalog.tables import Floats
@@ -21,6 +23,11 @@ NO_PARENT = -1
 _YEAR_DAYS = 365.25
 _FEWEST_EVENTS = 50  # to fit the five parameters of two Gaussians
 _BINS = 200  # of the histogram that they are fitted to
+_USUAL_B, _USUAL_D, _USUAL_THRESHOLD = 1.0, 1.6, -5.0  # the split of regional catalogs, with those constants
+_UNSTEADY = 0.15  # of the events, by which their count strays from a steady rate's
+_LEAST_KM = 0.001
+# From what relocation resolves to half the step of a bulletin's 0.01°.
+_SHARED_KM = 0.01, 0.5
 
 
 class Neighbours(NamedTuple):
@@ -37,23 +44,52 @@ class Neighbours(NamedTuple):
 
 
 def nearest_neighbours(
-    years: Floats, latitude: Floats, longitude: Floats, magnitude: Floats, b: float, d: float, least_km: float
+    years: Floats,
+    latitude: Floats,
+    longitude: Floats,
+    magnitude: Floats,
+    b: float,
+    d: float,
+    least_km: float,
+    shared_km: float = 0.0,
 ) -> Neighbours:
-    """For events sorted by time. The search is exact, and no distance counts as less than ``least_km``."""
+    """For events sorted by time. The search is exact.
+
+    No distance counts as less than ``least_km``, and events that share an epicentre are ``shared_km`` apart.
+    """
     points = unit_vectors(latitude, longitude)
     place = np.argsort(KDTree(points, leafsize=2).indices)
-    parent = _parents(np.array(years), points, 10 ** (-b * magnitude), place, float(d), float(least_km))
+    parent = _parents(
+        np.array(years), points, 10 ** (-b * magnitude), place, float(d), float(least_km), float(shared_km)
+    )
     chord = np.where(parent == NO_PARENT, np.nan, np.linalg.norm(points - points[parent], axis=1))
     distance_km = 2 * RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
     delay, half = np.where(parent == NO_PARENT, np.nan, years - years[parent]), b * magnitude[parent] / 2
-    return Neighbours(
-        parent, distance_km, np.log10(delay) - half, d * np.log10(np.maximum(distance_km, least_km)) - half
-    )
+    counted_km = np.maximum(np.where(chord == 0, shared_km, distance_km), least_km)
+    return Neighbours(parent, distance_km, np.log10(delay) - half, d * np.log10(counted_km) - half)
+
+
+def shared_epicentre_km(latitude: Floats, longitude: Floats) -> float:
+    """How far apart events are that share an epicentre: half the way from such places to the next, as a median.
+
+    They share it because it was rounded, or is a node of a search or a template's. Each time, that is its error.
+    """
+    points, counts = np.unique(unit_vectors(latitude, longitude), axis=0, return_counts=True)
+    if counts.max() == 1:
+        return _SHARED_KM[0]
+    chord = KDTree(points).query(points[counts > 1], 2)[0][:, 1]
+    return float(np.clip(RADIUS_KM * np.median(chord) / 2, *_SHARED_KM))
 
 
 @kernel()
 def _parents(
-    years: Floats, points: Floats, weight: Floats, place: Integers, d: float, least_km: float
+    years: Floats,
+    points: Floats,
+    weight: Floats,
+    place: Integers,
+    d: float,
+    least_km: float,
+    shared_km: float,
 ) -> Integers:
     """Branch and bound in a binary tree, whose leaves are the events in an order that keeps neighbours close.
 
@@ -85,7 +121,13 @@ def _parents(
                 squared += max(least[node, k] - points[n, k], least[node, k + 3] + points[n, k], 0.0) ** 2
             # The chord is a bound on the arc, and cheaper.
             angle = np.sqrt(squared) if node < leaves else 2 * np.arcsin(min(np.sqrt(squared) / 2, 1.0))
-            eta = (years[n] + least[node, 6]) * least[node, 7] * max(RADIUS_KM * angle, least_km) ** d
+            is_one_place = (
+                least[node, 0] == -least[node, 3]
+                and least[node, 1] == -least[node, 4]
+                and least[node, 2] == -least[node, 5]
+            )
+            km = shared_km if squared == 0 and is_one_place else RADIUS_KM * angle
+            eta = (years[n] + least[node, 6]) * least[node, 7] * max(km, least_km) ** d
             if eta >= best:
                 continue
             if node >= leaves:
@@ -98,7 +140,12 @@ def _parents(
 
 
 def clustering(
-    events: pd.DataFrame, period: Period, settings: StatsSettings, rng: np.random.Generator, warn: Warn
+    events: pd.DataFrame,
+    period: Period,
+    exposure: Exposure,
+    settings: StatsSettings,
+    rng: np.random.Generator,
+    warn: Warn,
 ) -> tuple[dict[str, Any] | None, pd.DataFrame | None]:
     """The summary, and a row for each located event of the period. Parents may be earlier than the period."""
     located = events.dropna(subset=["latitude", "longitude"])
@@ -110,15 +157,10 @@ def clustering(
     if np.sum(years >= 0) < 2 or years[0] == years[-1]:
         return None, None
     marks = located[["latitude", "longitude", "magnitude"]].to_numpy(float).T
-    constants = settings.neighbour_b, settings.neighbour_d, settings.min_distance_km
+    shared_km = settings.min_distance_km or shared_epicentre_km(marks[0], marks[1])
+    constants = settings.neighbour_b, settings.neighbour_d, settings.min_distance_km or _LEAST_KM, shared_km
     found = nearest_neighbours(years, marks[0], marks[1], marks[2], *constants)
     linked = (years >= 0) & (found.parent != NO_PARENT)
-    apart = linked & (found.distance_km >= settings.min_distance_km)
-    if (together := linked.sum() - apart.sum()) > 0.01 * linked.sum():
-        warn(
-            f"events at their parent's very epicentre count as {settings.min_distance_km:g} km from it: "
-            f"{together:,}; set min_distance_km under [stats] to the error of the locations"
-        )
     threshold, method, modes = settings.log10_eta_threshold, "given", None
     if threshold is None and linked.sum() < _FEWEST_EVENTS:
         threshold, method = np.nan, "none"
@@ -129,10 +171,14 @@ def clustering(
         shuffled = nearest_neighbours(steady, latitude, longitude, rng.permutation(marks[2]), *constants)
         threshold, modes = _threshold(found.log10_eta[linked], shuffled.log10_eta[1:])
         method = "mixture" if modes else "shuffled"
-        if not modes:
-            warn(
-                "nearest neighbours show no distinct modes, so the split is at 1% of a shuffled catalog's distances"
-            )
+        # Both take the upper mode for the background, and a catalog that is all one sequence has none.
+        usual, loose = (
+            _usual_threshold(found, marks[2], linked, settings),
+            linked & (found.log10_eta >= threshold),
+        )
+        is_dense = loose.any() and np.median(found.log10_eta[loose]) < usual
+        if is_dense and not _is_steady(years[loose] * _YEAR_DAYS, exposure):
+            threshold, method, modes = usual, "usual", None
     clustered, ids = found.log10_eta < threshold, located["event_id"].to_numpy()
     root = np.where(clustered, found.parent, np.arange(len(ids)))
     while (root != root[root]).any():
@@ -150,6 +196,8 @@ def clustering(
         "log10_eta_threshold": threshold,
         "threshold_method": method,
         "modes": modes,
+        "n_shared_epicentre": int(np.sum(linked & (found.distance_km == 0))),
+        "shared_epicentre_km": shared_km,
     }
     if method != "none":
         table = table.assign(clustered=clustered[years >= 0], family_id=ids[root][years >= 0])
@@ -158,6 +206,22 @@ def clustering(
             "n_background": int((~table["clustered"]).sum()),
         }
     return summary, table.reset_index(drop=True)
+
+
+def _usual_threshold(
+    found: Neighbours, magnitude: Floats, linked: np.ndarray, settings: StatsSettings
+) -> float:
+    """It moves with the typical link, if b and d are not the usual ones."""
+    log10_km = np.log10(np.maximum(found.distance_km[linked], _SHARED_KM[0]))
+    shift = (settings.neighbour_d - _USUAL_D) * log10_km
+    shift -= (settings.neighbour_b - _USUAL_B) * magnitude[found.parent[linked]]
+    return _USUAL_THRESHOLD + float(np.median(shift))
+
+
+def _is_steady(days: Floats, exposure: Exposure) -> bool:
+    """Whether these times are about as even as a background's, by Kolmogorov and Smirnov's test."""
+    test = kstest(exposure.elapsed(days) / exposure.days, "uniform")
+    return bool(test.statistic < _UNSTEADY or test.pvalue > 0.05)
 
 
 def gaussian_mixture(values: Floats) -> Floats:

@@ -10,12 +10,15 @@ rule in ln r converges geometrically, and the sum of each exponential over the p
 
 The decays have a shape: α, ln c and p. For any shape the best mu and k follow from a concave problem in one
 variable, so the search is over the shape alone, and a background of exactly 0 is no special case.
+
+Where Mc is raised, only a share of the events is recorded. The rate is then that share of the model's, and the
+likelihood is of the events above the raised Mc. Fits leave out its constant term, the logarithms of those shares.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq, minimize
@@ -30,11 +33,17 @@ _STEP = np.log(2) / 2
 _SLOWEST, _FASTEST = 1e-8, 80.0
 
 Decays = Callable[[Floats], tuple[Floats, Floats]]
-"""From a shape, the sum at each event and its integral over the period, each above its three derivatives."""
+"""From a shape, the sum at each event and its integral over the period, each above its derivatives."""
 
 NAMES = ("mu", "k", "alpha", "c", "p")
-# Of α, ln c and p: far beyond any real sequence's.
-_LIMITS = np.array([(0.0, 10.0), (np.log(1e-8), np.log(1e3)), (0.05, 10.0)])
+FEWEST_EVENTS = 20  # four for each of ETAS's parameters
+CLEAR_GAIN = 6.6
+"""In log-likelihood over a steady rate, to show triggering: about 1 in 100 for four parameters."""
+
+# Of α, ln c, p and the logarithm of an unlisted main shock's size: far beyond any real sequence's.
+_LIMITS = np.array([(0.0, 10.0), (np.log(1e-8), np.log(1e3)), (0.05, 10.0), (-10.0, 40.0)])
+# Real sequences have p of about 0.6 to 2.5. Far outside that, the law imitates a drift or an exponential.
+_REAL_P = 0.4, 3.0
 # Starts that span those of swarms and of aftershock sequences.
 _TRIED_ALPHA, _TRIED_C, _TRIED_P = (0.7, 2.2), (1e-4, 3e-3, 0.1, 3.0), (1.05, 1.6)
 _SEARCHES = 3  # from the best of them
@@ -42,10 +51,10 @@ _NUDGE = 1e-4  # for central differences of the gradient
 
 
 def decay_sums(days: Floats, size: Floats, excess: Floats, c: float, p: float) -> Floats:
-    """At each sorted time, the sum of size × (1 + t/c)^-p over strictly earlier ones, in five rows.
+    """At each sorted time, the sum of size × (1 + t/c)^-p over strictly earlier ones, in eight rows.
 
-    They are the sum; its derivatives by α, ln c and p, where size goes as exp(α excess); and its integral
-    since the time before.
+    They are the sum; its derivatives by α, ln c and p, where ``excess`` is that of ln size by α; and the integrals
+    of those four since the time before.
     """
     log_rate = np.arange(np.log(_SLOWEST / max(days[-1] - days[0], c)), np.log(_FASTEST / c), _STEP)
     rate, log_scaled = np.exp(log_rate), log_rate + np.log(c)
@@ -54,7 +63,7 @@ def decay_sums(days: Floats, size: Floats, excess: Floats, c: float, p: float) -
     # Slower exponentials do not decay within the catalog, so the slowest stands for their geometric series.
     weight[0] /= -np.expm1(-p * _STEP)
     by_p[0] -= _STEP / np.expm1(p * _STEP)
-    weights = np.array([weight, weight * (p - rate * c), weight * by_p, weight / rate])
+    weights = np.array([weight, weight * (p - rate * c), weight * by_p, 1 / rate])
     return _running_sums(days, size, excess, rate, weights)
 
 
@@ -78,7 +87,7 @@ def decay_delays(share: Floats, first: Floats, last: Floats, c: float, p: float)
 
 @kernel(fastmath={"reassoc", "contract"})
 def _running_sums(days: Floats, size: Floats, excess: Floats, rate: Floats, weights: Floats) -> Floats:
-    sums = np.zeros((5, len(days)))
+    sums = np.zeros((8, len(days)))
     total, by_alpha, lost = np.zeros(len(rate)), np.zeros(len(rate)), np.zeros(len(rate))
     waiting = waiting_by_alpha = 0.0
     for n in range(1, len(days)):
@@ -94,17 +103,22 @@ def _running_sums(days: Floats, size: Floats, excess: Floats, rate: Floats, weig
         for k in range(len(rate)):
             lost[k] = even
             even, odd = odd, even * (2 - even)
-        value = alpha = c = p = integral = 0.0
+        value = alpha = c = p = area = area_alpha = area_c = area_p = 0.0
         for k in range(len(rate)):
-            before = total[k] + waiting
+            before, moment = total[k] + waiting, by_alpha[k] + waiting_by_alpha
             total[k] = after = before * (1 - lost[k])
-            by_alpha[k] = moment = (by_alpha[k] + waiting_by_alpha) * (1 - lost[k])
+            by_alpha[k] = moment_after = moment * (1 - lost[k])
             value += weights[0, k] * after
-            alpha += weights[0, k] * moment
+            alpha += weights[0, k] * moment_after
             c += weights[1, k] * after
             p += weights[2, k] * after
-            integral += weights[3, k] * before * lost[k]
-        sums[0, n], sums[1, n], sums[2, n], sums[3, n], sums[4, n] = value, alpha, c, p, integral
+            span = weights[3, k] * lost[k]
+            area += weights[0, k] * before * span
+            area_alpha += weights[0, k] * moment * span
+            area_c += weights[1, k] * before * span
+            area_p += weights[2, k] * before * span
+        sums[0, n], sums[1, n], sums[2, n], sums[3, n] = value, alpha, c, p
+        sums[4, n], sums[5, n], sums[6, n], sums[7, n] = area, area_alpha, area_c, area_p
         waiting = waiting_by_alpha = 0.0
     return sums
 
@@ -120,10 +134,60 @@ class Fit(NamedTuple):
     log_likelihood: float
     covariance: Floats
     at_limit: tuple[str, ...]
+    unlisted: float = 0.0
+    """The size of a main shock that precedes the catalog, as exp(α (M - Mc))."""
 
 
-def fit_rate(decays: Decays, duration: float, *, background: bool, magnitudes: bool) -> Fit:
-    """Without ``background`` mu is held at 0, and without ``magnitudes`` α is."""
+class Exposure(NamedTuple):
+    """Between each two edges, in days, the share of the events above Mc that the catalog holds."""
+
+    edges: Floats
+    shares: Floats
+
+    @classmethod
+    def whole(cls, first: float, last: float) -> Self:
+        return cls(np.array([first, last], float), np.ones(1))
+
+    @property
+    def days(self) -> float:
+        """Of complete recording, that would give as many events of a steady rate."""
+        return float(np.diff(self.edges) @ self.shares)
+
+    def since(self, day: float) -> Self:
+        """On a clock that starts then."""
+        return self._replace(edges=self.edges - day)
+
+    def after(self, day: float) -> Self:
+        return self._replace(edges=np.maximum(self.edges, day))
+
+    def shares_at(self, days: Floats) -> Floats:
+        """An edge belongs to the time before it."""
+        return self.shares[np.searchsorted(self.edges[1:-1], days)]
+
+    def log_shares(self, days: Floats) -> float:
+        return float(np.log(self.shares_at(days)).sum())
+
+    def elapsed(self, days: Floats) -> Floats:
+        """As `days`, up to each of these times."""
+        return np.interp(days, self.edges, np.r_[0, np.cumsum(np.diff(self.edges) * self.shares)])
+
+    def integral(self, c: float, p: float) -> Floats:
+        """Of a decay from day 0, with its derivatives by α, ln c and p."""
+        edges = np.maximum(self.edges, 0)
+        return np.insert(decay_integrals(edges[:-1], edges[1:], c, p) @ self.shares, 1, 0)
+
+    def expected(self, omori: Fit, days: Floats) -> Floats:
+        """The count that Omori's law gives up to each of these times."""
+        edges = np.maximum(self.edges, 0)
+        ends = np.clip(days[:, None], edges[:-1], edges[1:])
+        decayed = decay_integrals(edges[:-1], ends, omori.c, omori.p)[0] @ self.shares
+        return omori.mu * self.elapsed(days) + omori.k / omori.c**omori.p * decayed
+
+
+def fit_rate(
+    decays: Decays, duration: float, *, background: bool, alpha: float | None, unlisted: bool = False
+) -> Fit:
+    """Without ``background`` mu is held at 0, and α is held if given. An ``unlisted`` main shock adds to the shape."""
 
     def cost(shape: Floats) -> tuple[float, Floats]:
         sums, integral = decays(shape)
@@ -132,8 +196,12 @@ def fit_rate(decays: Decays, duration: float, *, background: bool, magnitudes: b
         )
         return -value / scale, -gradient[2:] / scale
 
-    limits = _LIMITS * [[magnitudes], [1], [1]]
-    tried = np.array(list(product(_TRIED_ALPHA if magnitudes else [0.0], np.log(_TRIED_C), _TRIED_P)))
+    limits = _LIMITS[: 3 + unlisted].copy()
+    if alpha is not None:
+        limits[0] = alpha
+    tried_size = [np.log([1e2, 1e4, 1e6])] * unlisted
+    tried_alpha = _TRIED_ALPHA if alpha is None else [alpha]
+    tried = np.array(list(product(tried_alpha, np.log(_TRIED_C), _TRIED_P, *tried_size)))
     # The first step is as long as the gradient, which should not grow with the catalog.
     scale = decays(tried[0])[0].shape[1]
     ranked = tried[np.argsort([cost(shape)[0] for shape in tried], kind="stable")]
@@ -145,7 +213,7 @@ def fit_rate(decays: Decays, duration: float, *, background: bool, magnitudes: b
     sums, integral = decays(shape)
     mu, k = _best_rates(sums, integral, duration, background)
     inside = np.r_[mu > 0, k > 0, (k > 0) & (np.abs(shape[:, None] - limits).min(1) > 1e-6)]
-    wanted = (background, True, magnitudes, True, True)
+    wanted = (background, True, alpha is None, True, True)
     return Fit(
         mu,
         k,
@@ -153,17 +221,35 @@ def fit_rate(decays: Decays, duration: float, *, background: bool, magnitudes: b
         float(np.exp(shape[1])),
         float(shape[2]),
         _likelihood(mu, k, sums, integral, duration)[0],
-        _covariance(decays, duration, mu, k, shape, inside),
-        tuple(name for name, free, ok in zip(NAMES, wanted, inside, strict=True) if free and not ok),
+        _covariance(decays, duration, mu, k, shape, inside)[:5, :5],
+        tuple(name for name, free, ok in zip(NAMES, wanted, inside[:5], strict=True) if free and not ok),
+        float(np.exp(shape[3:]).sum()),
     )
 
 
+def gain_over_steady(fit: Fit, n: int, duration: float) -> float:
+    """In log-likelihood."""
+    return float(fit.log_likelihood - n * (np.log(n / duration) - 1))
+
+
+def is_decay(fit: Fit, last_day: float) -> bool:
+    """Whether p is a real sequence's and is known, and the power law sets in well before the last day.
+
+    A c at its lower limit is no fault: the decay is then a power law from the first event on.
+    """
+    is_known = 2 * np.sqrt(fit.covariance[4, 4]) < fit.p
+    return bool(fit.k and _REAL_P[0] <= fit.p <= _REAL_P[1] and is_known and 3 * fit.c < last_day)
+
+
 def with_errors(fit: Fit, names: tuple[str, ...]) -> dict[str, float | tuple[float, float]]:
-    """Each parameter, its standard error and its 95% interval, which for k and c is even in the logarithm."""
+    """Each parameter, its standard error and its 95% interval, which for k and c is even in the logarithm.
+
+    One that the search left at a limit has no value, but for a background of 0.
+    """
     values: dict[str, float | tuple[float, float]] = {}
     for name in names:
         value, sd = getattr(fit, name), float(np.sqrt(fit.covariance.diagonal()[NAMES.index(name)]))
-        if not fit.k and name in NAMES[2:]:  # decays of no size have no shape
+        if name in NAMES[2:] and (name in fit.at_limit or not fit.k):  # decays of no size have no shape
             value = np.nan
         reach = 1.96 * sd * np.array([-1, 1])
         if name in ("k", "c"):
@@ -204,10 +290,10 @@ def _covariance(
     def gradient(step: Floats) -> Floats:
         return _likelihood(mu + step[0], k * np.exp(step[1]), *decays(shape + step[2:]), duration)[1]
 
-    steps = np.diag(_NUDGE * np.array([mu, 1, 1, 1, 1]))[free]
+    steps = np.diag(_NUDGE * np.r_[mu, 1, np.ones(len(shape))])[free]
     information = np.array([(gradient(-step) - gradient(step))[free] / (2 * step.sum()) for step in steps])
     information = (information + information.T) / 2
-    covariance = np.full((5, 5), np.nan)
+    covariance = np.full((len(free), len(free)), np.nan)
     if (information.diagonal() > 0).all():
         size = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
         if np.linalg.eigvalsh(information / size)[0] > 1e-9:
@@ -215,17 +301,29 @@ def _covariance(
     return covariance
 
 
-def fit_omori(delay: Floats, first: float, last: float, background: bool) -> Fit:
-    """By maximum likelihood (Ogata, 1983), from all the delays between ``first`` and ``last`` days."""
+def _decay(delay: Floats, c: float, p: float) -> Floats:
+    """(1 + t/c)^-p and its derivatives by α, ln c and p; 0 before the main shock."""
+    since = np.maximum(delay, 0)
+    log_delay = np.log1p(since / c)
+    value = np.exp(-p * log_delay) * (delay >= 0)
+    return np.array([value, 0 * value, value * p * since / (c + since), -value * log_delay])
+
+
+def fit_omori(
+    delay: Floats, exposure: Exposure, background: bool, counted: tuple[Exposure, int] | None = None
+) -> Fit:
+    """By maximum likelihood (Ogata, 1983). ``counted`` is a later window, of whose events only the number is used."""
 
     def decays(shape: Floats) -> tuple[Floats, Floats]:
         c, p = np.exp(shape[1]), shape[2]
-        log_delay = np.log1p(delay / c)
-        value = np.exp(-p * log_delay)
-        sums = np.array([value, 0 * value, value * p * delay / (c + delay), -value * log_delay])
-        return sums, np.insert(decay_integrals(np.array([first]), np.array([last]), c, p), 1, 0)
+        sums, integral = _decay(delay, c, p), exposure.integral(c, p)
+        if counted is None:
+            return sums, integral
+        later = counted[0].integral(c, p)
+        return np.hstack([sums, np.repeat(later[:, None] / counted[0].days, counted[1], 1)]), integral + later
 
-    fit = fit_rate(decays, last - first, background=background, magnitudes=False)
+    duration = exposure.days + (counted[0].days if counted else 0)
+    fit = fit_rate(decays, duration, background=background, alpha=0.0)
     # The fit is of k (1 + t/c)^-p, so ln k gains p ln c.
     change = np.eye(5)
     change[1, 3:] = fit.p, np.log(fit.c)
@@ -240,25 +338,67 @@ class Sequence:
     days: Floats
     excess: Floats
     """Magnitude less Mc."""
-    duration: float
+    exposure: Exposure
+    """Its edges are the period's ends, and times of events."""
+    raised: Floats | None = None
+    """How far Mc is raised at each event, in whole bins of ``width``, under a law of slope ``b``."""
+    width: float = 0.1
+    b: float = 1.0
+    unlisted_day: float | None = None
+    """Of a main shock that precedes the catalog."""
+
+    @property
+    def duration(self) -> float:
+        return float(self.exposure.edges[-1])
 
     @property
     def n_history(self) -> int:
         return int(np.searchsorted(self.days, 0))
 
+    def sizes(self, alpha: float) -> tuple[Floats, Floats]:
+        """exp(α excess), and its derivative by α. An event also triggers for the smaller ones missed with it."""
+        size = np.exp(alpha * self.excess)
+        if self.raised is None or not self.raised.any():
+            return size, size * self.excess
+        raised = np.round(self.raised / self.width).astype(int)
+        below = self.width * np.arange(raised.max())
+        missed = (1 - 10 ** (-self.b * self.width)) * 10 ** (-self.b * below) * np.exp(alpha * below)
+        value, slope = (
+            np.r_[0, np.cumsum(x)][raised] * 10 ** (self.b * self.raised) for x in (missed, missed * below)
+        )
+        return size + value, size * self.excess + slope
+
+    def sums(self, alpha: float, c: float, p: float) -> Floats:
+        """`decay_sums` at each event of the period and at its end, with the integrals of what is recorded."""
+        first, (size, slope) = self.n_history, self.sizes(alpha)
+        # Events of no size at both ends make the integrals begin and end there.
+        days, size, excess = (np.r_[x[:first], 0, x[first:], 0] for x in (self.days, size, slope / size))
+        days[-1] = self.duration
+        sums = decay_sums(days, size, excess, c, p)[:, first + 1 :]
+        sums[4:] *= self.exposure.shares_at(days[first + 1 :])
+        return sums
+
     def decays(self, shape: Floats) -> tuple[Floats, Floats]:
         """As `Decays`."""
-        size, c, p = np.exp(shape[0] * self.excess), np.exp(shape[1]), shape[2]
-        sums = decay_sums(self.days, size, self.excess, c, p)[:4, self.n_history :]
-        parts = size * decay_integrals(np.maximum(-self.days, 0), self.duration - self.days, c, p)
-        value, by_c, by_p = parts.sum(1)
-        return sums, np.array([value, np.sum(parts[0] * self.excess), by_c, by_p])
+        c, p = np.exp(shape[1]), shape[2]
+        rows = self.sums(shape[0], c, p)
+        sums, integral = rows[:4, :-1], rows[4:].sum(1)
+        if self.unlisted_day is None:
+            return sums, integral
+        main = np.exp(shape[3]) * _decay(self.days[self.n_history :] - self.unlisted_day, c, p)
+        whole = np.exp(shape[3]) * self.exposure.since(self.unlisted_day).integral(c, p)
+        return np.vstack([sums + main, main[0]]), np.r_[integral + whole, whole[0]]
 
 
-def fit_etas(sequence: Sequence, background: bool = True) -> Fit:
-    """By maximum likelihood. Where all magnitudes are alike, α is held at 0."""
-    varied = bool(np.ptp(sequence.excess) > 0)
-    return fit_rate(sequence.decays, sequence.duration, background=background, magnitudes=varied)
+def fit_etas(sequence: Sequence, background: bool = True, alpha: float | None = None) -> Fit:
+    """By maximum likelihood, with α held if it is given. Where all magnitudes are alike, it is held at 0."""
+    return fit_rate(
+        sequence.decays,
+        sequence.exposure.days,
+        background=background,
+        alpha=alpha if np.ptp(sequence.excess) > 0 else 0.0,
+        unlisted=sequence.unlisted_day is not None,
+    )
 
 
 def residuals(sequence: Sequence, fit: Fit) -> tuple[Floats, Floats]:
@@ -266,18 +406,22 @@ def residuals(sequence: Sequence, fit: Fit) -> tuple[Floats, Floats]:
 
     If the model is right, those counts are the times of a Poisson process of rate 1.
     """
-    first = sequence.n_history
-    # An event of no size at the start makes the integrals begin there.
-    days, size = (np.insert(x, first, 0) for x in (sequence.days, np.exp(fit.alpha * sequence.excess)))
-    sums = decay_sums(days, size, size, fit.c, fit.p)[:, first + 1 :]
-    return fit.mu + fit.k * sums[0], fit.mu * sequence.days[first:] + fit.k * np.cumsum(sums[4])
+    days, sums = sequence.days[sequence.n_history :], sequence.sums(fit.alpha, fit.c, fit.p)[:, :-1]
+    rate = fit.mu + fit.k * sums[0]
+    expected = fit.mu * sequence.exposure.elapsed(days) + fit.k * np.cumsum(sums[4])
+    if (day := sequence.unlisted_day) is not None:
+        main = fit._replace(mu=0.0, k=fit.k * fit.unlisted * fit.c**fit.p)
+        rate += main.k * (days - day + fit.c) ** -fit.p
+        expected += sequence.exposure.since(day).expected(main, days - day)
+    return rate, expected
 
 
 def branching_ratio(sequence: Sequence, fit: Fit) -> float:
     """Direct aftershocks for each event, over all time and the catalog's magnitudes. Infinite for p <= 1."""
     if fit.k and fit.p <= 1:
         return np.inf
-    return fit.k and float(fit.k * fit.c / (fit.p - 1) * np.exp(fit.alpha * sequence.excess).mean())
+    n_events = len(sequence.days) if sequence.raised is None else np.sum(10 ** (sequence.b * sequence.raised))
+    return fit.k and float(fit.k * fit.c / (fit.p - 1) * sequence.sizes(fit.alpha)[0].sum() / n_events)
 
 
 def simulate(
@@ -285,21 +429,27 @@ def simulate(
 ) -> tuple[Floats, Floats] | None:
     """The days and excess magnitudes of another run of the period, from the same history.
 
-    Magnitudes are drawn from those of the period. The result is None if the cascade passes ``most`` events.
+    Magnitudes are drawn from those of the period, each less the Mc of its time. All events above the usual Mc
+    are given. The result is None if the cascade passes ``most`` events.
     """
-    first, pool = sequence.n_history, sequence.excess[sequence.n_history :]
+    first = sequence.n_history
+    pool = (sequence.excess - (0 if sequence.raised is None else sequence.raised))[first:]
     days = rng.uniform(0, sequence.duration, rng.poisson(fit.mu * sequence.duration))
     generations = [np.array([days, rng.choice(pool, len(days))])]
     days, excess = np.hstack([[sequence.days[:first], sequence.excess[:first]], generations[0]])
+    size = np.exp(fit.alpha * excess)
+    if sequence.unlisted_day is not None:
+        days, size = np.r_[sequence.unlisted_day, days], np.r_[fit.unlisted, size]
     while len(days):
         soonest, latest = np.maximum(-days, 0), np.maximum(sequence.duration - days, 0)
-        expected = fit.k * np.exp(fit.alpha * excess) * decay_integrals(soonest, latest, fit.c, fit.p)[0]
+        expected = fit.k * size * decay_integrals(soonest, latest, fit.c, fit.p)[0]
         if expected.sum() + sum(generation.shape[1] for generation in generations) > most:
             return None
         parent = np.repeat(np.arange(len(days)), rng.poisson(expected))
         share = rng.random(len(parent))
         days = days[parent] + decay_delays(share, soonest[parent], latest[parent], fit.c, fit.p)
         excess = rng.choice(pool, len(days))
+        size = np.exp(fit.alpha * excess)
         generations.append(np.array([days, excess]))
     days, excess = np.hstack(generations)
     order = np.argsort(days)

@@ -1,33 +1,35 @@
-"""What the times of the complete events say: the fitted models, their checks and their warnings."""
+"""What the times of the complete events say: ETAS as far as they support it, its checks and its warnings."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kstest, mannwhitneyu
+from scipy.stats import kstest
 
-from mtzrf.catalog.statistics.magnitudes import Warn
+from mtzrf.catalog.statistics.magnitudes import LN10, Warn
 from mtzrf.catalog.statistics.rate_models import (
+    CLEAR_GAIN,
+    FEWEST_EVENTS,
     NAMES,
     Fit,
     Sequence,
     branching_ratio,
     fit_etas,
-    fit_omori,
+    gain_over_steady,
+    is_decay,
     residuals,
     simulate,
     with_errors,
 )
-from mtzrf.catalog.statistics.selection import DAY, Period, spelled
+from mtzrf.catalog.statistics.selection import Period, spelled
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.catalog.tables import Floats
 
-FEWEST_EVENTS = 20  # four for each of ETAS's parameters
-# The gain in log-likelihood over a steady rate that shows triggering: about 1 in 100 for four parameters.
-_CLEAR_GAIN = 6.6
-# The same for one parameter that cannot be negative.
-_BACKGROUND_GAIN = 2.7
-_UNLIKELY, _RARE = 1e-2, 1e-3  # chances below which a check warns
+_RARE = 1e-3  # the chance below which a check warns
+# Real α are 0.5 to 3.5. One known no better than this, or larger, says only that one event triggered most others.
+_LOOSE_ALPHA, _MOST_ALPHA = 1.0, 4.0
+_DOUBLE_S = 4.0  # within which origins of one event by different agencies lie
+_MOST_SIMULATED = 20_000_000  # events, to bound the memory
 
 
 def coefficient_of_variation(days: Floats) -> float:
@@ -36,39 +38,15 @@ def coefficient_of_variation(days: Floats) -> float:
     return float(gaps.std() / gaps.mean()) if len(gaps) > 1 and gaps.any() else np.nan
 
 
-def omori_summary(
-    events: pd.DataFrame, period: Period, summary: dict[str, Any], warn: Warn
-) -> dict[str, Any] | None:
-    """Both fits, from complete events that include the history. None unless the rate decays after the main shock."""
-    candidates = events
-    if period.main_shock is not None:
-        candidates = events[(events["time"] - period.main_shock).abs() <= pd.Timedelta(minutes=1)]
-        if candidates.empty:
-            return None
-    main = candidates.loc[candidates["magnitude"].idxmax()]
-    after = events[(events["time"] > main["time"]) & (events["time"] >= period.start)]
-    first, last = max((period.start - main["time"]) / DAY, 0.0), (period.end - main["time"]) / DAY
-    if len(after) < FEWEST_EVENTS or last <= first:
-        return None
-    delay = ((after["time"] - main["time"]) / DAY).to_numpy(float)
-    plain, with_background = (fit_omori(delay, first, last, background) for background in (False, True))
-    if _gain(with_background, len(delay), last - first) < _CLEAR_GAIN:
-        return None
-    _check_early_aftershocks(delay, after["magnitude"].to_numpy(), main["magnitude"], summary, warn)
-    return {
-        **with_errors(plain, ("k", "c", "p")),
-        "at_limit": plain.at_limit,
-        "with_background": {
-            **with_errors(with_background, ("mu", "k", "c", "p")),
-            "at_limit": with_background.at_limit,
-        },
-        "needs_background": with_background.log_likelihood - plain.log_likelihood > _BACKGROUND_GAIN,
-        "n": len(delay),
-        "n_aftershocks": len(delay) - with_background.mu * (last - first),
-        "main_shock": {name: main[name] for name in ("event_id", "time", "magnitude")},
-        "first_day": first,
-        "last_day": last,
-    }
+def check_doubles(days: Floats, warn: Warn) -> None:
+    """Two agencies' origins of one event lie seconds apart. Real aftershocks are as common a little later."""
+    gaps_s = 86_400 * np.diff(days)
+    doubles, later = np.histogram(gaps_s, np.array([0, 1, 4]) * _DOUBLE_S)[0]
+    if doubles > max(3 * later + 10, 0.01 * len(days)) and np.median(gaps_s) > 100 * _DOUBLE_S:
+        warn(
+            f"events within {_DOUBLE_S:g} s of the one before: {doubles:,}. If two sources list one earthquake, "
+            "keep one of them: doubles raise b-positive and pass for aftershocks"
+        )
 
 
 def etas_results(
@@ -87,18 +65,20 @@ def etas_results(
     if not settings.etas_background and not sequence.n_history:
         warn("ETAS is not fitted: with no background, nothing explains the first event; put --start after it")
         return None, {}, None
-    fit = fit_etas(sequence, settings.etas_background)
+    fit, held = _supported_fit(sequence, settings.etas_background, warn)
+    if fit is None:
+        return None, {}, None
     rate, expected = residuals(sequence, fit)
-    gain = _gain(fit, len(days), sequence.duration)
-    _check_fit(fit, gain, warn)
     _check_silence(days, expected, period, warn)
+    recorded = fit._replace(log_likelihood=fit.log_likelihood + sequence.exposure.log_shares(days))
     summary: dict[str, Any] = {
-        **with_errors(fit, NAMES),
+        **with_errors(recorded, NAMES),
         "at_limit": fit.at_limit,
+        "held": held,
         "n": len(days),
         "n_history": sequence.n_history,
-        "gain_over_poisson": gain,
-        "background_fraction": fit.mu * sequence.duration / len(days),
+        "gain_over_poisson": gain_over_steady(fit, len(days), sequence.exposure.days),
+        "background_fraction": fit.mu * sequence.exposure.days / len(days),
         "branching_ratio": branching_ratio(sequence, fit),
         "p_residual_times": float(kstest(expected / len(days), "uniform").pvalue),
         "p_residual_gaps": float(kstest(np.diff(expected), "expon").pvalue),
@@ -112,35 +92,27 @@ def etas_results(
     return summary, columns, _simulated(sequence, fit, period, mc, settings.simulations, rng, warn)
 
 
-def _gain(fit: Fit, n: int, duration: float) -> float:
-    return float(fit.log_likelihood - n * (np.log(n / duration) - 1))
-
-
-def _check_early_aftershocks(
-    delay: Floats, magnitude: Floats, main_magnitude: float, summary: dict[str, Any], warn: Warn
-) -> None:
-    """Small events are lost in the coda of large ones, and then the first aftershocks seem the larger."""
-    firsts = 10 * 2 ** np.arange(int(np.log2(len(delay) / 20)) + 1)
-    chance = [mannwhitneyu(magnitude[:n], magnitude[n:], alternative="greater").pvalue for n in firsts]
-    if not min(chance) * len(firsts) < _UNLIKELY:
-        return
-    n = firsts[np.argmin(chance)]
-    source = " by maximum curvature" if summary["mc_method"] == "maximum_curvature" else ""
-    warn(
-        f"Mc {summary['mc']:g}{source} is too low for the aftershock sequence of the M {main_magnitude:.1f}: "
-        f"the mean magnitude is {magnitude[:n].mean():.2f} in its first {delay[n - 1]:.2g} days and "
-        f"{magnitude[n:].mean():.2f} later, so small events are missing, which lowers b and raises c; "
-        "raise --mc, or put --start later"
-    )
-
-
-def _check_fit(fit: Fit, gain: float, warn: Warn) -> None:
-    if gain < _CLEAR_GAIN:
-        warn("ETAS fits no better than a steady rate, so its k, alpha, c and p mean nothing")
-    elif limited := [name for name in fit.at_limit if name != "mu"]:
-        warn(f"ETAS ends at a limit of {' and '.join(limited)}: the catalog does not fix them all")
-    elif np.isnan(fit.covariance).all():
-        warn("ETAS has no single best fit, so its parameters have no errors")
+def _supported_fit(sequence: Sequence, background: bool, warn: Warn) -> tuple[Fit | None, tuple[str, ...]]:
+    """The best fit, or failing that one with fewer parameters, or none; and the names of those that are held."""
+    n, duration = len(sequence.days) - sequence.n_history, sequence.exposure.days
+    fit, held = fit_etas(sequence, background), []
+    if gain_over_steady(fit, n, duration) < CLEAR_GAIN:
+        warn("ETAS fits no better than a steady rate, so only that is given")
+        covariance = np.full((5, 5), np.nan)
+        covariance[0, 0] = n / duration**2
+        return Fit(n / duration, 0.0, 0.0, 1.0, 1.0, n * (np.log(n / duration) - 1), covariance, ()), ("k",)
+    is_loose = fit.alpha > 0 and not np.sqrt(fit.covariance[2, 2]) < _LOOSE_ALPHA
+    if is_loose or fit.alpha > _MOST_ALPHA:
+        fit, held = fit_etas(sequence, background, LN10 * sequence.b), ["alpha"]
+    # In a catalog that is all one sequence, a background trades against p.
+    if not is_decay(fit, sequence.duration) and fit.mu and (sequence.n_history or sequence.unlisted_day):
+        fit, held = fit_etas(sequence, False, fit.alpha if held else None), [*held, "mu"]
+    if not is_decay(fit, sequence.duration) or {"k", "c"} & set(fit.at_limit) or fit.alpha > 2 * _MOST_ALPHA:
+        warn("ETAS is not given: the events cluster in time, but do not fix a decay like that of aftershocks")
+        return None, ()
+    if "alpha" in held:
+        warn(f"the catalog does not fix ETAS's alpha, so it is held at b ln 10 = {fit.alpha:.2f}")
+    return fit, tuple(held)
 
 
 def _check_silence(days: Floats, expected: Floats, period: Period, warn: Warn) -> None:
@@ -157,12 +129,15 @@ def _check_silence(days: Floats, expected: Floats, period: Period, warn: Warn) -
 def _simulated(
     sequence: Sequence, fit: Fit, period: Period, mc: float, count: int, rng: np.random.Generator, warn: Warn
 ) -> pd.DataFrame | None:
-    most = 20 * len(sequence.days) + 10_000
-    tables = [
-        pd.DataFrame({"simulation": n + 1, "time": period.times(drawn[0]), "magnitude": mc + drawn[1]})
-        for n in range(count)
-        if (drawn := simulate(sequence, fit, most, rng))
-    ]
+    """As they would be recorded: above the Mc of each time."""
+    shares = sequence.exposure.shares_at
+    most, tables = min(round(20 * np.sum(1 / shares(sequence.days))), _MOST_SIMULATED) + 10_000, []
+    for n in range(count):
+        if drawn := simulate(sequence, fit, most, rng):
+            days, excess = drawn
+            seen = 10 ** (-sequence.b * (excess + sequence.width / 2)) <= shares(days)
+            table = pd.DataFrame({"simulation": n + 1, "time": period.times(days), "magnitude": mc + excess})
+            tables.append(table[seen])
     if len(tables) < count:
         warn(
             f"ETAS simulations that run away, past {most:,} events, are left out: {count - len(tables)} of {count}"

@@ -10,12 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mtzrf.catalog.formats.reading import Reading, Source
+from mtzrf.catalog.formats.settings import ReadSettings
+from mtzrf.catalog.statistics.rate_models import Exposure
 from mtzrf.catalog.statistics.settings import Box, StatsSettings
 from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import STATION, Column
 from mtzrf.formats.table_cells import parse_times
 from mtzrf.formats.tables import Table
+from mtzrf.records.notices import some
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +28,15 @@ MAGNITUDE_SLACK = 1e-6
 
 _NUMBER = re.compile(r"[-+]?(\d{1,7}([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _MOST_DAYS = 700_000  # about 1,900 years, which keeps the time in range
+
+# A column of types may hold anything, so what is not known to be something else counts. Induced events do.
+_NO_EARTHQUAKE = re.compile(
+    # The words of QuakeML and ComCat
+    r"blast|explosion|quarry|collapse|crash|slide|avalanche|rock ?fall|ice ?quake|sonic|acoustic|thunder|meteor"
+    r"|eruption|atmospheric|road cut|noise|\bshot\b|not existing|^(not?|non)( an)? earthquake|^other( event)?$"
+    # The codes of the ISC's bulletins, and of the Californian and Antelope databases
+    r"|^([ks][mhxn]|ls|qb|ex|nt)$"
+)
 
 DAY = pd.Timedelta(days=1).as_unit("us")
 
@@ -59,6 +71,25 @@ def inside(region: Box, table: pd.DataFrame) -> Flags:
     west, east, south, north = region
     width = (east - west) % 360 or 360
     return (table["latitude"].between(south, north) & ((table["longitude"] - west) % 360 <= width)).to_numpy()
+
+
+def earthquakes_of(events: pd.DataFrame, only: bool, read: ReadSettings) -> pd.DataFrame:
+    """Without what the catalog marks as something else, unless the user has chosen the types."""
+    if not only or read.event_types or "event_type" not in events:
+        return events
+    types = events["event_type"].fillna("").str.lower().str.replace(r"[\s_-]+", " ", regex=True).str.strip()
+    other = types.isin([name for name in types.unique() if _NO_EARTHQUAKE.search(name)])
+    if other.all() and len(events):
+        raise InputError(
+            "no event is marked as an earthquake; to count others, choose event_types under [read] from "
+            f"{some(sorted(set(types)))}"
+        )
+    if other.any():
+        counts = ", ".join(f"{n:,} {name}" for name, n in types[other].value_counts().items())
+        logger.warning(
+            "Events that are marked as no earthquakes are left out: %s (%s)", f"{other.sum():,}", counts
+        )
+    return events[~other]
 
 
 def in_region(events: pd.DataFrame, region: Box | None) -> pd.DataFrame:
@@ -106,22 +137,32 @@ class Period(NamedTuple):
 def period_of(events: pd.DataFrame, settings: StatsSettings) -> Period:
     """By default, from the first event of any size to the last."""
     first, last = events["time"].min(), events["time"].max()
-    start, end, main_shock = (
+    start, end = (
         None if (text := getattr(settings, name)) is None else instant(name, text, events)
-        for name in ("start", "end", "main_shock")
+        for name in ("start", "end")
     )
     if start is not None and end is not None and end <= start:
         raise InputError(f"end = {settings.end} is not after start = {settings.start}; swap or correct them")
-    period = Period((start or first).as_unit("us"), (end or last).as_unit("us"), main_shock)
+    period = Period(
+        (start or first).as_unit("us"),
+        (end or last).as_unit("us"),
+        main_shock_time(settings.main_shock, events),
+    )
     if not events["time"].between(period.start, period.end).any():
         raise InputError(
             f"no event is in the period; choose --start and --end between {spelled(first)} and {spelled(last)}"
         )
-    if main_shock is not None and (events["time"] - main_shock).abs().min() > pd.Timedelta(minutes=1):
-        raise InputError(
-            f"no event is within a minute of main_shock = {settings.main_shock}; give its origin time"
-        )
     return period
+
+
+def main_shock_time(text: str | None, events: pd.DataFrame) -> pd.Timestamp | None:
+    """It is that of an event, or is earlier than them all."""
+    if text is None:
+        return None
+    time = instant("main_shock", text, events)
+    if time > events["time"].min() and (events["time"] - time).abs().min() > pd.Timedelta(minutes=1):
+        raise InputError(f"no event is within a minute of main_shock = {text}; give its origin time")
+    return time
 
 
 def spelled(time: pd.Timestamp) -> str:
@@ -152,6 +193,10 @@ class Coverage:
 
     def is_down(self, days: Floats) -> Flags:
         return np.searchsorted(self.starts, days, "right") > np.searchsorted(self.ends, days, "right")
+
+    def exposure(self, first: float, last: float) -> Exposure:
+        edges = np.unique(np.clip(np.r_[first, self.starts, self.ends, last], first, last))
+        return Exposure(edges, np.where(self.is_down(edges[:-1]), 0.0, 1.0))
 
     def recorded(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The days of recording between two times."""

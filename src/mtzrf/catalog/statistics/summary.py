@@ -10,20 +10,24 @@ import pandas as pd
 import shapely
 
 from mtzrf.catalog.formats.reading import Reading, Source
-from mtzrf.catalog.statistics.magnitudes import TooFewEventsError, magnitude_law
+from mtzrf.catalog.statistics.b_values import (
+    TooFewEventsError,
+    b_through_time,
+    magnitude_law,
+    p_of_constant_b,
+)
+from mtzrf.catalog.statistics.completeness import Completeness, completeness_of
 from mtzrf.catalog.statistics.neighbours import clustering
-from mtzrf.catalog.statistics.rate_models import Sequence
-from mtzrf.catalog.statistics.rates import coefficient_of_variation, etas_results, omori_summary
-from mtzrf.catalog.statistics.selection import Period, in_region, period_of
+from mtzrf.catalog.statistics.omori import main_shock_of, omori_summary, quoted
+from mtzrf.catalog.statistics.rate_models import Exposure, Sequence
+from mtzrf.catalog.statistics.rates import check_doubles, coefficient_of_variation, etas_results
+from mtzrf.catalog.statistics.selection import DAY, Period, in_region, period_of
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column
 from mtzrf.storage import safe_name
 
 logger = logging.getLogger(__name__)
-
-
-_NEARLY_ALL = 0.9  # of the events, as aftershocks, leave no background to find
 
 _COLUMNS = (
     Column("region", ("name", "subregion", "zone", "area", "polygon"), "text", required=False),
@@ -41,6 +45,10 @@ class Statistics(NamedTuple):
     simulated: pd.DataFrame | None
     neighbours: pd.DataFrame | None
     regions: dict[str, "Statistics"]
+    completeness: pd.DataFrame
+    b_through_time: pd.DataFrame | None
+    events: pd.DataFrame
+    """Those of the period, with their ``days``, the ``mc`` of their time, and whether each is an ``aftershock``."""
 
 
 def catalog_statistics(
@@ -54,13 +62,6 @@ def catalog_statistics(
     period = period_of(events, settings)
     events = in_region(events, settings.region)
     whole = _statistics(events, period, settings, seed, "")
-    if "event_type" in events and (blasts := events["event_type"].str.contains("(?i)blast|explosion").sum()):
-        _warn(
-            whole.summary["warnings"],
-            "",
-            f"blasts and explosions are counted as earthquakes: {blasts:,}; "
-            'to leave them out, set event_types = ["earthquake"] under [read]',
-        )
     for name, region in regions.items():
         try:
             whole.regions[name] = _statistics(
@@ -98,37 +99,79 @@ def _statistics(
     warnings: list[str] = []
     warn = partial(_warn, warnings, label)
     for_magnitudes, for_etas, for_neighbours = np.random.default_rng(seed).spawn(3)
-    magnitude = events["magnitude"][events["time"].between(period.start, period.end)].to_numpy(float)
-    if len(magnitude) < 2:
+    events = events.assign(days=period.days(events["time"]))
+    history, events = events[events["days"] < 0], events[events["time"].between(period.start, period.end)]
+    if len(events) < 2:
         raise TooFewEventsError(
             "fewer than two events are in the period; give more events, a longer period or a wider region"
         )
-    law = magnitude_law(magnitude, settings, for_magnitudes, warn)
-    events = events[law.is_complete(events["magnitude"].to_numpy()) & (events["time"] <= period.end)]
-    sequence = Sequence(period.days(events["time"]), events["magnitude"].to_numpy() - law.mc, period.duration)
-    omori = omori_summary(events, period, law.summary, warn)
-    etas, columns, simulated = etas_results(sequence, period, law.mc, settings, for_etas, warn)
-    neighbours, links = clustering(events, period, settings, for_neighbours, warn)
-    days = sequence.days[sequence.n_history :]
-    if omori and neighbours and neighbours["modes"] and omori["n_aftershocks"] > _NEARLY_ALL * len(days):
-        warn(
-            "nearly all events are aftershocks, so the nearest neighbours' background is only their looser part"
-        )
+    found = completeness_of(
+        events, settings.mc, settings.mc_method, settings.magnitude_bin, for_magnitudes, warn
+    )
+    check_doubles(events["days"].to_numpy(), warn)
+    law, magnitudes = magnitude_law(events["magnitude"].to_numpy(float), found, for_magnitudes, warn)
+    b_windows = b_through_time(events, found, settings.b_window)
+    b = np.nan_to_num(law["b"], nan=1.0)
+    stretches, exposure = _stretches(events, found, period, b)
+
+    events = events.assign(mc=found.levels)
+    every = pd.concat([history.assign(mc=found.mc), events])
+    above = found.bins_above(every["magnitude"].to_numpy(float))
+    recorded = every[above >= 0]
+    complete = every[above >= np.r_[np.zeros(len(history)), found.raised]]
+
+    given_day = None if period.main_shock is None else (period.main_shock - period.start) / DAY
+    main = main_shock_of(complete, exposure, given_day, settings.zone_km)
+    omori = main and omori_summary(complete, exposure, main)
+    unlisted_day = None
+    if main and omori and main.event is None:
+        omori["main_shock"]["time"] = period.main_shock
+        # Omori's c is then mostly the time by which the main shock leads the catalog.
+        unlisted_day = main.day - (0 if main.is_dated else np.nan_to_num(quoted(omori)["c"]))
+    sequence = Sequence(
+        complete["days"].to_numpy(),
+        complete["magnitude"].to_numpy() - found.mc,
+        exposure,
+        complete["mc"].to_numpy() - found.mc,
+        found.width,
+        b,
+        unlisted_day,
+    )
+    etas, columns, simulated = etas_results(sequence, period, found.mc, settings, for_etas, warn)
+    neighbours, links = clustering(recorded, period, exposure, settings, for_neighbours, warn)
     summary = {
         "start": period.start,
         "end": period.end,
-        "n_events": len(magnitude),
-        **law.summary,
-        "cv": coefficient_of_variation(days),
+        "n_events": len(events),
+        **law,
+        "p_constant_b": p_of_constant_b(b_windows),
+        "cv": coefficient_of_variation(recorded["days"][recorded["days"] >= 0].to_numpy()),
         "etas": etas,
         "omori": omori,
         "neighbours": neighbours,
         "warnings": warnings,
     }
-    residuals = events.iloc[sequence.n_history :][["event_id", "time", "magnitude"]].assign(
-        days=days, **columns
+    residuals = complete.iloc[sequence.n_history :][["event_id", "time", "magnitude", "days"]].assign(
+        **columns
     )
-    return Statistics(summary, law.table, residuals.reset_index(drop=True), simulated, links, {})
+    aftershocks = (
+        complete.index[main.holds(complete) & (complete["days"] > main.day)] if main and omori else []
+    )
+    events = events.assign(aftershock=events.index.isin(aftershocks)).reset_index(drop=True)
+    residuals = residuals.reset_index(drop=True)
+    return Statistics(summary, magnitudes, residuals, simulated, links, {}, stretches, b_windows, events)
+
+
+def _stretches(
+    events: pd.DataFrame, found: Completeness, period: Period, b: float
+) -> tuple[pd.DataFrame, Exposure]:
+    """The times of one Mc, each of which ends with its last event, and the share of events that each records."""
+    last = np.flatnonzero(np.diff(found.raised))
+    edges = pd.Series([period.start, *events["time"].iloc[last], period.end])
+    mc = found.levels[np.r_[last, -1]]
+    exposure = Exposure(period.days(edges), 10 ** (-b * (mc - found.mc)))
+    table = pd.DataFrame({"start": edges[:-1], "end": edges[1:].array, "mc": mc, "recorded": exposure.shares})
+    return table, exposure
 
 
 def read_regions(source: Source) -> dict[str, shapely.Polygon]:

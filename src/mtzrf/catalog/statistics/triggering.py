@@ -1,20 +1,20 @@
 """Whether the rate of earthquakes changed at a given time: in a window on each side of it, and again by cutoff
-magnitude, window length and cell of a map. Times are days from the trigger.
+magnitude, window length, cell of a map and distance along strike. Times are days from the trigger.
 """
 
 import logging
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from scipy import special, stats
 from scipy.stats import false_discovery_control
 
 from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.statistics.completeness import cutoff_for_counts
+from mtzrf.catalog.statistics.omori import extrapolation, main_shock_of
+from mtzrf.catalog.statistics.rate_changes import LEVEL, Windows, rate_change, ratio_interval
 from mtzrf.catalog.statistics.selection import (
     DAY,
     MAGNITUDE_SLACK,
@@ -23,156 +23,23 @@ from mtzrf.catalog.statistics.selection import (
     days_from,
     in_region,
     instant,
+    main_shock_time,
 )
 from mtzrf.catalog.statistics.settings import TriggerSettings
 from mtzrf.catalog.tables import Floats
 from mtzrf.errors import InputError
 
-_STEPS_IN_A_WINDOW = 10  # closer times would only repeat their neighbours' counts
-_MOST_TIMES = 20_000  # of comparison, to bound the work
-
 logger = logging.getLogger(__name__)
 
-
-LEVEL = 0.05  # of significance, by convention
 _ODD_SILENCE = 1e-4  # the chance of a longest gap below which it is warned of
 _SILENT_SHARE = 0.05  # of its window; a shorter gap hardly changes the rate
 _BUSIER = 5  # than the median time, from which the rank is in doubt
 
 _FACTORS = 2 ** (np.arange(-10, 7) / 2)
 _CELLS_KM = [size * 10.0**power for power in range(-1, 4) for size in (1, 2, 5)]
+_MOST_SEGMENTS = 15  # along strike, so that each has enough events to test
+_CURVE_POINTS = 200
 _EVENTS_IN_A_CELL = 4  # on average, at least, since fewer can show no change
-
-
-@dataclass(frozen=True)
-class Windows:
-    """``span`` is the part of time that the catalog is known to cover. Each method takes sorted times."""
-
-    before: float
-    after: float
-    coverage: Coverage
-    span: tuple[float, float]
-
-    @property
-    def recorded(self) -> tuple[float, float]:
-        return float(self.coverage.recorded(-self.before, 0)), float(self.coverage.recorded(0, self.after))
-
-    def counts(self, days: Floats, at: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """An event at the very time is in neither window: it is the trigger itself."""
-        return (
-            np.searchsorted(days, at, "left") - np.searchsorted(days, at - self.before, "left"),
-            np.searchsorted(days, at + self.after, "right") - np.searchsorted(days, at, "right"),
-        )
-
-    def test(self, groups: list[Floats]) -> pd.DataFrame:
-        """A row of statistics for each group of events."""
-        counts = np.array([self.counts(days, np.zeros(1)) for days in groups], int).reshape(-1, 2)
-        table = rate_change(counts[:, 0], counts[:, 1], *self.recorded)
-        return table.assign(p_rank=[self._p_rank(days) for days in groups])
-
-    def at_other_times(self, days: Floats) -> pd.DataFrame:
-        """The counts at each time of comparison, and their evidence of a change."""
-        at, share = self._comparisons
-        before, after = self.counts(days, at)
-        columns = {"days": at, "n_before": before, "n_after": after}
-        return pd.DataFrame(columns | {"evidence": evidence(before, after, share)})
-
-    @property
-    def least_p_rank(self) -> float:
-        """Times nearer than a window tell the same story, so the rank is no finer. NaN if there is no rank."""
-        compared = len(self._comparisons[0]) * self._step
-        if compared < 2 * (self.before + self.after):
-            return math.nan
-        return max(min(self.before, self.after), self._step) / compared
-
-    def _p_rank(self, days: Floats) -> float:
-        """The share of all times, the trigger's and its neighbours included, with as much evidence of a rise.
-
-        For a trigger at a time that has nothing to do with the catalog, that is a valid p however events cluster.
-        Leaving out the neighbours, whose windows overlap the trigger's, would make it too small.
-        """
-        if math.isnan(self.least_p_rank):
-            return math.nan
-        at, share = self._comparisons
-        found = evidence(*self.counts(days, at), share)
-        own = found[at == 0].item()
-        return max(float(np.mean(found >= own - 1e-9 * (1 + abs(own)))), self.least_p_rank)
-
-    @property
-    def _step(self) -> float:
-        length = self.span[1] - self.span[0]
-        return max(min(self.before, self.after) / _STEPS_IN_A_WINDOW, length / _MOST_TIMES)
-
-    @cached_property
-    def _comparisons(self) -> tuple[Floats, Floats]:
-        """Evenly spaced times whose windows were both recorded, and the later one's share of the recording."""
-        first, last = self.span[0] + self.before, self.span[1] - self.after
-        steps = np.arange(math.ceil(first / self._step), math.floor(last / self._step) + 1)
-        at = self._step * np.union1d(steps, [0]).astype(np.float64)
-        before = self.coverage.recorded(at - self.before, at)
-        after = self.coverage.recorded(at, at + self.after)
-        usable = (before > 0) & (after > 0)
-        return at[usable], after[usable] / (before + after)[usable]
-
-
-def rate_change(
-    n_before: ArrayLike, n_after: ArrayLike, before_days: ArrayLike, after_days: ArrayLike
-) -> pd.DataFrame:
-    """A row of statistics for each pair of counts. Each p is one-sided, for an increase.
-
-    β is that of Matthews and Reasenberg (1988): the excess over the later window's share of all the events, in
-    binomial deviations. Its background form is the excess over what the earlier rate predicts, in Poisson
-    deviations. Z is equation 2 of Aiken and others (2016), and the two tests are van der Elst and others' (2013).
-    """
-    b, a, days_b, days_a = np.broadcast_arrays(*np.atleast_1d(n_before, n_after, before_days, after_days))
-    share = days_a / (days_a + days_b)
-    expected = np.where(b > 0, b * days_a / days_b, np.nan)
-    total = np.where(a + b > 0, a + b, np.nan)
-    spread = np.sqrt(np.where(a + b > 0, a * days_b**2 + b * days_a**2, np.nan))
-    return pd.DataFrame(
-        {
-            "n_before": b,
-            "n_after": a,
-            "rate_ratio": a / expected,
-            "beta": (a - total * share) / np.sqrt(total * share * (1 - share)),
-            "beta_background": (a - expected) / np.sqrt(expected),
-            "z": (a * days_b - b * days_a) / spread,
-            "p_binomial": stats.binom.sf(a - 1, a + b, share),
-            "p_poisson": [_p_poisson(*row) for row in zip(b.tolist(), a.tolist(), share, strict=True)],
-        }
-    )
-
-
-def ratio_interval(n_before: int, n_after: int, before_days: float, after_days: float) -> tuple[float, float]:
-    """The exact 95% interval of the rate ratio, from Clopper and Pearson's for the share of events after."""
-    low = special.betaincinv(n_after, n_before + 1, 0.025) if n_after else 0.0
-    high = special.betaincinv(n_after + 1, n_before, 0.975) if n_before else 1.0
-    scale = before_days / after_days
-    return scale * low / (1 - low), scale * high / (1 - high) if n_before else math.inf
-
-
-def evidence(n_before: NDArray[np.intp], n_after: NDArray[np.intp], share_after: Floats) -> Floats:
-    """The log likelihood ratio of two rates to one, negative for a drop. Unlike a p, it does not underflow."""
-    n = n_before + n_after
-    size = special.rel_entr(n_after, n * share_after) + special.rel_entr(n_before, n * (1 - share_after))
-    return np.sign(n_after - n * share_after) * size
-
-
-def _p_poisson(n_before: int, n_after: int, share_after: float) -> float:
-    """How often two Poisson counts at the pooled rate have a ratio at least that seen.
-
-    Ratios are compared by cross-multiplying, so 0/0 ties with any, as it does in the paper's tables.
-    """
-    mean_after = (n_before + n_after) * share_after
-    mean_before = n_before + n_after - mean_after
-    if n_after == 0:
-        return 1.0
-    if n_before == 0:
-        return math.exp(-mean_before)
-    before = np.arange(int(mean_before + 10 * math.sqrt(mean_before) + 40))
-    chance = np.exp(special.xlogy(before, mean_before) - mean_before - special.gammaln(before + 1))
-    least_after = -(-n_after * before // n_before)
-    return min(1.0, float(chance @ np.where(before == 0, 1, special.gammainc(least_after, mean_after))))
 
 
 @dataclass(frozen=True)
@@ -185,6 +52,11 @@ class Triggering:
     by_time: pd.DataFrame
     map: pd.DataFrame
     events: pd.DataFrame
+    along_strike: pd.DataFrame
+    """The located events of both windows, with ``along_km`` and ``across_km``."""
+    by_distance: pd.DataFrame
+    decay: pd.DataFrame
+    """Against ``days``, the count in the zone of an earlier main shock, and that of Omori's law."""
 
 
 def rate_tests(events: pd.DataFrame, outages: pd.DataFrame | None, settings: TriggerSettings) -> Triggering:
@@ -198,6 +70,11 @@ def rate_tests(events: pd.DataFrame, outages: pd.DataFrame | None, settings: Tri
     )
     if not start < 0 < end:
         raise InputError(f"at = {settings.at!r} is not between start and end; correct one of them")
+    main_shock = main_shock_time(settings.main_shock, events)
+    if main_shock is not None and main_shock >= at:
+        raise InputError(
+            f"main_shock = {settings.main_shock} is not before at = {settings.at}; correct one of them"
+        )
     events = events.assign(days=days_from(at, events["time"]))
     events = events[events["days"].between(start, end)]
     first, last = (events["days"].min(), events["days"].max()) if len(events) else (0.0, 0.0)
@@ -211,32 +88,116 @@ def rate_tests(events: pd.DataFrame, outages: pd.DataFrame | None, settings: Tri
     if down.any():
         logger.warning("Events during the outages are left out: %s", f"{down.sum():,}")
     events = events[~down]
+    windows = _within_catalog(events["days"].to_numpy(), windows)
     _warn_of_silence(events["days"].to_numpy(), windows, at)
     events = in_region(events, settings.region)
-    counted = above_cutoff(events, settings.mc)
+    sides = [
+        events["days"].between(*side, "neither").to_numpy()
+        for side in ((-windows.before, 0), (0, windows.after))
+    ]
+    mc = cutoff_for_counts(events, settings.mc_method, sides) if settings.mc is None else settings.mc
+    counted = above_cutoff(events, mc)
     days = counted["days"].to_numpy()
     if n_at := np.sum(days == 0):
         logger.warning("Events at the very time of the trigger are in neither window: %s", n_at)
 
     [test] = windows.test([days]).to_dict("records")
     cells, grid = by_cell(counted, windows, settings.cell_km)
+    along, by_distance, line = along_strike(counted, windows, settings.strike_deg)
+    main_day = None if main_shock is None else (main_shock - at) / DAY
+    omori, decay = against_omori(counted, windows, main_day)
+    if main_shock is not None and omori is None:
+        logger.warning(
+            "No decay is extrapolated: the window before holds no clear one of 20 or more aftershocks"
+        )
+    dispersed = windows.dispersed(days)
+    # A rank that cannot reach the level is no test.
+    is_ranked = windows.least_p_rank <= LEVEL
     summary = {
         "at": at,
+        "test": "rank" if is_ranked else "dispersed",
+        **dict(
+            zip(
+                ("p", "p_drop"),
+                (test["p_rank"], test["p_drop_rank"]) if is_ranked else dispersed,
+                strict=True,
+            )
+        ),
         **test,
+        **dict(zip(("p_dispersed", "p_drop_dispersed"), dispersed, strict=True)),
         "least_p_rank": windows.least_p_rank,
         "rate_ratio_interval": ratio_interval(test["n_before"], test["n_after"], *windows.recorded),
         **{"before": windows.before, "after": windows.after},
         **dict(zip(("recorded_before", "recorded_after"), windows.recorded, strict=True)),
-        **{"mc": settings.mc, "n_in_outages": int(down.sum())},
+        **{"mc": mc, "n_in_outages": int(down.sum())},
         **grid,
+        **line,
+        "omori": omori,
     }
     by_time = windows.at_other_times(days)
     if test["p_rank"] <= LEVEL:
         _warn_of_idle_times(test, by_time)
     by_time.insert(0, "time", at + pd.to_timedelta(np.round(86400e6 * by_time["days"]).astype("m8[us]")))
-    return Triggering(
-        summary, by_magnitude(events, windows), by_window(days, windows), by_time, cells, counted
+    scans = by_magnitude(events, windows), by_window(days, windows), by_time
+    return Triggering(summary, *scans, cells, counted, along, by_distance, decay)
+
+
+def against_omori(
+    events: pd.DataFrame, windows: Windows, main_day: float | None
+) -> tuple[dict[str, Any] | None, pd.DataFrame]:
+    """In the zone of an earlier main shock: the count after the trigger against its decay, and its prior rate."""
+    before, after = windows.coverage.exposure(-windows.before, 0), windows.coverage.exposure(0, windows.after)
+    events = events[_in_windows(events, windows) | (np.abs(events["days"] - (main_day or np.inf)) < 1 / 1440)]
+    n_before = int(np.sum(events["days"] < 0))
+    if not n_before or (main_day is None and events["magnitude"].isna().all()):
+        return None, pd.DataFrame()
+    main = main_shock_of(events[:n_before], before, main_day, None)
+    if main is None:
+        return None, pd.DataFrame()
+    days = events["days"].to_numpy()[main.holds(events) & _in_windows(events, windows)]
+    if (found := extrapolation(days, before, after, main.day)) is None:
+        return None, pd.DataFrame()
+    omori, fit = found
+    omori |= {"main_shock": main.summary, "main_shock_day": main.day, "zone_km": main.zone_km}
+    if main.event is not None and (quiet_days := windows.coverage.recorded(-windows.before, main.day)) > 0:
+        test = rate_change(np.sum(days < main.day), omori["n_after"], quiet_days, after.days)
+        omori["against_earlier_rate"] = test.to_dict("records")[0]
+    grid = np.union1d(np.linspace(-windows.before, windows.after, _CURVE_POINTS), np.r_[0, days])
+    whole = windows.coverage.exposure(-windows.before, windows.after).since(main.day)
+    counts = {
+        "n": np.searchsorted(days[days != main.day], grid, "right"),
+        "n_expected": whole.expected(fit, grid - main.day),
+    }
+    return omori, pd.DataFrame({"days": grid} | counts)
+
+
+def _within_catalog(days: Floats, windows: Windows) -> Windows:
+    """Cut at the first or last event, if the rate of even the quieter window would hardly give the silence beyond."""
+    n_before, n_after = (n.item() for n in windows.counts(days, np.zeros(1)))
+    if not (n_before and n_after):
+        return windows
+    first, last = max(float(days[0]), -windows.before), min(float(days[-1]), windows.after)
+    recorded = windows.coverage.recorded
+    rate = min(
+        (n - 1) / max(float(time), 1e-9)
+        for n, time in ((n_before, recorded(first, 0)), (n_after, recorded(0, last)))
     )
+    for side, edge, length in (("before", first, windows.before), ("after", last, windows.after)):
+        silence = recorded(*sorted((edge, math.copysign(length, edge))))
+        if (
+            edge in windows.span
+            and rate * silence > -math.log(_ODD_SILENCE)
+            and silence > _SILENT_SHARE * length
+        ):
+            logger.warning(
+                "The catalog covers only %.4g days %s the trigger, so that window is cut there. If the rest was "
+                "recorded and quiet, give --%s",
+                abs(edge),
+                side,
+                "start" if edge < 0 else "end",
+            )
+            windows = replace(windows, before=-edge) if edge < 0 else replace(windows, after=edge)
+    return windows
 
 
 def _warn_of_idle_times(test: dict[str, Any], by_time: pd.DataFrame) -> None:
@@ -325,7 +286,44 @@ def by_cell(
     place = pd.DataFrame({"latitude": latitude, "longitude": longitude, "depth_km": depth_km.to_numpy()})
     adjusted = false_discovery_control(table["p_binomial"])
     grid = {"cell_km": side, "map_centre": (frame.latitude, frame.longitude)}
-    return place.join(table).assign(p_adjusted=adjusted, east_km=east_km, north_km=north_km), grid
+    drops = false_discovery_control(table["p_drop_binomial"])
+    table = table.assign(p_adjusted=adjusted, p_drop_adjusted=drops, east_km=east_km, north_km=north_km)
+    return place.join(table), grid
+
+
+def along_strike(
+    events: pd.DataFrame, windows: Windows, strike_deg: float | None
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    """Both windows' events by distance from the map's centre; the statistics in equal segments; and the line."""
+    events = events.dropna(subset=["latitude", "longitude"])
+    counted = _in_windows(events, windows)
+    if not counted.any():
+        return pd.DataFrame(), pd.DataFrame(), {"strike_deg": None, "segment_km": None}
+    frame = Frame.around(events["latitude"][counted], events["longitude"][counted])
+    km = np.column_stack(frame.to_km(events["latitude"], events["longitude"]))
+    if strike_deg is None:
+        # The principal axis, with the farthest tenth drawn in, so that a few strays do not turn it.
+        offsets = km[counted] - np.median(km[counted], axis=0)
+        doubled = 2 * np.arctan2(*offsets.T)
+        weight = np.minimum(size := np.sum(offsets**2, 1), np.quantile(size, 0.9))
+        strike_deg = float(
+            np.degrees(np.arctan2(weight @ np.sin(doubled), weight @ np.cos(doubled))) / 2 % 180
+        )
+    sine, cosine = np.sin(np.radians(strike_deg)), np.cos(np.radians(strike_deg))
+    events = events.assign(along_km=km @ [sine, cosine], across_km=km @ [cosine, -sine])
+    along = events["along_km"].to_numpy()
+    reach = np.ptp(np.quantile(along[counted], [0.01, 0.99]))
+    side = next((side for side in _CELLS_KM if reach <= _MOST_SEGMENTS * side), _CELLS_KM[-1])
+    segment, days = np.round(along / side), events["days"].to_numpy()
+    segments = np.unique(segment[counted])
+    table = windows.test([days[segment == n] for n in segments])
+    table.insert(0, "along_km", side * segments + 0.0)
+    columns = ["event_id", "time", "days", "magnitude", "depth_km", "along_km", "across_km"]
+    return (
+        events.loc[counted, columns].reset_index(drop=True),
+        table,
+        {"strike_deg": strike_deg, "segment_km": side},
+    )
 
 
 def _in_windows(events: pd.DataFrame, windows: Windows) -> np.ndarray:

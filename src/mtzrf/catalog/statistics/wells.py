@@ -11,9 +11,10 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from mtzrf.catalog.location.frame import on_ellipsoid_km
+from mtzrf.catalog.statistics.completeness import cutoff_for_counts
 from mtzrf.catalog.statistics.selection import Coverage, above_cutoff, days_from, in_region, inside, instant
 from mtzrf.catalog.statistics.settings import WellsSettings
-from mtzrf.catalog.tables import Flags, Floats, linked_groups
+from mtzrf.catalog.tables import Flags, Floats
 from mtzrf.earth.geodesy import RADIUS_KM
 from mtzrf.errors import InputError
 
@@ -24,7 +25,6 @@ _FAR_KM = 500.0  # far beyond any effect of injection
 
 CLASSES = ("none", "low", "moderate", "high")
 _PLACE = ["latitude", "longitude"]
-_LONG_CHAIN = 4  # a site's radius in merging distances, beyond which it is no single pad
 
 
 _FEWEST_PAIRS = 6  # of months, for a correlation
@@ -56,9 +56,10 @@ def compare_injection(
     down = Coverage.of(outages, months[0]).is_down(days_from(months[0], events["time"]))
     if down.any():
         logger.warning("Events during the outages are left out: %s", f"{down.sum():,}")
-    events = above_cutoff(events[~down], settings.mc)
+    events = events[~down]
     month = month_of(events["time"])
     events = events[~((month < months[0]) & bool(settings.start) | (month > months[-1]) & bool(settings.end))]
+    events, mc = _complete(events, months, settings)
     in_months = month_of(events["time"]).isin(months)
     if not in_months.all():
         logger.warning(
@@ -76,7 +77,6 @@ def compare_injection(
         if not (chosen := inside(settings.region, reports))[counts].any():
             raise InputError("No well is in the region; give it as west/east/south/north, in degrees")
         wells = site_table(reports[counts & chosen], bores, settings)
-    warn_of_chains(wells, settings.merge_km)
     wells = with_nearby_events(wells, events[in_months], settings.near_km)
     events = with_distances(in_region(events, settings.region), bores, every_site)
     if (nearest_km := events["well_distance_km"].median()) > _FAR_KM:
@@ -86,7 +86,7 @@ def compare_injection(
 
     monthly = monthly_table(months, reports[chosen], reports[counts & chosen], events, recorded)
     lags = lagged_correlation(monthly, settings.max_lag_months)
-    summary = _summary(wells, events, lags, settings) | {"quirks": quirks}
+    summary = _summary(wells, events, lags, settings) | {"mc": mc, "quirks": quirks}
     names = wells.pop("wells")
     wells = wells.assign(
         **{name: wells[name].dt.strftime("%Y-%m").fillna("") for name in ("first_month", "last_month")},
@@ -99,6 +99,19 @@ def compare_injection(
         events.reset_index(drop=True),
         summary,
     )
+
+
+def _complete(
+    events: pd.DataFrame, months: pd.DatetimeIndex, settings: WellsSettings
+) -> tuple[pd.DataFrame, float | None]:
+    """Above the Mc of the region and of the months compared, lest a better network look like a rising rate."""
+    counted = month_of(events["time"]).isin(months)
+    if settings.region:
+        counted &= inside(settings.region, events)
+    mc = settings.mc
+    if mc is None:
+        mc = cutoff_for_counts(events[counted], settings.mc_method, [])
+    return above_cutoff(events, mc), mc
 
 
 def _months(reports: pd.DataFrame, events: pd.DataFrame, settings: WellsSettings) -> pd.DatetimeIndex:
@@ -146,19 +159,32 @@ def _summary(
 def merge_wells(reports: pd.DataFrame, merge_km: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The reports with their ``bore`` and ``site``, and the bores: each well at each position listed for it.
 
-    Any two within the distance share a site, so a site can be a chain. A well with no position is its own site.
+    A well with no position is its own site.
     """
     bore = reports.groupby(["well", *_PLACE], dropna=False, observed=True).ngroup().to_numpy()
     bores = reports.iloc[np.unique(bore, return_index=True)[1]][["well", *_PLACE]].reset_index(drop=True)
     placed = bores["latitude"].notna().to_numpy()
     points, point = np.unique(_points(bores[placed]), axis=0, return_inverse=True)
-    first, second = KDTree(points).query_pairs(merge_km, output_type="ndarray").T
     site = len(points) + np.arange(len(bores))
-    site[placed] = linked_groups(first, second, len(points))[point.ravel()]
+    site[placed] = _pads(points, merge_km)[point.ravel()]
     bores = bores.assign(well=bores["well"].astype(str), site=pd.factorize(site)[0])
     if n_moved := np.sum(bores[placed].groupby("well")["site"].nunique() > 1):
         logger.warning("Wells listed at more than one site count at each, as listed: %s", f"{n_moved:,}")
     return reports.assign(bore=bore, site=bores["site"].to_numpy()[bore]), bores
+
+
+def _pads(points: Floats, merge_km: float) -> NDArray[np.intp]:
+    """A number for each group of wells that lie within the distance of one of them.
+
+    Linking every close pair would chain a dense field of small wells into one site of a high rate. Those with the
+    most neighbours gather theirs first, so a group that is compact is never parted.
+    """
+    near = KDTree(points).query_ball_point(points, merge_km)
+    pad = np.full(len(points), -1)
+    for n in np.argsort([-len(others) for others in near], kind="stable").tolist():
+        if pad[n] < 0:
+            pad[[other for other in near[n] if pad[other] < 0]] = n
+    return pad
 
 
 def site_table(reports: pd.DataFrame, bores: pd.DataFrame, settings: WellsSettings) -> pd.DataFrame:
@@ -191,17 +217,6 @@ def site_table(reports: pd.DataFrame, bores: pd.DataFrame, settings: WellsSettin
         last_month=active.max(),
         wells=names.str.join("; "),
     )
-
-
-def warn_of_chains(sites: pd.DataFrame, merge_km: float) -> None:
-    chained = sites["radius_km"][sites["radius_km"] > max(_LONG_CHAIN * merge_km, 1e-3)]
-    if len(chained):
-        logger.warning(
-            "%s sites are chains of close wells, and reach up to %.1f km from their centres; "
-            "lower merge_km under [wells] to part them",
-            f"{len(chained):,}",
-            chained.max(),
-        )
 
 
 def with_distances(events: pd.DataFrame, bores: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:

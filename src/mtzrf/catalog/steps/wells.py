@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mtzrf.catalog.formats.wells import read_wells
-from mtzrf.catalog.statistics.selection import read_outages
-from mtzrf.catalog.statistics.triggering import LEVEL
+from mtzrf.catalog.statistics.rate_changes import LEVEL
+from mtzrf.catalog.statistics.selection import earthquakes_of, read_outages
 from mtzrf.catalog.statistics.wells import Injection, compare_injection
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 
@@ -24,6 +24,7 @@ def wells(wells: Any, events: Any, *, outages: Any = None, **settings: Any) -> I
 def run(call: Call, wells: Any, events: Any, outages: Any = None) -> Result[Injection]:
     settings = call.settings.wells
     reports, events = read_wells(wells, settings.unit, settings.mend_positions), call.events(events, "time")
+    events = earthquakes_of(events, settings.only_earthquakes, call.settings.read)
     found = compare_injection(reports, events, None if outages is None else read_outages(outages), settings)
     files = tables_of(found, "wells", "monthly", "lags")
     files |= {"distances.csv": found.events, "wells.json": found.summary}
@@ -43,10 +44,11 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     )
     yield f"{summary['volume_bbl']:,.0f} bbl in all. {summary['n_sites']:,} sites; by mean rate, {classes}."
     if math.isfinite(summary["median_distance_km"]):
+        cutoff = "" if summary["mc"] is None else f" of M ≥ {summary['mc']:g}"
         yield (
-            "{n_events:,} events, {share_near:.0%} of them within {near_km:g} km of a well; the median distance is "
-            "{median_distance_km:.1f} km."
-        ).format(**summary)
+            "{n_events:,} events{cutoff}, {share_near:.0%} of them within {near_km:g} km of a well; the median "
+            "distance is {median_distance_km:.1f} km."
+        ).format(**summary, cutoff=cutoff)
     if summary["best_lag_months"] is None:
         yield "No correlation: it needs six months in which both the volume and the count are known, and vary."
         return

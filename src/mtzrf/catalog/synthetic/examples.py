@@ -26,6 +26,7 @@ EXAMPLES: dict[str, Callable[[Swarm], pd.DataFrame | str | Inventory | Stream]] 
     "true_stations.csv": lambda swarm: swarm.stations,
     "true_picks.csv": lambda swarm: swarm.arrivals.drop(columns="arrival_deg"),
     "sequence/events.csv": lambda swarm: sequence.sequence_events().drop(columns="generation"),
+    "sequence/shadow.csv": lambda swarm: sequence.shadowed_fault(),
     "sequence/regions.csv": lambda swarm: sequence.regions(),
     "sequence/truth.json": lambda swarm: json.dumps(sequence.TRUTH, indent=2) + "\n",
     "injection/wells.csv": lambda swarm: injection.injection_wells(),

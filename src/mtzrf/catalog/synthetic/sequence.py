@@ -8,6 +8,7 @@ from mtzrf.catalog.location.frame import Frame
 START = pd.Timestamp("2024-01-01", tz="UTC")
 TRUTH = {"mc": 1.5, "b": 1.0, "mu": 2.0, "k": 3.0, "alpha": 1.6, "c": 0.01, "p": 1.2}
 MAIN_SHOCK_DAY, MAIN_SHOCK_MAGNITUDE = 200.0, 5.8
+SHADOW, SHADOW_STRIKE_DEG, SHADOW_FACTORS = pd.Timestamp("2024-03-01", tz="UTC"), 140.0, (0.3, 2.0)
 
 _FRAME = Frame(37.0, -104.9)
 _HALF_WIDTH_KM = 40.0
@@ -57,6 +58,36 @@ def sequence_events() -> pd.DataFrame:
     small = small.assign(magnitude=np.round(TRUTH["mc"] - 0.1 * rng.geometric(0.3, len(small)), 1))
     events = pd.concat([events, small]).sort_values("time", ignore_index=True)
     return events.assign(event_id=1 + events.index)[["event_id", *events.columns]]
+
+
+def shadowed_fault(seed: int = 0, factors: tuple[float, float] = SHADOW_FACTORS) -> pd.DataFrame:
+    """A fault, from 46 days before a change of stress to 31 after, which scales the rate of each of its halves.
+
+    In the north-west half, 16 days before the change, an M 3.5 starts aftershocks that decay with p = 1.1.
+    """
+    rng, c, p = np.random.default_rng(seed), 0.02, 1.1
+    n_steady = rng.poisson(4 * 77 * max(1, *factors))
+    delay = c * rng.pareto(p - 1, rng.poisson(900 * max(1, *factors)))
+    day = np.r_[rng.uniform(-46, 31, n_steady), delay - 16]
+    along = np.r_[rng.uniform(-30, 30, n_steady), rng.normal(-20, 0.7, len(delay))]
+    factor = np.where(day < 0, 1, np.where(along < 0, *factors))
+    kept = (day < 31) & (rng.random(len(day)) * max(1, *factors) < factor)
+    day, along = np.r_[-16, day[kept]], np.r_[-20, along[kept]]
+    across, strike = rng.normal(0, 0.3, len(day)), np.radians(SHADOW_STRIKE_DEG)
+    latitude, longitude = _FRAME.to_degrees(
+        along * np.sin(strike) + across * np.cos(strike), along * np.cos(strike) - across * np.sin(strike)
+    )
+    magnitude = np.minimum(0.45 + rng.exponential(np.log10(np.e), len(day) - 1), 3.2).round(1)
+    events = pd.DataFrame(
+        {
+            "time": SHADOW + pd.TimedeltaIndex((day * 86_400e6).astype("timedelta64[us]")),
+            "latitude": latitude,
+            "longitude": longitude,
+            "depth_km": rng.uniform(3, 9, len(day)).round(2),
+            "magnitude": np.r_[3.5, magnitude],
+        }
+    )
+    return events.sort_values("time", ignore_index=True)
 
 
 def regions() -> pd.DataFrame:
