@@ -87,4 +87,6 @@ def test_one_sequence_is_all_clustered_and_a_steady_field_as_dense_is_not():
     assert (summary["threshold_method"], table["clustered"].mean()) == ("usual", pytest.approx(1, abs=0.05))
     days = np.sort(np.random.default_rng(0).uniform(0, 5, len(sequence)))
     steady = sequence.assign(time=sequence["time"].iloc[0] + pd.to_timedelta(days, "D"))
-    assert split(steady)[1]["clustered"].mean() < 0.05
+    summary, table = split(steady[steady["magnitude"] < 4])
+    assert summary["threshold_method"] == "shuffled"
+    assert table["clustered"].mean() < 0.1  # the 1% point of a hundred values is rough

@@ -177,7 +177,7 @@ def clustering(
             linked & (found.log10_eta >= threshold),
         )
         is_dense = loose.any() and np.median(found.log10_eta[loose]) < usual
-        if is_dense and not _is_steady(years[loose] * _YEAR_DAYS, exposure):
+        if is_dense and _is_sequence(years * _YEAR_DAYS, linked, loose, exposure):
             threshold, method, modes = usual, "usual", None
     clustered, ids = found.log10_eta < threshold, located["event_id"].to_numpy()
     root = np.where(clustered, found.parent, np.arange(len(ids)))
@@ -218,10 +218,12 @@ def _usual_threshold(
     return _USUAL_THRESHOLD + float(np.median(shift))
 
 
-def _is_steady(days: Floats, exposure: Exposure) -> bool:
-    """Whether these times are about as even as a background's, by Kolmogorov and Smirnov's test."""
-    test = kstest(exposure.elapsed(days) / exposure.days, "uniform")
-    return bool(test.statistic < _UNSTEADY or test.pvalue > 0.05)
+def _is_sequence(days: Floats, linked: np.ndarray, loose: np.ndarray, exposure: Exposure) -> bool:
+    """Whether the events are surely not steady in time, and their supposed background, which may be few, is not."""
+    whole, background = (
+        kstest(exposure.elapsed(days[some]) / exposure.days, "uniform") for some in (linked, loose)
+    )
+    return bool(whole.pvalue < 0.001 and background.pvalue < 0.05 and background.statistic > _UNSTEADY)
 
 
 def gaussian_mixture(values: Floats) -> Floats:
