@@ -130,7 +130,10 @@ def test_build_the_commands_by_hand_and_python_give_one_catalog(run):
 def test_association_alone_warns_of_an_event_that_it_missed(small_swarm, caplog):
     picks = small_swarm.arrivals
     picks = picks[(picks["event_id"] != "true005") | (picks["phase"] == "P")]
-    catalog.associate(pd.concat([picks, picks[:3].assign(station="UNLISTED")]), "stations.xml", "model.csv")
+    given = pd.concat([picks, picks[:3].assign(station="UNLISTED")]), "stations.xml", "model.csv"
+    catalog.associate(*given)
+    assert "in no event" not in caplog.text
+    catalog.associate(*given, preset="thesis")
     assert (
         f"in no event, from {picks['time'][picks['event_id'] == 'true005'].min():%Y-%m-%d %H:%M:%S}."
         in caplog.text

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from mtzrf.catalog.tables import Floats
+import pandas as pd
+
+from mtzrf.catalog.tables import Floats, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.formats.metadata import Channel, Sensor
 from mtzrf.formats.obspy_input import is_inventory
@@ -27,6 +29,11 @@ class Records:
     @cached_property
     def responses(self) -> Responses:
         return read_responses(self._metadata)
+
+    @property
+    def times(self) -> pd.DataFrame:
+        """The middle of each record, as a table's ``time``."""
+        return pd.DataFrame({"time": timestamps(self.waveforms.spans().mean(axis=1))})
 
 
 def open_records(work: Work, waveforms: Any, stations: Any = None, what: str = "records") -> Records:

@@ -5,6 +5,7 @@ In memory an ``event_id`` or ``station`` is text, "" where there is none; a ``ti
 """
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -20,8 +21,11 @@ logger = logging.getLogger(__name__)
 EVENTS = ("event_id", "time", "latitude", "longitude", "depth_km", "magnitude")
 PICKS = ("event_id", "station", "phase", "time", "probability")
 STATIONS = ("station", "latitude", "longitude", "elevation_m")
+SINCE = "site_since_s"
+"""The column of a table of stations that has a row for each site: from when the station stood there."""
 PLACE = ["latitude", "longitude", "depth_km"]
 NOT_LISTED = -1
+_UNDERSCORED = re.compile(r"^([A-Z\d]{1,2})_([A-Z\d]{2,5})(_[A-Z\d-]{0,2})?$")
 
 SD_PER_MAD = 1.4826
 """A normal distribution's standard deviation over its median absolute deviation."""
@@ -64,12 +68,26 @@ def find_stations(names: Iterable[str], listed: Sequence[str]) -> NDArray[np.int
     """The position of each name among those listed, or `NOT_LISTED`.
 
     Letter case does not count. STA matches NET.STA, either way round, unless two networks have that code.
+    NonLinLoc's NET_STA_LOC is NET.STA, where it is not listed as it stands.
     """
     codes, distinct = pd.factorize(np.asarray(list(names), object))
-    known = [name.upper() for name in listed]
+    known, wanted = [name.upper() for name in listed], [name.upper() for name in distinct]
+    position = _positions(wanted, known)
+    if (missing := position == NOT_LISTED).any():
+        position[missing] = _positions(_dotted(wanted), _dotted(known))[missing]
+    return position[codes]
+
+
+def _dotted(names: list[str]) -> list[str]:
+    """Two sensors of one station keep their own names."""
+    dotted = {name: _UNDERSCORED.sub(r"\1.\2", name) for name in names}
+    counts = Counter(dotted.values())
+    return [dotted[name] if counts[dotted[name]] == 1 else name for name in names]
+
+
+def _positions(wanted: list[str], known: list[str]) -> NDArray[np.int64]:
     exact = {name: n for n, name in reversed(list(enumerate(known)))}
     by_code = {name.rpartition(".")[2]: n for name, n in exact.items()}
-    wanted = [name.upper() for name in distinct]
     listed_networks = Counter(name.rpartition(".")[2] for name in exact)
     wanted_networks = Counter(name.rpartition(".")[2] for name in set(wanted) - set(exact) if "." in name)
 
@@ -81,7 +99,7 @@ def find_stations(names: Iterable[str], listed: Sequence[str]) -> NDArray[np.int
             return by_code[code] if listed_networks[code] == 1 else NOT_LISTED
         return exact.get(code, NOT_LISTED) if wanted_networks[code] == 1 else NOT_LISTED
 
-    return np.array([position(name) for name in wanted], np.int64)[codes]
+    return np.array([position(name) for name in wanted], np.int64)
 
 
 def at_listed_stations(
@@ -104,6 +122,22 @@ def at_listed_stations(
             names,
         )
     return table[found], position[found]
+
+
+def at_sites(picks: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.int64]]:
+    """As `at_listed_stations`, with the row of the site at which each pick's station then stood."""
+    picks, position = at_listed_stations(picks, list(stations["station"]))
+    if SINCE in stations:
+        # Sites are listed from the newest, so a pick goes on to the next until it is in one's time.
+        name, since_s, time_s = (
+            stations["station"].str.upper(),
+            stations[SINCE].to_numpy(),
+            seconds(picks["time"]),
+        )
+        has_older = (name == name.shift(-1)).to_numpy()
+        while (too_new := has_older[position] & (time_s < since_s[position])).any():
+            position += too_new
+    return picks, position
 
 
 def listed_records(recorded: Sequence[str], stations: pd.DataFrame) -> pd.DataFrame:

@@ -73,7 +73,12 @@ def weights(base_url: BaseUrl = None) -> None:
 
 
 @command
-def associate(picks: Picks, stations: Stations, model: Model) -> None:
+def associate(
+    picks: Picks,
+    stations: Stations,
+    model: Model,
+    preset: Annotated[str | None, option("NAME", "thesis, in which every event needs 2 S picks.")] = None,
+) -> None:
     """Group picks into events, and give each a first location."""
 
 
@@ -84,6 +89,9 @@ def locate(
     model: Model,
     events: Annotated[Path | None, file("First locations, whose other columns are kept.")] = None,
     joint: Joint = False,
+    hold_model: Annotated[
+        bool, option("--hold-model", "Keep the model, even if the picks reject it.")
+    ] = False,
 ) -> None:
     """Locate events from their picks, with errors."""
 
@@ -131,14 +139,14 @@ def convert(
             "--to",
             metavar="FORMAT",
             callback=lambda name: name.lower(),
-            help="csv, quakeml, hypodd or growclust.",
+            help="csv, quakeml, hypodd, growclust or nonlinloc.",
         ),
     ],
     picks: Annotated[Path | None, file("The events' picks, if FILE has none.")] = None,
     stations: Annotated[Path | None, file("Stations to convert too.")] = None,
     model: Annotated[Path | None, file("A velocity model to convert too.")] = None,
 ) -> None:
-    """Write a catalog as CSV or QuakeML, or as the input of hypoDD or GrowClust."""
+    """Write a catalog as CSV or QuakeML, or as the input of hypoDD, GrowClust or NonLinLoc."""
 
 
 @command

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mtzrf.catalog import associate
+from mtzrf.catalog import associate, compare
 from mtzrf.catalog.formats.picks import read_picks
 from mtzrf.catalog.location.association.associating import CHUNK_S, COLUMNS
-from mtzrf.catalog.tables import seconds
+from mtzrf.catalog.tables import seconds, timestamps
 from mtzrf.errors import InputError
 
 EDGE_S = CHUNK_S - 3600.0  # a scene starts at 01:00
@@ -113,12 +113,58 @@ def test_the_least_counts_and_probability_are_kept(scene, found):
     assert set(found[1].station) - set(picks.station) == {"S003"}
 
 
-def test_p_picks_alone_serve_if_no_s_is_asked_for_and_otherwise_it_is_said(scene_of, caplog):
+def test_p_picks_alone_serve_unless_s_is_asked_for(scene_of, caplog):
     scene = scene_of(n_events=10, reach=20)
     given = scene.picks[scene.picks.phase == "P"], scene.stations, scene.model()
-    assert associate(*given)[0].empty
-    assert "min_s" in caplog.text
-    assert len(associate(*given, min_s=0)[0]) == 10
+    marks = scene.marks(*associate(*given))
+    assert marks.recall == marks.precision == 1
+    assert associate(*given, preset="thesis")[0].empty
+    assert "min_s = 2" in caplog.text
+
+
+@pytest.mark.parametrize("slowness_s_km", [0, 0.04, 0.08, 0.125], ids=["glitch", "far", "teleseism", "Pn"])
+def test_a_plane_wave_is_no_local_event(scene, slowness_s_km, caplog):
+    rng, sites = np.random.default_rng(0), scene.stations
+    azimuth = np.linspace(0, 6, 10)[:, None]
+    along_km = 111 * (
+        np.sin(azimuth) * (sites.longitude.to_numpy() - 30) + np.cos(azimuth) * sites.latitude.to_numpy()
+    )
+    time_s = (
+        1.6e9 + 300 * np.arange(10)[:, None] + slowness_s_km * along_km + rng.normal(0, 0.1, along_km.shape)
+    )
+    picks = pd.DataFrame(
+        {"station": np.tile(sites.station, 10), "phase": "P", "time": timestamps(time_s.ravel())}
+    )
+    assert associate(picks, sites, scene.model())[0].empty
+    assert "may be a distant earthquake" in caplog.text
+    assert len(associate(picks, sites, scene.model(), min_s=0)[0]) > 0
+
+
+def test_the_anchorage_main_shock_is_found_without_s_and_scrambled_picks_give_nothing(
+    catalog_command, shared_data, tmp_path
+):
+    data = shared_data / "local/anchorage_nonlinloc"
+    picks, stations, model = (
+        next(data.glob("*.obs")),
+        data / "station_coordinates.txt",
+        data / "added/model.csv",
+    )
+    others = "--stations", stations, "--model", model
+    catalog_command("associate", picks, *others, "-o", tmp_path / "associated")
+    catalog_command("locate", tmp_path / "associated/picks.csv", *others, "-o", tmp_path / "located")
+    for step in ("associated", "located"):
+        matches = compare(data / "alaska.sum.grid0.loc.hyp", tmp_path / step / "events.csv", max_time_s=5)
+        assert (matches["status"] == "matched").sum() == 7
+        main = matches.sort_values("time_a").iloc[0]
+        assert main["n_s_b"] == 0
+        assert main["distance_km"] < 3
+        assert abs(main["depth_difference_km"]) < 3
+    picks = read_picks(picks)
+    for seed in range(3):
+        offset_s = np.random.default_rng(seed).uniform(-300, 300, 100)[pd.factorize(picks.station)[0]]
+        assert associate(picks.assign(time=picks.time + pd.to_timedelta(offset_s, "s")), stations, model)[
+            0
+        ].empty
 
 
 def test_unlisted_stations_are_counted_and_a_misplaced_one_is_named(scene, caplog):

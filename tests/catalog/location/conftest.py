@@ -31,6 +31,7 @@ def survey():
         elevations_m=(0, 0),
         term_s=0.0,
         line=False,
+        shift_deg=0.0,
         seed=0,
     ):
         rng = np.random.default_rng(seed)
@@ -40,6 +41,7 @@ def survey():
                 **scatter(rng, n_stations, centre, network_km),
             }
         ).assign(elevation_m=rng.uniform(*elevations_m, n_stations))
+        stations.loc[0, "latitude"] += shift_deg
         if line:
             stations["longitude"] = centre[1]
         events = pd.DataFrame(

@@ -70,14 +70,17 @@ def test_central_italy_is_fitted_from_a_wrong_model(shared_data, misses):
     assert found.model["vp_km_s"][:5].between(5, 6.6).all()
 
 
-def test_a_few_events_in_one_place_are_said_to_trade_off_with_the_model(survey, misses, caplog):
+def test_a_few_events_in_one_place_have_errors_that_hold_their_trade_off_with_the_model(
+    survey, misses, caplog
+):
     made = survey(6, 7, noise_s=0.02, events_km=1, depths_km=(7, 8), term_s=0.2)
     found = locate(made.picks, made.stations, made.model, joint=True)
     assert (
         "do not constrain every velocity at or above the events (in the layers with tops at 0 km"
         in caplog.text
     )
-    across_km, down_km = next(record.args for record in caplog.records if "trade off" in record.msg)
-    wrong = misses(found.events, made.events)
-    assert 3 * wrong["horizontal_error_km"].median() < wrong["across_km"].median() < 3 * across_km
-    assert wrong["down_km"].abs().median() < 3 * down_km
+    wrong = misses(found.events, made.events).median(numeric_only=True)
+    assert (
+        3 * wrong["relative_error_horizontal_km"] < wrong["across_km"] < 2.448 * wrong["horizontal_error_km"]
+    )
+    assert abs(wrong["down_km"]) < 1.96 * wrong["depth_error_km"] < 5

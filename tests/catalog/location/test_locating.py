@@ -122,10 +122,18 @@ def test_depth_keeps_to_its_limits(survey):
     bounded = located(made, max_depth_km=7).events
     assert bounded["depth_km"].to_numpy() == pytest.approx(7)
     assert "located" not in set(bounded["status"])
-    fixed = located(made, min_depth_km=10, max_depth_km=10).events
+    fixed, _, refined, _ = located(made, min_depth_km=10, max_depth_km=10)
+    assert refined is None
     assert (fixed[["depth_km", "depth_error_km"]] == [10, 0]).all(axis=None)
     with pytest.raises(InputError, match="swap them"):
         located(made, min_depth_km=10, max_depth_km=5)
+
+
+def test_no_event_is_put_in_the_water_of_a_model(survey):
+    made = survey(60, noise_s=0.1, elevations_m=(-3500, -3000), depths_km=(3.5, 4))
+    assert located(made).events["depth_km"].min() < 2
+    made.model = pd.DataFrame({"depth_km": [0, 3], "vp_km_s": [1.5, 6.0], "vs_km_s": [0, 3.5]})
+    assert located(made).events["depth_low_km"].min() == 3
 
 
 def test_the_analysts_alpine_fault_locations_are_found(shared_data, misses):

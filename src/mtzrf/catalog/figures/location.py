@@ -1,4 +1,4 @@
-"""How well the picks are fitted, and what the joint inversion found."""
+"""How well the picks are fitted, and the model that was found for them."""
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,12 @@ from mtzrf.drawing.style import DATA, FAINT, MODEL, new_figure
 
 _MOST_DOTS = 30_000  # more would only darken the cloud
 _WAVES = {"P": DATA, "S": MODEL}
+_ERRORS = {
+    "horizontal_error_km": ("horizontal", DATA, "-"),
+    "depth_error_km": ("depth", DATA, "--"),
+    "relative_error_horizontal_km": ("relative, horizontal", "0.6", "-"),
+    "relative_error_depth_km": ("relative, depth", "0.6", "--"),
+}
 
 
 def residuals_figure(events: pd.DataFrame, picks: pd.DataFrame) -> Figure:
@@ -22,10 +28,10 @@ def residuals_figure(events: pd.DataFrame, picks: pd.DataFrame) -> Figure:
     for wave in _WAVES:
         _by_distance(axes[wave], picks[picks["phase"] == wave], wave, limit_s)
     _by_station(axes["station"], picks)
-    errors = events[["horizontal_error_km", "depth_error_km"]].clip(1e-3, 1e3).dropna()
+    errors = events[list(_ERRORS)].clip(1e-3, 1e3).dropna()
     ax = axes["errors"]
-    for (name, km), style in zip(errors.items() if len(errors) else (), ("-", "--"), strict=False):
-        ax.ecdf(km, color=DATA, linestyle=style, label=str(name).partition("_")[0])
+    for name, (label, colour, style) in _ERRORS.items() if len(errors) else ():
+        ax.ecdf(errors[name], color=colour, linestyle=style, label=label)
         ax.legend(fontsize=8, loc="lower right")
     ax.set(xlabel="standard error (km)", ylabel="share of events")
     ax.set_xlim(0, max(1.3 * np.quantile(errors, 0.95), 0.01) if len(errors) else 1)
@@ -57,27 +63,37 @@ def _by_station(ax: Axes, picks: pd.DataFrame) -> None:
     ax.set(ylabel="median and quartiles (s)")
 
 
-def joint_figure(
-    start: pd.DataFrame, model: pd.DataFrame, terms: pd.DataFrame, events: pd.DataFrame
+def model_figure(
+    start: pd.DataFrame, model: pd.DataFrame, terms: pd.DataFrame | None, events: pd.DataFrame
 ) -> Figure:
-    """The model before and after, beside the events' depths, and maps of the station terms."""
-    figure = new_figure(11, 7, "Joint inversion")
-    axes = figure.subplot_mosaic(
-        [["model", "depths", "P"], ["model", "depths", "S"]], width_ratios=[3, 1, 3.4]
-    )
-    depth_km, terms = events["depth_km"].dropna(), terms[terms["n_p"] + terms["n_s"] > 0]
-    top_km = min(model["depth_km"].min(), -terms["elevation_m"].max() / 1000)
-    resolved_km = model["depth_km"][model["constrained"] != "neither"]
-    bottom_km = top_km + 1.5 * (np.append(resolved_km, [depth_km.quantile(0.99), top_km + 1]).max() - top_km)
+    """The model before and after, beside the events' depths; and after a joint inversion, maps of the station terms."""
+    depth_km, top_km = events["depth_km"].dropna(), model["depth_km"].min()
+    shown_km = [depth_km.quantile(0.99)]
+    if terms is None:
+        figure = new_figure(7, 7, "The picks reject the given model, and the events are located in this one")
+        axes = figure.subplot_mosaic([["model", "depths"]], width_ratios=[3, 1])
+    else:
+        figure = new_figure(11, 7, "Joint inversion")
+        axes = figure.subplot_mosaic(
+            [["model", "depths", "P"], ["model", "depths", "S"]], width_ratios=[3, 1, 3.4]
+        )
+        terms = terms[terms["n_p"] + terms["n_s"] > 0]
+        top_km = min(top_km, -terms["elevation_m"].max() / 1000)
+        shown_km += list(model["depth_km"][model["constrained"] != "neither"])
+        for wave in _WAVES:
+            _terms_map(axes[wave], terms, wave)
+    bottom_km = top_km + 1.5 * (max(*shown_km, top_km + 1) - top_km)
     ax = axes["model"]
     for wave, colour in _WAVES.items():
         name = f"v{wave.lower()}"
         before, after = (_profile(layers, name, top_km, bottom_km) for layers in (start, model))
-        ax.plot(*before, "--", color="0.5", linewidth=1, label="start" if wave == "S" else None)
-        ax.plot(*after, color=colour, label=f"{wave}, with its standard error")
-        error = np.repeat(model[f"{name}_error_km_s"].to_numpy(), 2)[: len(after[0])]
-        ax.fill_betweenx(after[1], after[0] - error, after[0] + error, color=colour, alpha=0.2, linewidth=0)
-        _terms_map(axes[wave], terms, wave)
+        ax.plot(*before, "--", color="0.5", linewidth=1, label="given" if wave == "S" else None)
+        ax.plot(*after, color=colour, label=wave + ", with its standard error" * (terms is not None))
+        if terms is not None:
+            error = np.repeat(model[f"{name}_error_km_s"].to_numpy(), 2)[: len(after[0])]
+            ax.fill_betweenx(
+                after[1], after[0] - error, after[0] + error, color=colour, alpha=0.2, linewidth=0
+            )
     ax.set(xlabel="velocity (km/s)", ylabel="depth (km)", ylim=(bottom_km, top_km))
     figure.legend(loc="outside lower left", ncols=3, fontsize=8, frameon=False)
     axes["depths"].hist(depth_km, 40, range=(top_km, bottom_km), orientation="horizontal", color=FAINT)

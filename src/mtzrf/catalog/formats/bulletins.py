@@ -1,4 +1,4 @@
-"""The formats that hold both events and their picks: QuakeML, Nordic, hypoDD's phases and VELEST's."""
+"""The formats that hold events and their picks: QuakeML, Nordic, NonLinLoc's .hyp, hypoDD's phases and VELEST's."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 from mtzrf.catalog.formats.event_lists import phase_header
 from mtzrf.catalog.formats.listing import Listing, calendar_s, class_weight, hypocentre
+from mtzrf.catalog.formats.nonlinloc import nonlinloc_files, parse_nonlinloc
 from mtzrf.catalog.formats.nordic import is_nordic, parse_nordic
 from mtzrf.catalog.formats.reading import Reading
 from mtzrf.formats.quakeml import is_quakeml, read_quakeml
@@ -28,6 +29,10 @@ def parse_bulletin(reading: Reading, with_picks: bool) -> Listing | None:
         return None
     if reading.is_xml:
         listing = _parse_quakeml(reading, with_picks)
+    elif files := nonlinloc_files(reading, ".hyp"):
+        listing = parse_nonlinloc(reading, files, with_picks)
+    elif nonlinloc_files(reading, ".obs"):
+        return None
     elif reading.is_folder or is_nordic(reading.head):
         listing = parse_nordic(reading, with_picks)
     elif any(map(_HYPODD_EVENT.match, reading.lines[:_LOOKED_AT])):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.event_lists import named_by_settings, parse_list, plain_list
 from mtzrf.catalog.formats.listing import Listing, unique_ids
+from mtzrf.catalog.formats.nonlinloc import nonlinloc_files
 from mtzrf.catalog.formats.picks import read_picks, tidy_picks
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
@@ -79,6 +80,10 @@ def read_arrivals(
 
 
 def _table(reading: Reading, listing: Listing | None) -> Table:
+    if not listing and nonlinloc_files(reading, ".obs"):
+        raise reading.error(
+            "holds NonLinLoc's picks, and no origins; give its .hyp, or locate the picks first"
+        )
     table = None if listing else reading.table(_COLUMNS)
     if not listing and reading.frame is None and not (table and table.has(LATITUDE)):
         table = table or named_by_settings(reading)

@@ -19,7 +19,7 @@ _PICK = ("event", "station", "phase", "time", "probability", "channel", "polarit
 
 
 class Listing:
-    """Times are POSIX seconds. A pick belongs to the event that was added last."""
+    """Times are POSIX seconds. A pick belongs to the event that was added last, unless another is named."""
 
     def __init__(self, reading: Reading, format: str, with_picks: bool) -> None:
         reading.format = format
@@ -36,8 +36,11 @@ class Listing:
         weight: float | None,
         channel: str = "",
         polarity: float | None = None,
+        *,
+        event: int | None = None,
     ) -> None:
-        self._picks.append((len(self.events) - 1, station, phase, time_s, weight, channel, polarity))
+        event = len(self.events) - 1 if event is None else event
+        self._picks.append((event, station, phase, time_s, weight, channel, polarity))
 
     def bad(self, number: int, line: str, what: str) -> None:
         self.problems[number] = f"{' '.join(line.split())[:60]!r} is not {what}; correct it"

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from mtzrf.catalog.formats.nonlinloc import nonlinloc_layers
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.formats.tables import Table
@@ -82,7 +83,10 @@ def _layers(rows: pd.DataFrame, nodes: bool) -> pd.DataFrame:
 
 
 def _model_of_program(reading: Reading) -> pd.DataFrame | None:
-    """The layers in a model96 or VELEST file, SEISAN's STATION0.HYP or hypoDD.inp. None for any other file."""
+    """The layers in a model96 or VELEST file, SEISAN's STATION0.HYP, hypoDD.inp or NonLinLoc's. None for any other."""
+    if (layers := nonlinloc_layers(reading)) is not None:
+        reading.format = "NonLinLoc"
+        return layers
     numbers = [_leading_numbers(line) for line in reading.head]
     for name, parse in (("model96", _model96), ("SEISAN", _seisan), ("hypoDD", _hypodd), ("VELEST", _velest)):
         if (layers := parse(reading, numbers)) is not None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mtzrf.catalog.formats.bulletins import parse_bulletin
 from mtzrf.catalog.formats.listing import Listing, from_classes
+from mtzrf.catalog.formats.nonlinloc import nonlinloc_files, parse_nonlinloc
 from mtzrf.catalog.formats.nordic import is_nordic
 from mtzrf.catalog.formats.reading import ID_NAMES, Reading, Source, event_ids
 from mtzrf.catalog.formats.settings import ReadSettings
@@ -79,6 +80,10 @@ def read_picks(
     reading = Reading(source, "picks", settings)
     if listing := parse_bulletin(reading, with_picks=True):
         picks = listed_picks(listing)
+    elif files := nonlinloc_files(reading, ".obs"):
+        listing = parse_nonlinloc(reading, files, with_picks=True)
+        picks = listing.pick_table()
+        reading.skip_bad(listing.problems, len(picks))
     elif (table := reading.table(_ANY_COLUMNS)) is None:
         raise reading.error("holds no picks; give a table whose header names station, phase and time")
     elif _has_lists(table):
@@ -91,6 +96,8 @@ def read_picks(
 def is_pick_table(source: Source) -> bool:
     """Whether the source is a table of picks, and so not a catalog."""
     reading = Reading(source, "picks")
+    if nonlinloc_files(reading, ".obs") and not nonlinloc_files(reading, ".hyp"):
+        return True
     if reading.is_folder or (reading.frame is None and (reading.is_xml or is_nordic(reading.head))):
         return False
     table = reading.table(_ANY_COLUMNS)

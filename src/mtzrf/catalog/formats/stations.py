@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mtzrf.catalog.formats.bare_rows import Layout, first_rows, fitting_layout, parse_rows
+from mtzrf.catalog.formats.nonlinloc import nonlinloc_stations
 from mtzrf.catalog.formats.reading import Reading, Source
 from mtzrf.catalog.formats.settings import ReadSettings
-from mtzrf.catalog.tables import STATIONS
+from mtzrf.catalog.tables import SINCE, STATIONS, Floats, seconds, timestamps
 from mtzrf.earth.geodesy import RADIUS_KM
-from mtzrf.formats.columns import LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, key, wrapped
+from mtzrf.formats.columns import LATITUDE, LONGITUDE, NETWORK, STATION_COLUMNS, Column, key, words, wrapped
+from mtzrf.formats.metadata import DAY_S, EARLIEST_S, LATEST_S
 from mtzrf.formats.stationxml import is_stationxml, read_stationxml
 from mtzrf.formats.tables import Table, station_names
 from mtzrf.records.notices import some
@@ -21,17 +24,25 @@ from mtzrf.records.notices import some
 _SAME_SITE_KM, _OTHER_SITE_KM = 0.05, 1.0  # a new survey; and a move that shifts P by about 0.2 s
 _NEAR_DEG = 3.0  # the size of a local network
 _SUMMARIES = ("total", "totals", "grand total", "average")
+_FAR_FUTURE_S = 1e12
+_START = Column("start", words("start_time start_date on_date begin installed from"), "time", required=False)
+_END = Column("end", words("end_time end_date off_date removed until to"), "time", required=False)
 
+_HASH = "HASH station list"
 _VELEST = re.compile(r"(\w{1,6}?) *(\d{1,2}\.\d{4})([NS]) *(\d{1,3}\.\d{4})([EW]) *(-?\d+) .*")
 _SEISAN = re.compile(r"([ -])(.{5})([ \d]\d)([ \d.]{5})([NS])([ \d]{2}\d)([ \d.]{5})([EW])([ \d-]{4})")
 _DATE = re.compile(r"\d{4}/\d\d/\d\d")
 
 
-def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.DataFrame:
+def read_stations(
+    source: Source, settings: ReadSettings | None = None, times_s: ArrayLike = (), every_site: bool = False
+) -> pd.DataFrame:
     """``station, latitude, longitude, elevation_m`` and any other columns, one row for each station.
 
     The source is a DataFrame, an ObsPy Inventory, a table, StationXML or a folder of it, or another program's
-    list. A station with no elevation is at sea level. One listed at places over 1 km apart is left out.
+    list. A station with no elevation is at sea level. One that has moved is where it stood at ``times_s``, or with
+    none where it is now. If it moved among them, ``every_site`` gives it a row for each site, the newest first, and
+    the column `SINCE`. Otherwise a station that is listed at places over 1 km apart is left out.
     """
     reading = Reading(source, "stations", settings)
     table = _table(reading)
@@ -49,12 +60,59 @@ def read_stations(source: Source, settings: ReadSettings | None = None) -> pd.Da
         longitude=wrapped(stations["longitude"]),
         elevation_m=np.nan_to_num(elevation_m),
     )
-    return reading.finished(_one_row_each(reading, stations), STATIONS)
+    epochs = pd.DataFrame({SINCE: -np.inf, "until_s": np.inf}, stations.index)
+    if not stations["station"].str.upper().is_unique and table.has(_START):
+        dates = table.read([_START, _END], others="drop").reindex(stations.index)
+        epochs.update(
+            pd.DataFrame({SINCE: seconds(dates["start"]), "until_s": seconds(dates["end"])}, dates.index)
+        )
+    if reading.format in ("StationXML", _HASH):
+        stations = stations.drop(columns=["start", "end"], errors="ignore")
+    stations, epochs = _in_force(stations, epochs, np.asarray(times_s, float))
+    moved = _has_moved(stations, epochs) & every_site
+    kept = _one_row_each(reading, stations[~moved])
+    if moved.any():
+        kept = pd.concat([kept, stations[moved].join(epochs[SINCE])]).fillna({SINCE: -np.inf})
+    if kept.empty:
+        raise reading.error(
+            "every station is listed at places over 1 km apart; keep only the right row of each"
+        )
+    return reading.finished(kept, STATIONS)
+
+
+def _in_force(
+    stations: pd.DataFrame, epochs: pd.DataFrame, times_s: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each station's epochs that hold any of the times, or else its nearest; the newest first."""
+    stations, epochs = stations.reset_index(drop=True), epochs.reset_index(drop=True)
+    name, times_s = stations["station"].str.upper(), np.sort(times_s[np.isfinite(times_s)])
+    since_s, until_s = epochs.to_numpy().T
+    times_s = times_s if len(times_s) else np.array([_FAR_FUTURE_S])
+    first, stop = np.searchsorted(times_s, [since_s, until_s])
+    padded_s = np.concatenate([[-2 * _FAR_FUTURE_S], times_s, [2 * _FAR_FUTURE_S]])
+    away_s = pd.Series(
+        np.where(
+            stop > first, -1, np.minimum(abs(since_s - padded_s[first]), abs(padded_s[stop + 1] - until_s))
+        )
+    )
+    rows = np.lexsort((-since_s, pd.factorize(name)[0]))
+    rows = rows[(away_s == away_s.groupby(name).transform("min")).to_numpy()[rows]]
+    return stations.iloc[rows], epochs.iloc[rows]
+
+
+def _has_moved(stations: pd.DataFrame, epochs: pd.DataFrame) -> pd.Series:
+    """For each row, whether its station has several places, each of which it left before it came to the next."""
+    name, place = stations["station"].str.upper(), stations[list(STATIONS[1:])]
+    is_other = (place != place.groupby(name).shift()).any(axis=1) & name.duplicated()
+    overlaps = is_other & (epochs["until_s"] > epochs[SINCE].groupby(name).shift() + DAY_S)
+    return is_other.groupby(name).transform("any") & ~overlaps.groupby(name).transform("any")
 
 
 def _table(reading: Reading) -> Table:
     if reading.is_folder or reading.is_xml:
         return Table.of_frame(reading, _stations_of_xml(reading))
+    if reading.frame is None and (sources := nonlinloc_stations(reading)):
+        return Table.of_frame(reading, _by_line(sources))
     table = reading.table(STATION_COLUMNS)
     is_bare = reading.frame is None and not (table and (table.has(LATITUDE) or table.has(LONGITUDE)))
     # A header of other names, such as "station x y", may put the coordinates in another order.
@@ -65,19 +123,26 @@ def _table(reading: Reading) -> Table:
 
 
 def _stations_of_xml(reading: Reading) -> pd.DataFrame:
-    """A row for each epoch of each station in a file or folder, the newest first."""
+    """A row for each epoch of each station in a file or folder."""
     reading.format = "StationXML"
     files = filter(is_stationxml, reading.files() if reading.is_folder else [reading])
     listed = [station for file in files for station in read_stationxml(file, "sensor")]
     if not listed:
         raise reading.error("has no stations in StationXML; give that, or a table of stations")
     rows = []
-    for own, ground_m, sensors, _ in sorted(listed, key=lambda station: -station.own.epoch.start_s):
-        channel, _, _, site = own.epoch
+    for own, ground_m, sensors, _ in listed:
+        channel, *span_s, site = own.epoch
         # The sensor may be down a borehole.
         elevation_m = sensors[0].epoch.sensor.elevation_m if sensors and ground_m is not None else ground_m
-        rows.append((f"{channel.network}.{channel.station}", site.latitude, site.longitude, elevation_m))
-    return pd.DataFrame(rows, columns=list(STATIONS)).sort_values("station", kind="stable")
+        rows.append(
+            (f"{channel.network}.{channel.station}", site.latitude, site.longitude, elevation_m, *span_s)
+        )
+    table = pd.DataFrame(rows, columns=[*STATIONS, "start", "end"]).sort_values("station", kind="stable")
+    dates = {
+        name: timestamps(table[name].where(table[name].between(EARLIEST_S, LATEST_S)))
+        for name in ("start", "end")
+    }
+    return table.assign(**dates).reset_index(drop=True)
 
 
 def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:
@@ -93,9 +158,7 @@ def _one_row_each(reading: Reading, stations: pd.DataFrame) -> pd.DataFrame:
     if moved := stations["station"][apart_km.between(_SAME_SITE_KM, _OTHER_SITE_KM)].tolist():
         reading.note(f"{some(moved)}: listed at places up to 1 km apart; the first, or the newest, is used")
     if doubtful := stations["station"][apart_km > _OTHER_SITE_KM].tolist():
-        detail = f" ({some(doubtful)}); keep only the right row of each"
-        if len(doubtful) == len(stations):
-            raise reading.error(f"every station is listed at places over 1 km apart{detail}")
+        detail = f" ({some(doubtful)}); keep only the right row of each, or part the times at a move"
         reading.skip("two_places", len(doubtful), "stations listed at places over 1 km apart", detail)
     return stations[apart_km <= _OTHER_SITE_KM]
 
@@ -106,7 +169,7 @@ def _stations_of_list(reading: Reading) -> pd.DataFrame | None:
         "hypoDD or GrowClust station list": _hypodd,
         "REAL station list": _real,
         "VELEST station list": _velest,
-        "HASH station list": _hash,
+        _HASH: _hash,
     }
     if any(map(_SEISAN.match, reading.head)):
         rows = _seisan(reading)
@@ -115,6 +178,10 @@ def _stations_of_list(reading: Reading) -> pd.DataFrame | None:
         rows = parse_rows(reading, name, layouts[name], lambda cells: not is_hypodd or _is_near(cells, first))
     else:
         return None
+    return _by_line(rows)
+
+
+def _by_line(rows: dict[int, dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"))
 
 
@@ -167,7 +234,10 @@ def _hash(cells: list[str]) -> dict[str, Any]:
     end = next((n for n, cell in enumerate(cells) if _DATE.fullmatch(cell)), 0)
     if end < 5:
         raise ValueError(cells)
-    return _place(cells[0], cells[end - 3], cells[end - 2], elevation_m=cells[end - 1])
+    return _place(cells[0], cells[end - 3], cells[end - 2], elevation_m=cells[end - 1]) | {
+        name: day.replace("/", "-") if _DATE.fullmatch(day) and "1900" < day < "2100" else ""
+        for name, day in zip(("start", "end"), [*cells[end:], ""], strict=False)
+    }
 
 
 def _seisan(reading: Reading) -> dict[int, dict[str, Any]]:

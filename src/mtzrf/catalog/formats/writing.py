@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from mtzrf.catalog.formats.nonlinloc import gtsrce_lines, layer_lines, obs_lines
 from mtzrf.catalog.formats.quakeml_writer import quakeml_parts
 from mtzrf.catalog.tables import PICKS, at_listed_stations, seconds
 from mtzrf.errors import InputError
@@ -19,7 +20,7 @@ from mtzrf.records.notices import some
 logger = logging.getLogger(__name__)
 
 
-FORMATS = ("csv", "quakeml", "hypodd", "growclust")
+FORMATS = ("csv", "quakeml", "hypodd", "growclust", "nonlinloc")
 
 
 Files = dict[str, pd.DataFrame | Iterable[str]]
@@ -44,8 +45,11 @@ def catalog_files(
 
     "csv" has each table under its own name, and "quakeml" has ``events.xml``. "hypodd" has ``event.dat``,
     ``phase.dat``, ``station.dat`` and ``model.inp``, and "growclust" ``evlist.txt``, ``stlist.txt`` and
-    ``vzmodel.txt``, each where its table is given. Only "csv" can do without events.
+    ``vzmodel.txt``, and "nonlinloc" ``picks.obs``, ``stations.in`` and ``model.in``, each where its table is
+    given. Only "csv" and "nonlinloc" can do without events.
     """
+    if format == "nonlinloc":
+        return _for_nonlinloc(picks if events is None else _of_events(picks, events), stations, model)
     if format == "csv" or events is None:
         tables = {"events": events, "picks": picks, "stations": stations, "model": model}
         return {f"{name}.csv": table for name, table in tables.items() if table is not None}
@@ -54,6 +58,28 @@ def catalog_files(
     if unplaced := int(events[["time", "latitude", "longitude"]].isna().any(axis=1).sum()):
         logger.warning("events with no time or place get no origin in QuakeML: %s", f"{unplaced:,}")
     return {"events.xml": quakeml_parts(events, _of_events(picks, events))}
+
+
+def _for_nonlinloc(
+    picks: pd.DataFrame | None, stations: pd.DataFrame | None, model: pd.DataFrame | None
+) -> Files:
+    """It finds a pick's station by its exact name, so the picks take those of the list."""
+    if picks is None or (picks["event_id"] == "").all():
+        raise InputError(
+            "NonLinLoc needs picks that have an event_id; give them as --picks, or associate them first"
+        )
+    if loose := int((picks["event_id"] == "").sum()):
+        logger.warning("picks of no event are left out: %s", f"{loose:,}")
+    picks = picks[picks["event_id"] != ""]
+    files: Files = {}
+    if stations is not None:
+        picks, position = at_listed_stations(picks, stations["station"].tolist())
+        stations = stations.assign(station=stations["station"].str.replace(r"\s", "_", regex=True))
+        picks = picks.assign(station=stations["station"].to_numpy()[position])
+        files["stations.in"] = gtsrce_lines(stations)
+    if model is not None:
+        files["model.in"] = layer_lines(model)
+    return {"picks.obs": obs_lines(picks), **files}
 
 
 def _for_relocation(

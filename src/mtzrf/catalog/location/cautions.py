@@ -48,7 +48,7 @@ def warn_of_unfit_stations(picks: pd.DataFrame) -> None:
 
 
 def warn_of_missed_events(picks: pd.DataFrame, stations: pd.DataFrame) -> None:
-    """Pickers often find no S in a large earthquake, and association then leaves it out.
+    """Waves that cross the whole network and fit no source inside the volume.
 
     ``picks`` are at listed stations, and have an ``event_id`` where they are in an event.
     """
@@ -68,7 +68,7 @@ def warn_of_missed_events(picks: pd.DataFrame, stations: pd.DataFrame) -> None:
             starts_s.append(time_s[first])
     if times := list(timestamps(starts_s[1:]).strftime("%Y-%m-%d %H:%M:%S")):
         logger.warning(
-            "Most stations have a clear P that is in no event, from %s. That may be a distant earthquake, or a large "
-            "one with too few S picks: look at the records, or set min_s = 0 under [associate]",
+            "Most stations have a clear P that is in no event, from %s. That may be a distant earthquake, a glitch "
+            "at every station, or an event with fewer S picks than min_s: look at the records",
             some(times),
         )

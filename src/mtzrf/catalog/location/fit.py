@@ -42,6 +42,8 @@ class Arrivals:
     elevation_m: Floats
     time_s: Floats
     weight: Floats
+    readings: Ints
+    """How many picks the event has of that phase at that station. They share their errors, and so one weight."""
 
     @classmethod
     def gather(
@@ -55,8 +57,8 @@ class Arrivals:
         readings, reading, repeats = np.unique(
             2 * sites + phase[usable], return_inverse=True, return_counts=True
         )
-        # Two readings of one phase at one station share their errors, so they share one weight.
-        weight[usable] /= np.sqrt(repeats[reading])
+        n_readings = np.ones(len(picks), np.int64)
+        n_readings[usable] = repeats[reading]
         size = event.max(initial=0) + 1
         enough = np.bincount(readings // (2 * len(stations)), minlength=size) >= FEWEST_PICKS
         enough &= np.bincount(np.unique(sites) // len(stations), minlength=size) >= FEWEST_STATIONS
@@ -84,6 +86,7 @@ class Arrivals:
             elevation_m=elevation_m[at],
             time_s=time_s[row] - np.repeat(time_s[early], count),
             weight=weight[row],
+            readings=n_readings[row],
         ), numbers
 
     def __len__(self) -> int:
@@ -107,6 +110,10 @@ class Arrivals:
         """The sum over each event's picks."""
         return np.add.reduceat(np.asarray(values, float), self.first)
 
+    def products(self, left: Floats, right: Floats) -> Floats:
+        """The sum over each event's picks of the outer product of their rows."""
+        return np.stack([self.total(right * column[:, None]) for column in left.T], axis=1)
+
     def of(self, events: Ints) -> "Arrivals":
         """Those events alone."""
         count = self.count[events]
@@ -116,26 +123,35 @@ class Arrivals:
 
 
 def pick_weights(picks: pd.DataFrame) -> Floats:
-    """What each pick's residual is multiplied by. In hypoDD's files a minus sign only marks a pick to be kept."""
+    """What divides each pick's reading error. In hypoDD's files a minus sign only marks a pick to be kept."""
     if "probability" not in picks:
         return np.ones(len(picks))
     return np.abs(picks["probability"].to_numpy(float, na_value=1.0))
 
 
 class Noise(NamedTuple):
-    """The standard error of a pick of weight 1: its phase's, and a part that grows with the path, in quadrature."""
+    """The standard error of a pick: its phase's, its weight's and a part that grows with the path, in quadrature.
+
+    A weight tells how well the onset was read, and nothing of the rock on the way. Where the model's errors are the
+    larger, a poor S is worth nearly as much as a good one, and it may be all that holds the depth.
+    """
 
     p_s: float = 0.1
     s_s: float = 0.15
     p_s_per_km: float = 5e-4
+    reading: float = 0.7
+    """The share of the phase's error that a weight divides."""
 
     @classmethod
     def given(cls, p_s: float) -> "Noise":
-        return cls(p_s, 1.5 * p_s, 0.0)
+        return cls(p_s, 1.5 * p_s, 0.0, 1.0)
 
     def errors_s(self, arrivals: Arrivals, trials: Floats) -> Floats:
-        own_s = np.where(arrivals.phase, self.s_s, self.p_s)
-        return np.hypot(own_s, self.p_s_per_km * _path_km(arrivals, trials)) / arrivals.weight
+        return np.sqrt(sum(self.variances(arrivals, _path_km(arrivals, trials))) * arrivals.readings)
+
+    def variances(self, arrivals: Arrivals, path_km: Floats) -> tuple[Floats, Floats, Floats]:
+        own = np.where(arrivals.phase, self.s_s, self.p_s) ** 2
+        return own, own * self.reading**2 * (arrivals.weight**-2 - 1), (self.p_s_per_km * path_km) ** 2
 
 
 def _path_km(arrivals: Arrivals, trials: Floats) -> Floats:
@@ -194,10 +210,7 @@ class Fit:
     @cached_property
     def normal(self) -> Floats:
         """Each event's normal matrix, made just regular."""
-        weighted = self.slopes * self.precision[:, None]
-        normal = np.stack(
-            [self.arrivals.total(weighted * column[:, None]) for column in self.slopes.T], axis=1
-        )
+        normal = self.arrivals.products(self.slopes, self.slopes * self.precision[:, None])
         return normal + np.eye(4) * (1e-12 * normal[:, TIME, TIME, None, None] + 1e-12)
 
     def noise(self) -> Noise:
@@ -208,17 +221,20 @@ class Fit:
         covariance = np.linalg.inv(self.normal)[self.arrivals.event]
         leverage = self.precision * np.einsum("ni,nij,nj->n", self.slopes, covariance, self.slopes)
         free = np.clip(1 - leverage, 1e-3, 1)
-        squares, counts = (self.residual_s * self.arrivals.weight) ** 2 / free, self.inlier * free
-        phase, path_km, usual = self.arrivals.phase, _path_km(self.arrivals, self.trials), np.log(Noise())
-        # Rows: the size of the errors, the ratio of S to P, and their growth with the path.
-        prior = np.array([[0.5, 0.5, 0], [-2.5, 2.5, 0], [-0.5, 0, 0.5]])
+        arrivals, usual = self.arrivals, np.log(Noise())
+        squares, counts = self.residual_s**2 / (free * arrivals.readings), self.inlier * free
+        path_km = _path_km(arrivals, self.trials)
+        # Rows: the size of the errors, the ratio of S to P, their growth with the path, and the weights' share.
+        prior = np.array([[0.5, 0.5, 0, 0], [-2.5, 2.5, 0, 0], [-0.5, 0, 0.5, 0], [0, 0, 0, 1.5]])
 
         def misfit(logs: Floats) -> tuple[float, Floats]:
-            own, path = np.exp(2 * logs[phase]), np.exp(2 * logs[2]) * path_km**2
-            ratio, departure = squares / (WIDTH * (own + path)), prior @ (logs - usual)
-            value = counts @ (np.log(own + path) / 2 + 4 * np.log1p(ratio)) + departure @ departure / 2
-            pull = counts * (1 - 8 * ratio / (1 + ratio)) / (own + path)
-            return value, np.append(np.bincount(phase, pull * own, 2), pull @ path) + departure @ prior
+            own, poor, path = Noise(*np.exp(logs)).variances(arrivals, path_km)
+            variance, departure = own + poor + path, prior @ (logs - usual)
+            ratio = squares / (WIDTH * variance)
+            value = counts @ (np.log(variance) / 2 + 4 * np.log1p(ratio)) + departure @ departure / 2
+            pull = counts * (1 - 8 * ratio / (1 + ratio)) / variance
+            slopes = [*np.bincount(arrivals.phase, pull * (own + poor), 2), pull @ path, pull @ poor]
+            return value, slopes + departure @ prior
 
-        bounds = np.log([(1e-4, 10), (1e-4, 10), (1e-8, 0.05)])
+        bounds = np.log([(1e-4, 10), (1e-4, 10), (1e-8, 0.05), (0.01, 1)])
         return Noise(*np.exp(minimize(misfit, usual, jac=True, method="L-BFGS-B", bounds=bounds).x).tolist())

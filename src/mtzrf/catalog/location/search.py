@@ -16,12 +16,14 @@ from mtzrf.catalog.tables import Floats
 
 RISE_95 = 2.1
 """The rise in misfit that bounds a 95% interval: half of 1.96², over the efficiency, and a little for the scale."""
+SDS_95 = 1.96
 
 _LEVELS = 48  # of station height in the grid; more stations share the nearest
 _DISTANCES = 96  # in the grid, which only has to lead to the right minimum
 _DEPTH_GROWTH = 1.13  # from one depth of the grid to the next, as errors grow with depth
 _HOPELESS = 25.0  # a rise in misfit from which no rival minimum is expected
 _RIVAL = 6.0  # a minimum this near the best in misfit is finished on rays too
+_ON_INTERFACE = 0.05  # of the width of the 68% range: nearer than that, an event is held by it
 _RETRIES = 12  # of a poor fit, each without another pick
 
 
@@ -45,10 +47,17 @@ class Locator:
     levels_m: Floats
     root_step: float
     grid: Floats
+    interfaces_km: Floats
 
     @classmethod
     def prepare(
-        cls, times: TravelTimes, arrivals: Arrivals, top_km: float, bottom_km: float, tops_km: Floats
+        cls,
+        times: TravelTimes,
+        arrivals: Arrivals,
+        top_km: float,
+        bottom_km: float,
+        tops_km: Floats,
+        n_levels: int = _LEVELS,
     ) -> "Locator":
         """The grid is scaled to the network, and has nodes at the model's interfaces."""
         spread_km = np.hypot(arrivals.east_km, arrivals.north_km)
@@ -61,21 +70,22 @@ class Locator:
         for top in tops_km[(tops_km > nodes[1]) & (tops_km < nodes[-2])]:
             nodes[np.argmin(np.abs(np.array(depths) - top))] = top
         levels_m = np.unique(arrivals.elevation_m)
-        if len(levels_m) > _LEVELS:
-            step_m = np.ptp(levels_m) / _LEVELS
+        if len(levels_m) > n_levels:
+            step_m = np.ptp(levels_m) / n_levels
             levels_m = np.unique(np.round(levels_m / step_m)) * step_m
         root_step = float(np.sqrt(12 * aperture_km)) / _DISTANCES
         distances = (root_step * np.arange(_DISTANCES + 1)) ** 2
         phases, heights = np.tile([0, 1], len(levels_m)), np.repeat(levels_m, 2)
         grid = times.times_s(phases[:, None, None], distances, nodes[:, None], heights[:, None, None])
-        return cls(times, top_km, bottom_km, nodes, levels_m, root_step, grid)
+        return cls(times, top_km, bottom_km, nodes, levels_m, root_step, grid, tops_km[1:])
 
     def search(
         self, arrivals: Arrivals, terms_s: Floats, noise: Noise, start: Floats | None = None
     ) -> Solutions:
         """`minima`, and the depths that fit nearly as well as the best."""
         best, rival = self.minima(arrivals, terms_s, noise, start)
-        return self._with_depth_range(self._exact(arrivals, terms_s, noise, best), best, rival)
+        exact = self._exact(arrivals, terms_s, noise, best)
+        return self._off_interfaces(exact, self._with_depth_range(exact, best, rival))
 
     def minima(
         self, arrivals: Arrivals, terms_s: Floats, noise: Noise, start: Floats | None = None
@@ -175,6 +185,22 @@ class Locator:
             if attempt < 2:
                 best[events] = descent(events, better[events])
         return Solutions(best, rival, *ends)
+
+    def _off_interfaces(self, descent: "_Descent", found: Solutions) -> Solutions:
+        """Put each event that an interface holds at the mean of the depths that fit.
+
+        There the misfit has a corner, which is the minimum for a wide range of true depths, and so draws a false sheet
+        of events. The mean is that of two half Gaussians, which reach the ends of the range.
+        """
+        best = found.best
+        up_km, down_km = (
+            (end[:, DEPTH] - best[:, DEPTH]) / SDS_95 for end in (found.shallowest, found.deepest)
+        )
+        away_km = np.abs(best[:, DEPTH, None] - self.interfaces_km).min(axis=1, initial=np.inf)
+        held = np.flatnonzero(away_km < _ON_INTERFACE * (down_km - up_km))
+        mean_km = best[:, DEPTH] + np.sqrt(2 / np.pi) * (up_km + down_km)
+        best[held, :MISFIT] = descent(held, best[held], depth_km=mean_km[held])[:, :MISFIT]
+        return found
 
     def _range_end(
         self, descent: "_Descent", events: Ints, best: Floats, direction: int

@@ -1,17 +1,27 @@
 """The settings of association and of location."""
 
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mtzrf.workflow.settings import File, Settings
 
+_THESIS = {"min_s": 2}
+
 
 class AssociateSettings(Settings):
     """Which groups of picks count as events, and where they are sought."""
 
+    preset: Literal["default", "thesis"] = Field(
+        "default", description="In the thesis every event needs 2 S picks."
+    )
     min_p: int = Field(3, ge=1, le=1000, description="The fewest P picks of an event.")
-    min_s: int = Field(2, ge=0, le=1000, description="The fewest S picks of an event.")
+    min_s: int | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="The fewest S picks of an event. By default 2, or none if 6 P picks or more show a nearby source.",
+    )
     min_picks: int = Field(5, ge=4, le=2000, description="The fewest picks of an event, P and S together.")
     min_score: float = Field(
         0.0,
@@ -44,6 +54,15 @@ class AssociateSettings(Settings):
         description="The greatest depth searched. By default two thirds of the network's width, from 20 to 200 km.",
     )
 
+    @property
+    def usual_min_s(self) -> int:
+        return _THESIS["min_s"] if self.min_s is None else self.min_s
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return (_THESIS if values.get("preset") == "thesis" else {}) | values
+
 
 class LocateSettings(Settings):
     """The section [locate]."""
@@ -53,7 +72,7 @@ class LocateSettings(Settings):
         ge=-9,
         le=700,
         description="The shallowest depth allowed, below sea level. By default, the height of the highest "
-        "station that has picks, or sea level if that is higher. Under the sea, give the sea floor.",
+        "station that has picks, or sea level if that is higher; or the sea floor, if the model has one.",
     )
     max_depth_km: float = Field(700.0, ge=-9, le=800, description="The greatest depth allowed.")
     pick_error_s: float | None = Field(
@@ -67,6 +86,10 @@ class LocateSettings(Settings):
         "",
         description="The station_terms.csv of an earlier joint inversion. Give its model.csv as the model.",
     )
+    hold_model: bool = Field(
+        False,
+        description="Locate in the model as it is given, even if the picks reject it. The errors allow for that.",
+    )
     joint: bool = Field(False, description="Solve for the velocities and station terms too, as VELEST does.")
     joint_events: int = Field(
         1000, ge=10, le=100_000, description="About how many well-recorded events the joint inversion uses."
@@ -75,7 +98,8 @@ class LocateSettings(Settings):
         10.0,
         ge=0,
         le=50,
-        description="Damping: how far the starting velocities may be wrong. With 0 they are held.",
+        description="How far the given velocities may be wrong: at the surface, or with joint in each layer. With 0 "
+        "they are taken as exact.",
     )
     term_sd_s: float = Field(
         0.2,

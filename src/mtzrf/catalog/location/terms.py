@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mtzrf.catalog.tables import Floats, at_listed_stations
+from mtzrf.catalog.tables import Floats, at_listed_stations, find_stations
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import Column
 from mtzrf.formats.tables import read_table
@@ -42,20 +42,23 @@ def read_terms(path: str | Path, stations: pd.DataFrame, used: ArrayLike = ()) -
     table, position = at_listed_stations(table.drop_duplicates(), list(stations["station"]), "station terms")
     if repeated := sorted(set(table["station"][pd.Series(position).duplicated().to_numpy()])):
         raise InputError(f"{path}: gives different terms for {some(repeated)}; keep one row for each station")
-    if len(without := np.setdiff1d(np.asarray(used, int), position)):
+    first = find_stations(stations["station"], list(stations["station"]))  # a station's sites share its terms
+    if len(without := np.setdiff1d(first[np.asarray(used, int)], position)):
         names = some(list(stations["station"].iloc[without]))
         logger.warning("%s has no terms for %s, so they are taken as 0", path, names)
     terms_s = np.zeros((len(stations), 2))
     terms_s[position] = table[list(TERMS)].fillna(0).to_numpy()
-    return terms_s
+    return terms_s[first]
 
 
 def terms_table(
     stations: pd.DataFrame, terms_s: Floats, errors_s: Floats, counts: np.ndarray
 ) -> pd.DataFrame:
-    """A row for each station. The arrays have a column for P and one for S."""
+    """A row for each station, that of its site with most picks. The arrays have a column for P and one for S."""
     table = stations[["station", "latitude", "longitude", "elevation_m"]].reset_index(drop=True)
     table[list(TERMS)] = terms_s
     table[["p_error_s", "s_error_s"]] = errors_s
     table[["n_p", "n_s"]] = counts.astype(int)
-    return table
+    return table.loc[np.sort(pd.Series(counts.sum(axis=1)).groupby(table["station"]).idxmax())].reset_index(
+        drop=True
+    )

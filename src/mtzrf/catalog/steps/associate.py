@@ -25,8 +25,8 @@ def associate(
 
 @step("read", "associate")
 def run(call: Call, picks: Any, stations: Any, model: Any) -> Result[tuple[pd.DataFrame, pd.DataFrame]]:
-    picks, stations = call.picks(picks, associated=False), call.stations(stations)
-    model = Model(call, model, picks)
+    picks = call.picks(picks, associated=False)
+    stations, model = call.stations(stations, picks, every_site=True), Model(call, model, picks)
     events, used, left = model.fit(
         lambda layers: associate_picks(picks, stations, layers, call.settings.associate, call.work)
     )

@@ -76,9 +76,9 @@ def build(
 
 @step("read", "pick", "associate", "locate", "magnitude", "relocate", "faults")
 def run(call: Call, waveforms: Any, stations: Any, model: Any, weights: Any = None) -> Result[Built]:
-    listed, layers = call.stations(stations), Model(call, model).layers
+    layers, records = Model(call, model).layers, open_records(call.work, waveforms, stations)
+    listed = call.stations(stations, records.times)
     check(call, listed, weights)
-    records = open_records(call.work, waveforms, stations)
     recorded = listed_records(records.waveforms.stations, listed)
     local_width_km(recorded)
     unlisted = set(records.waveforms.stations) - set(recorded["station"])
@@ -173,7 +173,7 @@ class _Chain:
             located = locate.run(self.call.changed("locate", joint=False), *inputs)
             logger.warning("Events are located in the model as given, without the joint inversion. %s", error)
         built.events, built.picks, built.model, built.station_terms = located.value
-        how = ", jointly with the model and station terms" * (built.model is not None)
+        how = ", jointly with the model and station terms" * (built.station_terms is not None)
         placed = built.events.dropna(subset="latitude")
         return f"{count(len(placed), 'event')}{how}; median RMS {placed['rms_s'].median():.3f} s"
 

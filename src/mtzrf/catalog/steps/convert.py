@@ -36,7 +36,7 @@ def run(
         if given.pop(name, None):
             logger.warning("--%s is not used, as the files of %s have no place for it", name, to)
     if is_pick_table(file):
-        if to != "csv" or picks:
+        if to not in ("csv", "nonlinloc") or picks:
             raise InputError(
                 f"{file}: holds picks, not events; give it as --picks beside its catalog, or --to csv"
             )
@@ -46,7 +46,7 @@ def run(
         arrivals = call.picks(picks, associated=to != "csv") if "picks" in given else None
     else:
         events, arrivals = read_events_and_picks(file, call.settings.read)
-    listed = call.stations(stations) if "stations" in given else None
+    listed = call.stations(stations, arrivals if events is None else events) if "stations" in given else None
     marked = (table for table in (events, arrivals) if table is not None)
     layers = Model(call, model, *marked).layers if "model" in given else None
     files = catalog_files(to, events, arrivals, listed, layers)

@@ -1,17 +1,18 @@
 """Hypocentres and their errors."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mtzrf.catalog.formats.events import read_arrivals
-from mtzrf.catalog.location.locating import Located, locate_events
+from mtzrf.catalog.location.locating import Located, Network
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 from mtzrf.catalog.tables import find_stations
+
+_ERRORS = ["horizontal_error_km", "depth_error_km", "relative_error_horizontal_km", "relative_error_depth_km"]
 
 
 def locate(
@@ -28,10 +29,13 @@ def locate(
 
     - ``events``: ``event_id, time, latitude, longitude, depth_km, magnitude``; a ``status`` that is "located" or
       says what is wrong; the standard errors ``horizontal_error_km, minor_error_km, error_azimuth_deg,
-      depth_error_km, time_error_s``; the 95% range ``depth_low_km, depth_high_km``; and ``rms_s, n_p, n_s,
-      n_outliers, gap_deg, nearest_km``. An event with too few picks keeps its row, without a place.
+      depth_error_km, time_error_s`` and the 95% range ``depth_low_km, depth_high_km``, which include the model's
+      error; ``relative_error_horizontal_km, relative_error_depth_km, relative_error_time_s``, which do not; and
+      ``rms_s, n_p, n_s, n_outliers, gap_deg, nearest_km``. An event with too few picks keeps its row, without a place.
     - ``picks``, with ``residual_s, distance_km, azimuth_deg, takeoff_deg, weight, outlier``.
-    - ``model`` and ``station_terms``, which are None unless ``joint=True``.
+    - ``model``, in which the events are located, if it is not the given one: with ``joint=True``, or if the picks
+      reject the given one and ``hold_model`` is not set. Otherwise None.
+    - ``station_terms``, which is None unless ``joint=True``.
     """
     return run.from_python("locate", picks, stations, model, events, jobs=jobs, **settings)
 
@@ -42,10 +46,9 @@ def run(call: Call, picks: Any, stations: Any, model: Any, events: Any = None) -
         picks, events = read_arrivals(picks, call.settings.read)
     else:
         picks, events = call.picks(picks), call.events(events)
-    stations, model, settings = call.stations(stations), Model(call, model, picks), call.settings.locate
-    solve = partial(locate_events, picks, stations, settings=settings, work=call.work, start=events)
-    without_joint = partial(solve, settings=settings.model_copy(update={"joint": False}))
-    found = model.fit(solve, without_joint if settings.joint else None)
+    stations, model = call.stations(stations, picks, every_site=True), Model(call, model, picks)
+    network = Network(picks, stations, call.settings.locate, events)
+    found = network.locate(model.fit(network.survey), call.work)
     found = found._replace(events=model.marked(found.events), picks=model.marked(found.picks))
     return Result(
         found, tables_of(found, *found._fields), _figures(found, stations, model.layers), _lines(found)
@@ -53,7 +56,7 @@ def run(call: Call, picks: Any, stations: Any, model: Any, events: Any = None) -
 
 
 def _figures(found: Located, stations: pd.DataFrame, layers: pd.DataFrame) -> Figures:
-    from mtzrf.catalog.figures.location import joint_figure, residuals_figure
+    from mtzrf.catalog.figures.location import model_figure, residuals_figure
     from mtzrf.catalog.figures.seismicity import seismicity_figure
 
     picked = np.isin(
@@ -62,17 +65,21 @@ def _figures(found: Located, stations: pd.DataFrame, layers: pd.DataFrame) -> Fi
     yield "events.png", lambda: seismicity_figure(found.events, stations[picked], title="Located events")
     yield "residuals.png", lambda: residuals_figure(found.events, found.picks)
     if found.model is not None:
-        yield "model.png", lambda: joint_figure(layers, found.model, found.station_terms, found.events)
+        yield "model.png", lambda: model_figure(layers, found.model, found.station_terms, found.events)
 
 
 def _lines(found: Located) -> Iterator[str]:
     placed = found.events.dropna(subset="latitude")
-    how = ", jointly with the model and station terms" * (found.model is not None)
+    how = ", jointly with the model and station terms" * (found.station_terms is not None)
+    how = how or ", in the refined model of model.csv" * (found.model is not None)
     yield f"{len(placed):,} of {len(found.events):,} events are located{how}."
     if len(used := found.picks["residual_s"][found.picks["weight"] > 0]):
-        across_km, down_km = placed[["horizontal_error_km", "depth_error_km"]].median()
         yield (
             f"The RMS residual is {np.sqrt(np.mean(used**2)):.3f} s, from {len(used):,} picks; outliers left "
             f"out: {found.picks['outlier'].sum():,}."
         )
-        yield f"Median standard errors are {across_km:.2g} km horizontally and {down_km:.2g} km in depth."
+        errors = placed[_ERRORS].median()
+        yield (
+            "Median standard errors, with the model's, are {:.2g} km horizontally and {:.2g} km in depth; relative to "
+            "neighbours, {:.2g} and {:.2g} km.".format(*errors)
+        )

@@ -38,7 +38,8 @@ def run(
                 "A reference catalog serves only to fit a scale; leave out --scale or --reference"
             )
         reference = call.events(reference, "time", "magnitude")
-    events, listed = call.events(events, "time", "latitude", "longitude", "depth_km"), call.stations(stations)
+    events = call.events(events, "time", "latitude", "longitude", "depth_km")
+    listed = call.stations(stations, events)
     picks = None if picks is None else call.picks(picks)
     records = open_records(call.work, waveforms, stations)
     if not records.responses:

@@ -47,7 +47,7 @@ def run(
 ) -> Result[Matches]:
     events, picks = call.events(events, "time"), call.picks(events if picks is None else picks)
     tables = {
-        "stations": None if stations is None else call.stations(stations),
+        "stations": None if stations is None else call.stations(stations, events),
         # It comes from another agency than the local catalog, whose quirks [read] describes.
         "distant": None if distant is None else read_events(distant),
         "reviewed": None if reviewed is None else call.picks(reviewed, associated=False),

@@ -44,23 +44,16 @@ class Model:
                 logger.warning("The model's rows are taken as nodes, as they were for these events or picks")
             self._take_as_nodes()
 
-    def fit(
-        self, solve: Callable[[pd.DataFrame], Fit], trial: Callable[[pd.DataFrame], Fit] | None = None
-    ) -> Fit:
-        """``solve(layers)``, with gradients between the rows if uniform layers do not fit and that mends it.
-
-        ``trial`` decides in its place, where ``solve`` would change the model to fit.
-        """
+    def fit(self, solve: Callable[[pd.DataFrame], Fit]) -> Fit:
+        """``solve(layers)``, with gradients between the rows if uniform layers do not fit and that mends it."""
         if not self._is_open:
             return solve(self.layers)
-        found, warnings = _quietly(trial or solve, self.layers)
+        found, warnings = _quietly(solve, self.layers)
         if s_minus_p_bias_s(found[1]):
-            other, other_warnings = _quietly(trial or solve, _with_gradients(self.layers))
+            other, other_warnings = _quietly(solve, _with_gradients(self.layers))
             if _fits_better_as_nodes(found, other):
                 found, warnings = other, other_warnings
                 self._take_as_nodes()
-        if trial:
-            return solve(self.layers)
         for warning in warnings:
             logger.warning("%s", warning)
         return found

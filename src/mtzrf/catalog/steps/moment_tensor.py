@@ -44,8 +44,8 @@ def run(
 ) -> Result[MomentTensors]:
     if (model is None) == (greens is None):
         raise InputError("Give either --model, a layered model, or --greens, a folder of Green's functions")
-    settings, listed = call.settings.moment_tensor, call.stations(stations)
     events = call.events(events, "time", "latitude", "longitude")
+    settings, listed = call.settings.moment_tensor, call.stations(stations, events)
     if model is None:
         greens = SuppliedGreens(greens, settings)
     else:

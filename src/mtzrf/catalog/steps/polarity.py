@@ -71,7 +71,7 @@ def _traced(call: Call, table: pd.DataFrame, events: Any, stations: Any, model: 
     events = call.events(events, "latitude", "longitude", "depth_km")
     if len(events) == 1 and (table["event_id"] == "").all():
         table["event_id"] = events["event_id"].iloc[0]
-    stations, layers = call.stations(stations), Model(call, model, events, table).layers
+    stations, layers = call.stations(stations, events), Model(call, model, events, table).layers
     return with_traced_rays(table, events, stations, layers, call.settings.polarity)
 
 

@@ -47,7 +47,7 @@ def measure(
     call: Call, waveforms: Any, events: Any, picks: Any, stations: Any, model: Any
 ) -> Result[pd.DataFrame]:
     events, picks = call.events(events, "time", *_EPICENTRE), call.picks(picks)
-    listed, layers = call.stations(stations), Model(call, model, events, picks).layers
+    listed, layers = call.stations(stations, events), Model(call, model, events, picks).layers
     records = open_records(call.work, waveforms, stations).waveforms
     times = differential_times(records, events, picks, listed, layers, call.settings.relocate, call.work)
     return Result(times, {"dt.cc": partial(write_times, times=times)})
@@ -65,7 +65,8 @@ def run(
 ) -> Result[pd.DataFrame]:
     if not (times is None) == (waveforms is not None) == (picks is not None):
         raise InputError("Give either --times, or both --waveforms and --picks")
-    events, listed = call.events(events, *["time"] * (times is None), *_EPICENTRE), call.stations(stations)
+    events = call.events(events, *["time"] * (times is None), *_EPICENTRE)
+    listed = call.stations(stations, events)
     picks = [] if picks is None else [call.picks(picks)]
     layers, settings = Model(call, model, events, *picks).layers, call.settings.relocate
     files: dict[str, Any] = {}

@@ -13,6 +13,7 @@ from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.formats.picks import read_picks
 from mtzrf.catalog.formats.stations import read_stations
 from mtzrf.catalog.settings import SECTIONS, CatalogSettings
+from mtzrf.catalog.tables import seconds
 from mtzrf.catalog.work import Work
 from mtzrf.workflow.parallel import Workers
 from mtzrf.workflow.settings import Layer, layered, merge, plain
@@ -64,8 +65,14 @@ class Call:
             return source.table
         return read_picks(source, associated, self.settings.read)
 
-    def stations(self, source: Any) -> pd.DataFrame:
-        return source.table if isinstance(source, Checked) else read_stations(source, self.settings.read)
+    def stations(
+        self, source: Any, during: pd.DataFrame | None = None, *, every_site: bool = False
+    ) -> pd.DataFrame:
+        """Where they stood at the times of the events or picks ``during``."""
+        if isinstance(source, Checked):
+            return source.table
+        times_s = () if during is None or "time" not in during else seconds(during["time"])
+        return read_stations(source, self.settings.read, times_s, every_site)
 
     def changed(self, section: str, **values: Any) -> "Call":
         """The same call, with other values for some settings."""

@@ -49,7 +49,8 @@ def run(
     model: Any = None,
     envelope: Any = None,
 ) -> Result[Stressgrams]:
-    events, listed = call.events(events, "time", "latitude", "longitude"), call.stations(stations)
+    events = call.events(events, "time", "latitude", "longitude")
+    listed = call.stations(stations, events)
     layers = default_model() if model is None else Model(call, model, events).layers
     envelope = None if envelope is None else read_envelope(envelope)
     fault = Receiver(parse_plane(receiver), depth_km, layers, envelope, call.settings.stressgram)

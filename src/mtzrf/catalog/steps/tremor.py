@@ -25,8 +25,8 @@ def locate_tremor(waveforms: Any, stations: Any, model: Any, *, jobs: int = 1, *
 
 @step("read", "tremor")
 def run(call: Call, waveforms: Any, stations: Any, model: Any) -> Result[Tremor]:
-    listed, layers = call.stations(stations), Model(call, model).layers
-    records = usable(open_records(call.work, waveforms, stations).waveforms, call.settings.tremor)
+    layers, opened = Model(call, model).layers, open_records(call.work, waveforms, stations)
+    listed, records = call.stations(stations, opened.times), usable(opened.waveforms, call.settings.tremor)
     network = survey(records, listed, layers, call.settings.tremor)
     found = find_tremor(records, network, call.work)
     return Result(

@@ -28,8 +28,8 @@ _WORKS = {
 _CAVEATS = {
     "Association": "The catalog is automatic. Events with few picks may be false, and small ones are missed, most "
     "of all near a larger one in time.",
-    "Location": "The errors of a location come from the scatter of its picks. They leave out a wrong velocity "
-    "model, which can shift all events together, most of all in depth.",
+    "Location": "The errors of a location include those of the velocity model, as far as the picks show them. "
+    "Neighbouring events share that part, most of all in depth.",
     "Magnitudes": "A magnitude scale that was made for another region can be off by some tenths. Near the noise, "
     "magnitudes come out too high.",
     "Relocation": "Relocation sharpens each cluster, and leaves its centre where it was. The residuals of picks, and "
@@ -45,13 +45,16 @@ def methods(built: Built, settings: CatalogSettings) -> dict[str, str]:
     paragraphs = {
         "Picking": _picking(built, settings),
         "Association": "Picks are grouped into events by a search over places and origin times, after REAL (Zhang "
-        f"and others, 2019). An event needs {associate.min_p} P picks, {associate.min_s} S picks and "
-        f"{associate.min_picks} in all, and must fit better than unrelated picks would by chance.",
+        f"and others, 2019). An event needs {associate.min_p} P picks, {associate.usual_min_s} S picks"
+        + " (or none, with 6 P picks on a curved front)" * (associate.min_s is None)
+        + f" and {associate.min_picks} in all, and must fit better than unrelated picks would by chance.",
         "Location": "Each event is located from the first arrivals in the layered model, with the stations' "
         "elevations, and with weights that discount outlying picks."
         + " The model's rows are taken as nodes with gradients between them." * bool(settings.read.nodes)
         + " The velocities and station terms are solved for too, as in VELEST (Kissling and others, 1994)."
-        * (built.model is not None),
+        * (built.station_terms is not None)
+        + " The picks reject the given model, so its speeds are refined, smoothly with depth."
+        * (built.model is not None and built.station_terms is None),
         "Magnitudes": "Records are converted to those of a Wood-Anderson seismometer (Uhrhammer and Collins, 1990). "
         f"An event's ML is the median of its readings, on {_scale(settings)}.",
         "Relocation": f"Records of each event and its {relocate.neighbours} nearest neighbours are filtered from "
@@ -83,7 +86,7 @@ def citations(built: Built, settings: CatalogSettings, stations: list[str]) -> l
         "Zhu": is_phasenet,
         "Allen": not is_phasenet,
         "Zhang": "Association" in done,
-        "Kissling": built.model is not None,
+        "Kissling": built.station_terms is not None,
         "Uhrhammer": "Magnitudes" in done,
         "Hutton": "Magnitudes" in done and is_standard,
         "Trugman": "Relocation" in done,

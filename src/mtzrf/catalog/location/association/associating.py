@@ -14,13 +14,13 @@ from mtzrf.catalog.location.association.scanning import RATE_WINDOW_S
 from mtzrf.catalog.location.association.volume import Volume, make_grid
 from mtzrf.catalog.location.cautions import warn_of_missed_events, warn_of_unfit_model
 from mtzrf.catalog.location.settings import AssociateSettings
-from mtzrf.catalog.tables import EVENTS, PICKS, Floats, at_listed_stations, seconds, timestamps
+from mtzrf.catalog.tables import EVENTS, PICKS, Floats, at_sites, seconds, timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
-ALGORITHM = 2
+ALGORITHM = 3
 CHUNK_S = 4 * 3600  # enough events to learn the stations' delays from, in seconds of work
 EDGE_S = 30.0
 """Both chunks report an event this near their edge, since they may not agree on which side it lies."""
@@ -89,7 +89,7 @@ def _usable(
     if "probability" in picks:
         picks = picks[~(picks["probability"] < settings.min_probability)]
     stations = stations.sort_values("station", kind="stable")
-    picks, position = at_listed_stations(picks, stations["station"].tolist())
+    picks, position = at_sites(picks, stations)
     used, number = np.unique(position, return_inverse=True)
     time_s, channel = seconds(picks["time"]), 2 * number + (picks["phase"] == "S").to_numpy()
     order = np.lexsort((channel, time_s))
@@ -106,7 +106,7 @@ def _obstacle(channel: NDArray[np.int64], settings: AssociateSettings) -> str | 
         return None
     return (
         f"the stations with P picks number {n_p} and those with S picks {n_s}, and an event needs "
-        f"min_p = {settings.min_p}, min_s = {settings.min_s} and min_picks = {settings.min_picks}; "
+        f"min_p = {settings.min_p}, min_s = {settings.usual_min_s} and min_picks = {settings.min_picks}; "
         "add stations, or lower those under [associate]"
     )
 

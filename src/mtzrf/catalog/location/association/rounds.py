@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mtzrf.catalog.location.association import refining
 from mtzrf.catalog.location.association.scanning import (
     MEAN_WIDTHS,
+    WIDTHS_PER_SD,
     Arrivals,
     Expectations,
     index_arrivals,
@@ -32,6 +33,10 @@ LENIENCE = 3.0
 """The first search overrates the unrelated picks, so events this far under the lowest score are carried along."""
 TEACHING_PICKS = 8
 """Events with this many picks measure the stations' delays and the scatter of the residuals."""
+P_ALONE = 6
+"""So many P picks need no S, which pickers miss in large earthquakes: two more than a source can fit."""
+CURVED = 16.0
+"""But their front must be curved: a plane wave's chi-square exceeds the source's by this, four standard deviations."""
 SOURCE = ("east_km", "north_km", "depth_km", "origin_s", "score")
 
 
@@ -51,7 +56,8 @@ class Event:
 
 
 def has_enough(n_p: int, n_s: int, settings: AssociateSettings) -> bool:
-    return n_p >= settings.min_p and n_s >= settings.min_s and n_p + n_s >= settings.min_picks
+    needs_s = settings.min_s is not None or n_p < P_ALONE
+    return n_p >= settings.min_p and n_s >= needs_s * settings.usual_min_s and n_p + n_s >= settings.min_picks
 
 
 @dataclass
@@ -134,6 +140,19 @@ class Round:
         n_s = int(np.count_nonzero(chosen[1::2] >= 0))
         return has_enough(int(np.count_nonzero(chosen >= 0)) - n_s, n_s, self.settings)
 
+    def _is_local(self, chosen: NDArray[np.int64], fit: Floats) -> bool:
+        """A distant earthquake, or a glitch at every station, also gives P picks without S. It arrives as a plane."""
+        if np.count_nonzero(chosen[1::2] >= 0) >= self.settings.usual_min_s:
+            return True
+        station = np.flatnonzero(chosen[::2] >= 0)
+        per_s = WIDTHS_PER_SD / fit[2 * station, refining.WIDTH]
+        time_s = self.arrivals.time_s[chosen[2 * station]]
+        plane = np.column_stack([self.grid.stations_km[station, :2], np.ones(len(station))]) * per_s[:, None]
+        times = (time_s - time_s[0]) * per_s
+        left = times - plane @ np.linalg.lstsq(plane, times)[0]
+        own = fit[2 * station, refining.RESIDUAL] * per_s
+        return bool(left @ left > own @ own + CURVED)
+
     def _searched(self, anchor: int) -> Event | None:
         ratio, node, origin_s = scan(self.expected, self.arrivals, anchor)
         if ratio <= max(SCAN_FLOOR + self.min_score, 0):
@@ -145,7 +164,7 @@ class Round:
         source, chosen = start.copy(), np.empty(n_channels, np.int64)
         fit = np.empty((n_channels, refining.FIT_COLUMNS))
         score = refining.refine(self.grid, self.arrivals, node, source, first_iteration, chosen, fit)
-        if score >= self.min_score and self._has_enough(chosen):
+        if score >= self.min_score and self._has_enough(chosen) and self._is_local(chosen, fit):
             return Event(score, node, source, chosen, fit)
         return None
 
