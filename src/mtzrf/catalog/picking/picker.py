@@ -37,7 +37,7 @@ from mtzrf.workflow.fingerprint import fingerprint
 
 logger = logging.getLogger(__name__)
 
-ALGORITHM = 3
+ALGORITHM = 2
 
 _GET_WEIGHTS = "run `mtzrf catalog weights` once, or give --weights"
 # A chunk's table has one row of this phase if any of its records could be used, even if they gave no pick.
@@ -64,8 +64,9 @@ def choose_picker(weights: str | os.PathLike[str] | None, settings: PickSettings
         raise InputError(f'method = "phasenet" needs weights, and the cache has none; {_GET_WEIGHTS}')
     else:
         logger.warning("Picking by STA/LTA and AIC, as there are no weights. For PhaseNet, %s", _GET_WEIGHTS)
+    unfiltered = settings.model_copy(update={"high_pass_hz": 0.0})  # the filter is PhaseNet's alone
     return Picker(
-        "STA/LTA and AIC", partial(pick_sta_lta, settings=settings), fingerprint(ALGORITHM, settings)
+        "STA/LTA and AIC", partial(pick_sta_lta, settings=settings), fingerprint(ALGORITHM, unfiltered)
     )
 
 
