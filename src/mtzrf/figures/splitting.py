@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from mtzrf.drawing.style import DATA, FAINT, MODEL, TRUTH, new_figure
@@ -18,18 +19,17 @@ def splitting_page(name: str, stack: xr.Dataset) -> Figure:
     if "harmonics" not in stack:
         figure.text(0.5, 0.5, "This stack was stored without its harmonics.", ha="center")
         return figure
-    grid = figure.add_gridspec(2)
-    top, bottom = map(figure.add_subfigure, (grid[0], grid[1]))
-    axes = top.subplot_mosaic("RTP", per_subplot_kw={"P": {"projection": "polar"}})
+    figure.set_layout_engine("none")  # which would take as long as all the drawing
     shown = stack.sel(_SHOWN)
-    for component in "RT":
-        _draw_section(shown, component, axes[component])
-    _draw_harmonics(shown, bottom.subplots())
-    _draw_resamples(stack, axes["P"])
+    _draw_section(shown, "R", figure.add_axes((0.07, 0.56, 0.25, 0.35)))
+    mesh = _draw_section(shown, "T", figure.add_axes((0.36, 0.56, 0.25, 0.35)))
+    figure.colorbar(mesh, figure.add_axes((0.62, 0.56, 0.012, 0.35)), label="amplitude")
+    _draw_resamples(stack, figure.add_axes((0.74, 0.57, 0.22, 0.31), projection="polar"))
+    _draw_harmonics(shown, figure.add_axes((0.07, 0.07, 0.91, 0.37)))
     return figure
 
 
-def _draw_section(stack: xr.Dataset, component: str, ax: Axes) -> None:
+def _draw_section(stack: xr.Dataset, component: str, ax: Axes) -> QuadMesh:
     """Splitting makes R early along the fast axis, and turns T over at each axis."""
     image, reach = stack["by_azimuth"].sel(component=component), float(abs(stack["harmonics"][0, 0]).max())
     mesh = ax.pcolormesh(
@@ -49,7 +49,7 @@ def _draw_section(stack: xr.Dataset, component: str, ax: Axes) -> None:
         ax.set(title="Radial, before any correction", ylabel=depth_label(stack))
     else:
         ax.set(title="Transverse" if image.any() else "No transverse was given")
-        ax.figure.colorbar(mesh, label="amplitude")
+    return mesh
 
 
 def _draw_harmonics(stack: xr.Dataset, ax: Axes) -> None:

@@ -30,7 +30,7 @@ AZIMUTH_DEG = np.arange(7.5, 360, 15)  # the middles of bins over which a harmon
 _TABLE_SD_S = 0.3
 # The evidence for which stations are fitted singly. Noise reaches the first in one array of 700. Where the array is
 # known to be split, they are likely to differ, and those that do not are hardly moved from their mean.
-_DIFFER_SD, _DIFFER_IF_SPLIT_SD = 3.0, 1.0
+DIFFER_SD, _DIFFER_IF_SPLIT_SD = 3.0, 1.0
 
 
 class Splitting(NamedTuple):
@@ -85,7 +85,7 @@ def find_splitting(
     shared = StationSplitting(measured.vector_s * measured.is_significant)
     stations = correct(dict.fromkeys(records["station"][to_measure], shared) | given)
     verdict = CORRECTED if shared.vector_s else NOT_SIGNIFICANT if raw.is_measurable else NOT_MEASURED
-    needed_sd = _DIFFER_IF_SPLIT_SD if shared.vector_s else _DIFFER_SD
+    needed_sd = _DIFFER_IF_SPLIT_SD if shared.vector_s else DIFFER_SD
     if (conversions(to_measure) if stations else raw).by_station_sd() >= needed_sd:
         own = raw.by_station()
         if np.mean([abs(one.vector_s - shared.vector_s) ** 2 for one in own.values()]) >= LEAST_DELAY_S**2:
