@@ -73,7 +73,7 @@ def rough_and_isotropic() -> xr.Dataset:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--trials", type=int, default=100)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
