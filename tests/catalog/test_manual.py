@@ -36,6 +36,7 @@ def catalog_demo(catalog_command, tmp_path_factory):
 def test_the_demo_finds_its_faults(catalog_demo):
     found, true = (pd.read_csv(catalog_demo / name) for name in ("faults.csv", "input/true_faults.csv"))
     assert sorted(found["strike_deg"]) == pytest.approx(sorted(true["strike_deg"]), abs=3)
+    assert sorted(found["dip_deg"]) == pytest.approx(sorted(true["dip_deg"]), abs=3)
 
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)

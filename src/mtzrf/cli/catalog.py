@@ -114,8 +114,13 @@ def relocate(
 
 
 @command
-def faults(events: Events) -> None:
-    """The strike of each cluster of epicentres."""
+def faults(
+    events: Events,
+    preset: Annotated[
+        str | None, option("NAME", "planes (the default), or thesis for epicentres alone.")
+    ] = None,
+) -> None:
+    """The strike and dip of each strand of each cluster."""
 
 
 @command

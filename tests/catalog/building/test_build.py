@@ -125,7 +125,7 @@ def test_the_report_is_one_page_that_needs_nothing_else(shown):
     assert [address[:5] for address in page.values("src")] == ["data:"] * len(list(shown[0].glob("*.png")))
     assert set(page.values("href")) <= {"data:,", *(f"#{name}" for name in page.values("id"))}
     said = [
-        "strikes for 2 of 2 clusters",
+        "strikes for 2 of 2 strands",
         "Hutton, L. K.",
         "Allen, R. V.",
         "min_events = 8",

@@ -1,4 +1,4 @@
-"""Clusters before and after relocation, and their strikes."""
+"""Clusters before and after relocation, and their planes."""
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ _COLOURS = np.delete(colormaps["tab10"](np.arange(10)), 7, axis=0)  # without gr
 _BY_STRIKE = ScalarMappable(Normalize(0, 180), colormaps["hsv"])
 _BIN_DEG = 10
 _MOST_LABELS = 30  # more would hide the map
+_MOST_SECTIONS = 4
 
 
 def relocation_figure(events: pd.DataFrame) -> Figure:
@@ -55,13 +56,43 @@ def relocation_figure(events: pd.DataFrame) -> Figure:
 
 
 def faults_figure(events: pd.DataFrame, faults: pd.DataFrame) -> Figure:
+    """A map, a rose of the strikes, and the largest strands seen along their strikes."""
     accepted = faults[faults["accepted"].to_numpy(bool)]
-    figure = new_figure(10, 6, f"Fault strikes: {len(accepted):,} accepted of {len(faults):,} clusters")
-    grid = figure.add_gridspec(1, 2, width_ratios=(2, 1))
-    ax = plot_faults(figure.add_subplot(grid[0]), events, accepted)
-    figure.colorbar(_BY_STRIKE, ax=ax, label="Strike (°)", ticks=range(0, 181, 45), shrink=0.6)
-    plot_rose(figure.add_subplot(grid[1], projection="polar"), accepted)
+    shown = accepted[accepted["depth_km"].notna()][:_MOST_SECTIONS]
+    title = f"Faults: {len(accepted):,} accepted of {len(faults):,} strands"
+    figure = new_figure(10, 9 if len(shown) else 6, title)
+    above, *below = (
+        figure.subfigures(2, squeeze=False, height_ratios=(2, 1))[:, 0] if len(shown) else [figure]
+    )
+    grid = above.add_gridspec(1, 2, width_ratios=(2, 1))
+    ax = plot_faults(above.add_subplot(grid[0]), events, accepted)
+    above.colorbar(_BY_STRIKE, ax=ax, label="Strike (°)", ticks=range(0, 181, 45), shrink=0.6)
+    plot_rose(above.add_subplot(grid[1], projection="polar"), accepted)
+    for n, (_, fault) in enumerate(shown.iterrows(), 1):
+        plot_section(below[0].add_subplot(1, _MOST_SECTIONS, n), events, fault)
     return figure
+
+
+def plot_section(ax: Axes, events: pd.DataFrame, fault: pd.Series) -> Axes:
+    """A strand within the rest of its cluster, without exaggeration."""
+    events = events[cluster_names(events["cluster"]) == str(fault["cluster"])]
+    east, north = Frame.around([fault["latitude"]], [fault["longitude"]]).to_km(
+        events["latitude"], events["longitude"]
+    )
+    towards_deg = fault["strike_deg"] + 90 if pd.isna(fault["dip_deg"]) else fault["dip_direction_deg"]
+    across = east * np.sin(np.radians(towards_deg)) + north * np.cos(np.radians(towards_deg))
+    on, down = events["strand"].isin([fault["strand"]]).to_numpy(bool), events["depth_km"].to_numpy(float)
+    for rows, colour in ((~on, "0.75"), (on, _BY_STRIKE.to_rgba(fault["strike_deg"]))):
+        ax.scatter(across[rows], down[rows], 6, color=colour, linewidths=0, rasterized=True)
+    ends_km, dip = np.array([-0.5, 0.5]) * fault["width_km"], np.radians(fault["dip_deg"])
+    ax.plot(ends_km * np.cos(dip), fault["depth_km"] + ends_km * np.sin(dip), color=DATA, linewidth=1)
+    half_km = 0.6 * max(np.ptp(across[on]), np.nanmax(down[on]) - np.nanmin(down[on]), 0.01)
+    middle_km = (np.nanmax(down[on]) + np.nanmin(down[on])) / 2
+    ax.set(xlim=(-half_km, half_km), ylim=(middle_km + half_km, middle_km - half_km), box_aspect=1)
+    ax.set(xlabel=f"km towards {towards_deg:.0f}°", ylabel="Depth (km)")
+    dips = "no dip" if pd.isna(dip) else f"dip {fault['dip_deg']:.0f}°"
+    ax.set_title(f"{fault['cluster']}.{fault['strand']}: {dips}", parse_math=False)
+    return ax
 
 
 def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
@@ -72,9 +103,8 @@ def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
         return ax
     frame = Frame.around(events["latitude"], events["longitude"])
     east, north = frame.to_km(events["latitude"], events["longitude"])
-    strikes = dict(zip(cluster_names(faults["cluster"]), faults["strike_deg"], strict=True))
-    names = cluster_names(events["cluster"]) if "cluster" in events else [""] * len(events)
-    strike_deg = np.array([strikes.get(name, np.nan) for name in names])
+    strikes = dict(zip(_strands(faults), faults["strike_deg"], strict=True))
+    strike_deg = np.array([strikes.get(strand, np.nan) for strand in _strands(events)])
     on, size = np.isfinite(strike_deg), float(np.clip(4000 / len(events), 1, 14))
     ax.scatter(east[~on], north[~on], size, "0.75", linewidths=0, rasterized=True)
     ax.scatter(east[on], north[on], size, _BY_STRIKE.to_rgba(strike_deg[on]), linewidths=0, rasterized=True)
@@ -84,7 +114,7 @@ def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
         xs, ys = x + ends_km * np.sin(angle), y + ends_km * np.cos(angle)
         ax.plot(xs, ys, color=DATA, linewidth=1)
         if len(faults) <= _MOST_LABELS:
-            label = f"{fault.cluster}: {fault.strike_deg:.0f}°"
+            label = f"{fault.cluster}.{fault.strand}: {fault.strike_deg:.0f}°"
             top = np.argmax(ys)
             ax.annotate(
                 label,
@@ -98,6 +128,10 @@ def plot_faults(ax: Axes, events: pd.DataFrame, faults: pd.DataFrame) -> Axes:
     ax.margins(0.08)  # room for the labels
     as_map(ax, frame)
     return ax
+
+
+def _strands(table: pd.DataFrame) -> list[tuple[str, int]]:
+    return list(zip(cluster_names(table["cluster"]), table["strand"].fillna(0), strict=True))
 
 
 def plot_rose(ax: Axes, faults: pd.DataFrame) -> Axes:

@@ -67,13 +67,21 @@ class RelocateSettings(Settings):
 
 
 class FaultSettings(Settings):
-    """The strikes of clusters."""
+    """The planes of clusters."""
 
-    min_events: int = Field(40, ge=5, description="A cluster needs this many events.")
-    resamples: int = Field(100, ge=10, le=100_000, description="Bootstrap resamples of each cluster.")
-    max_sd_deg: float = Field(10.0, gt=0, le=90, description="A strike's standard deviation must be less.")
+    preset: Literal["planes", "thesis"] = Field(
+        "planes",
+        description="A plane for each strand; or, as in the thesis, the long axis of a cluster's epicentres.",
+    )
+    min_events: int = Field(40, ge=5, description="A strand needs this many events.")
+    resamples: int = Field(100, ge=10, le=100_000, description="Bootstrap resamples of each strand.")
+    max_sd_deg: float = Field(
+        10.0, gt=0, le=90, description="The standard deviation of a strike or a dip must be less."
+    )
     min_variance_ratio: float = Field(
-        2.0, ge=1, description="The least ratio of the first principal component's variance to the second's."
+        2.0,
+        ge=1,
+        description="Without a plane, the least ratio of the epicentres' variances along and across.",
     )
     link_km: float = Field(
         1.0, ge=0.001, le=1000, description="Without a cluster column, epicentres this close share a cluster."

@@ -14,7 +14,7 @@ from mtzrf.catalog.location.association.volume import local_width_km
 from mtzrf.catalog.location.terms import read_terms
 from mtzrf.catalog.picking.picker import choose_picker
 from mtzrf.catalog.records import Records, open_records
-from mtzrf.catalog.relocation.faults import fault_strikes
+from mtzrf.catalog.relocation.faults import fit_faults
 from mtzrf.catalog.steps import associate, faults, locate, magnitude, pick, relocate
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Checked, Figures, Result, count, step, tables_of
@@ -47,6 +47,7 @@ class Built:
     amplitudes: pd.DataFrame | None = None
     model: pd.DataFrame | None = None
     station_terms: pd.DataFrame | None = None
+    strands: pd.DataFrame | None = None
     steps: list[Outcome] = field(default_factory=list)
 
 
@@ -67,7 +68,8 @@ def build(
     table or a file. The other keywords are sections of settings, as in ``relocate={"neighbours": 100}``.
 
     The result has ``events``, with ``cluster`` where one is relocated; their ``picks``, with residuals;
-    ``all_picks``; ``faults``; ``amplitudes``; with ``joint`` the new ``model`` and ``station_terms``; and
+    ``all_picks``; ``faults``; ``strands``; ``amplitudes``;
+    with ``joint`` the new ``model`` and ``station_terms``; and
     ``steps``, which tells what each step gave, or why it was not done. Nothing is written.
     """
     inputs = waveforms, stations, model, weights
@@ -119,7 +121,7 @@ class _Chain:
         events = (
             pd.DataFrame({name: [] for name in EVENTS}).astype({"event_id": str}).assign(time=timestamps([]))
         )
-        no_faults = fault_strikes(events.assign(cluster=""), call.settings.faults, 0)
+        no_faults = fit_faults(events.assign(cluster=""), call.settings.faults, 0).faults
         self.built = Built(events, picks[:0].assign(event_id="")[list(PICKS)], picks, no_faults)
 
     def run(self) -> Built:
@@ -206,10 +208,12 @@ class _Chain:
         events, fewest = self.events, self.call.settings.faults.min_events
         if "cluster" not in events.table or events.table["cluster"].isna().all():
             raise _NothingToDo("there are no clusters")
-        self.built.faults = found = faults.run(self.call, events).value
+        fitted = faults.run(self.call, events).value
+        self.built.faults = found = fitted.faults
+        self.built.strands = fitted.strands
         if (largest := found["n_events"].max()) < fewest:
-            raise _NothingToDo(f"a strike needs {fewest} events; the largest cluster has {largest}")
-        return f"strikes for {found['accepted'].sum():,} of {count(len(found), 'cluster')}"
+            raise _NothingToDo(f"a strike needs {fewest} events; the largest strand has {largest}")
+        return f"strikes for {found['accepted'].sum():,} of {count(len(found), 'strand')}"
 
     def report(self, *given: Any, **options: Any) -> str:
         from mtzrf.catalog.figures.report.contents import report_html
@@ -219,7 +223,7 @@ class _Chain:
 
 def _files(built: Built) -> Iterator[tuple[str, Any]]:
     yield from tables_of(
-        built, "events", "picks", "all_picks", "faults", "amplitudes", "model", "station_terms"
+        built, "events", "picks", "all_picks", "faults", "strands", "amplitudes", "model", "station_terms"
     ).items()
     yield from catalog_files("quakeml", built.events, built.picks).items()
 

@@ -36,7 +36,7 @@ def relative_errors_km(pairs: pd.DataFrame) -> Floats:
 
 
 def fault_found(pairs: pd.DataFrame, faults: pd.DataFrame, name: str) -> pd.Series | None:
-    """The accepted strike of the cluster that holds most of a true fault's events."""
+    """The largest accepted strand of the cluster that holds most of a true fault's events."""
     clusters = pairs.loc[pairs["fault"] == name, "cluster_found"].mode()
     rows = faults[faults["cluster"].isin(clusters) & faults["accepted"]]
     return rows.iloc[0] if len(rows) else None
@@ -67,8 +67,10 @@ def truth_table(swarm: Swarm, events: pd.DataFrame, faults: pd.DataFrame) -> pd.
     ]
     for fault in swarm.faults.itertuples():
         row = fault_found(pairs, faults, fault.fault)
-        strike = "none" if row is None else f"{row['strike_deg']:.1f} +- {row['strike_deg_sd']:.1f}"
-        rows.append((f"Strike of fault {fault.fault} (degrees)", f"{fault.strike_deg % 180:.1f}", strike))
+        for angle, true_deg in (("strike", fault.strike_deg % 180), ("dip", fault.dip_deg)):
+            value, sd = (np.nan, np.nan) if row is None else row[[f"{angle}_deg", f"{angle}_deg_sd"]]
+            found = _text(value, f"{{:.1f}} +- {sd:.1f}")
+            rows.append((f"{angle.title()} of fault {fault.fault} (degrees)", f"{true_deg:.1f}", found))
     return pd.DataFrame(rows, columns=["quantity", "truth", "found"])
 
 

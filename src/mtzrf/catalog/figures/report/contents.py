@@ -31,7 +31,7 @@ _CAPTIONS = {
     "seismicity": "Every event, relocated where it could be, and coloured by its time.",
     "before_relocation": "The same events where their picks alone place them.",
     "relocated": "The relocated events alone.",
-    "faults": "Clusters and their strikes.",
+    "faults": "The strands of the clusters, on the map and seen along their strikes.",
     "largest_event": "The largest event, or without magnitudes the best recorded. Records are filtered to 2-20 Hz.",
     "weakest_event": "The event with the fewest picks. If it does not look real, raise min_picks under [associate].",
     "pick_counts": "All picks. A blank stretch is a gap or a dead station, and a bright row a noisy one.",
@@ -62,7 +62,8 @@ def report_figures(waveforms: Waveforms, stations: pd.DataFrame, built: Built) -
         yield "before_relocation.png", partial(seismicity_figure, before, stations, "Before relocation")
     if 0 < len(relocated) < 0.9 * len(events):
         yield "relocated.png", partial(seismicity_figure, relocated, stations, "Relocated events")
-    if built.faults["accepted"].any():
+    if built.strands is not None and built.faults["accepted"].any():
+        events = events.assign(strand=built.strands["strand"])
         yield "faults.png", partial(faults_figure, events, built.faults)
     if len(placed := events.dropna(subset="latitude")):
         largest = by_size(placed).iloc[0]

@@ -34,8 +34,8 @@ _CAVEATS = {
     "magnitudes come out too high.",
     "Relocation": "Relocation sharpens each cluster, and leaves its centre where it was. The residuals of picks, and "
     "the errors in the table of events, are those of the locations before it.",
-    "Faults": "A strike is the long axis of a cluster's epicentres. That is a fault's strike only if the fault is "
-    "steep, or its active part is longer than it is wide.",
+    "Faults": "A plane is that of the hypocentres, and its errors leave out a wrong velocity model, which can tilt "
+    "a whole cluster. A strike without a dip is the long axis of the epicentres.",
 }
 
 
@@ -64,10 +64,15 @@ def methods(built: Built, settings: CatalogSettings) -> dict[str, str]:
         "its centre, in which well-located events count for more."
         + f" Relative errors are from {relocate.resamples} bootstrap resamples."
         * bool(relocate.resamples),
-        "Faults": f"A cluster of {faults.min_events} or more events has the strike of the first principal component "
-        f"of its epicentres, as in Glasgow (2022). It is accepted if its standard deviation in {faults.resamples} "
-        f"bootstrap resamples is under {faults.max_sd_deg:g}°, and that component's variance is at least "
-        f"{faults.min_variance_ratio:g} times the other's.",
+        "Faults": (
+            f"A cluster of {faults.min_events} or more events has the strike of the first principal component of its "
+            "epicentres, as in Glasgow (2022)."
+            if faults.preset == "thesis"
+            else f"Each cluster is parted into strands, and a plane is fitted to each of {faults.min_events} or more "
+            "hypocentres. Where they lie along a line, the strike is the long axis of the epicentres."
+        )
+        + f" A strike is accepted if its standard deviation, from {faults.resamples} bootstrap resamples, is under "
+        f"{faults.max_sd_deg:g}°. A long axis needs {faults.min_variance_ratio:g} times the variance across it.",
     }
     return {step.name: paragraphs[step.name] for step in built.steps if step.done}
 

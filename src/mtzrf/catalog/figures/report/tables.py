@@ -33,9 +33,13 @@ _EVENTS = {
 }
 _FAULTS = {
     "cluster": ("Cluster", "", ".0f"),
+    "strand": ("Strand", "", ".0f"),
     "n_events": ("Events", "", ".0f"),
     "strike_deg": ("Strike", "°", ".1f"),
     "strike_deg_sd": ("SD", "°", ".1f"),
+    "dip_deg": ("Dip", "°", ".1f"),
+    "dip_deg_sd": ("SD of dip", "°", ".1f"),
+    "dip_direction_deg": ("Towards", "°", ".0f"),
     "strand_strike_deg": ("Main strand", "°", ".1f"),
     "length_km": ("Length", "km", ".2f"),
     **_PLACE,
@@ -69,9 +73,9 @@ def events_table(events: pd.DataFrame) -> Table:
 def faults_table(faults: pd.DataFrame) -> Table:
     shown = faults[: MOST_ROWS // 5]
     which = (
-        "Every cluster"
+        "Every strand"
         if len(shown) == len(faults)
-        else f"The {len(shown)} largest of {len(faults):,} clusters"
+        else f"The {len(shown)} largest of {len(faults):,} strands"
     )
     caption = f"{which}, as in faults.csv."
     if shown["strand_strike_deg"].notna().any():
