@@ -83,14 +83,16 @@ def test_nothing_is_lost_or_doubled_at_the_edges_of_chunks(scene):
     assert pieces.scans["scanned_s"].sum() == pytest.approx(whole.scans["scanned_s"].sum(), abs=0.1)
 
 
-def test_an_event_too_close_to_a_better_one_is_listed_and_a_shorter_separation_finds_it(scene):
+def test_events_whose_windows_overlap_are_both_found_unless_a_longer_separation_is_set(scene):
     for time_s, size in ((115, 4), (119, 2), (200, 4), (207, 2)):
         scene.add(time_s, size)
-    found = match(*scene.inputs(), chunk_s=60)
+    events = match(*scene.inputs(), chunk_s=60).events
+    assert scene.seconds(events) == pytest.approx([20, 115, 119, 200, 207], abs=0.01)
+    assert events["magnitude"][1:3].tolist() == pytest.approx(np.log10([4, 2]), abs=0.1)
+    found = match(*scene.inputs(), chunk_s=60, separation_s=6)
     assert scene.seconds(found.events) == pytest.approx([20, 115, 200, 207], abs=0.01)
     assert scene.seconds(found.rejected) == pytest.approx([119], abs=0.01)
     assert list(found.rejected["reason"]) == ["too close"]
-    assert len(match(*scene.inputs(), separation_s=3).events) == 5
 
 
 def test_each_event_goes_to_its_own_template_and_repeaters_are_grouped(scene):
@@ -251,15 +253,4 @@ def test_an_unrelated_earthquake_over_the_threshold_is_left_out_as_chance(scene_
     found = match(*scene.inputs())
     assert len(found.events) == 1
     assert found.rejected["reason"].eq("chance").sum() >= 4
-    assert len(match(*scene.inputs(), min_significance=0).events) > 4
-
-
-def test_a_template_that_holds_an_instruments_pulse_is_named(scene_of, caplog):
-    scene = scene_of(300, 1)
-    scene.add(20, 8, name="a")
-    pulse = 300 * scene.burst(77, 0.2) * np.reshape([0, 1, 1], (3, 1))
-    for time_s in range(26, 280, 40):
-        scene.place(pulse, time_s)
-    events = match(*scene.inputs()).events
-    assert events["n_agreeing"][1:].median() == 2
-    assert "Most new detections by a rest on one or two channels" in caplog.text
+    assert len(match(*scene.inputs(), min_significance=0, min_stations=1).events) > 4

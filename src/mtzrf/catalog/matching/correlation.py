@@ -15,7 +15,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.matching.templates import Template
+from mtzrf.catalog.matching.windows import Template
 from mtzrf.catalog.tables import Flags, Singles
 from mtzrf.formats.metadata import Channel
 from mtzrf.workflow.kernels import kernel
@@ -168,8 +168,8 @@ def scan_template(
     weight = np.sqrt(n_windows)
     # An odd stride does not keep step with a hum.
     some = np.flatnonzero(valid)[:: (n_valid // _ENOUGH_SAMPLES) | 1]
-    median = np.median(mean[some])
-    unit = mad = np.median(np.abs(mean[some] - median) * weight[some])
+    median = _middle(mean[some])
+    unit = mad = _middle(np.abs(mean[some] - median) * weight[some])
     if settings.threshold_unit == "reversed":
         backward = _summed(template, records, count, settings.shift_samples, step=-1) / n_windows
         events = ((mean - median) * weight > _EVENT_MADS * mad) | _loud(template, records, count)
@@ -177,6 +177,11 @@ def scan_template(
         unit = np.max((backward - median) * weight, where=quiet, initial=_LEAST_REVERSED_MADS * mad)
     threshold = np.maximum(median + settings.threshold * unit / weight, settings.min_correlation)
     return Trace(mean, np.where(valid, threshold, np.inf))
+
+
+def _middle(values: Singles) -> np.float32:
+    """A median for many finite values, several times faster than NumPy's."""
+    return np.partition(values, len(values) // 2)[len(values) // 2]
 
 
 def _summed(template: Template, records: Correlators, count: int, shift: int, step: int = 1) -> Singles:
@@ -202,16 +207,16 @@ def _best_nearby(values: Singles, shift: int) -> Singles:
 
 def _live(template: Template, records: Correlators, count: int, fewest: int) -> tuple[Singles, Flags]:
     """How many windows have records at each lag, at least 1; and whether the ``fewest`` channels do."""
-    live = [
-        (w.channel, (records[w.channel].live(len(w.samples)) - w.offset).clip(0, count).ravel())
-        for w in template.windows
-        if w.channel in records
-    ]
-    edges = np.unique(np.concatenate([[0, count], *(bounds for _, bounds in live)]))
-    windows = {channel: np.zeros(len(edges) - 1, int) for channel, _ in live}
-    for channel, bounds in live:
-        windows[channel] += np.searchsorted(bounds, edges[:-1], "right") % 2
-    table = np.reshape(list(windows.values()), (-1, len(edges) - 1))
+    windows = [w for w in template.windows if w.channel in records]
+    live = [records[w.channel].live(len(w.samples)) for w in windows]
+    rows = {w.channel: n for n, w in enumerate(windows)}
+    owners = np.array([(rows[w.channel], w.offset) for w in windows], int).reshape(-1, 2)
+    row, offset = owners.repeat([len(spans) for spans in live], axis=0).T
+    bounds = (np.concatenate([np.empty((0, 2), int), *live]) - offset[:, None]).clip(0, count)
+    edges = np.union1d(bounds, [0, count])
+    changes = np.zeros((len(windows), len(edges)), int)
+    np.add.at(changes, (row[:, None], np.searchsorted(edges, bounds)), [1, -1])
+    table = changes.cumsum(axis=1)[:, :-1]
     n_windows, enough = table.sum(axis=0), np.count_nonzero(table, axis=0) >= fewest
     return np.repeat(np.maximum(n_windows, 1).astype(np.float32), np.diff(edges)), np.repeat(
         enough, np.diff(edges)

@@ -10,16 +10,12 @@ import pandas as pd
 
 from mtzrf.catalog.matching import flags, stacking
 from mtzrf.catalog.matching.flags import discriminate
+from mtzrf.catalog.matching.onsets import picked_arrivals
 from mtzrf.catalog.matching.scanning import scan
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.stacking import stack_templates
-from mtzrf.catalog.matching.templates import (
-    Template,
-    both_arrivals,
-    cut_templates,
-    picked_events,
-    without_redundant,
-)
+from mtzrf.catalog.matching.templates import cut_templates, picked_events, without_redundant
+from mtzrf.catalog.matching.windows import Template, both_arrivals
 from mtzrf.catalog.tables import (
     NOT_LISTED,
     PICKS,
@@ -49,13 +45,14 @@ _REMEDIES = {
     "no records": "give records of the events themselves, with --templates if they are not among those scanned",
     "gap": "shorten s_window_s under [match]",
     "low signal-to-noise": "check the picks, or change band_hz, min_snr or min_channels under [match]",
+    "pulses": "their windows hold an instrument's pulses, so give picks at other stations",
     "too few channels": "give picks at more stations, or lower min_channels under [match]",
 }
 
 
 class Matches(NamedTuple):
-    """The detected ``events`` and their ``picks``; what became of the ``templates``; the matches ``rejected``, as
-    chance or as too close to a better one; and the ``scans``, which tell when the records could be searched."""
+    """The detected ``events`` and their ``picks``; what became of the ``templates``; the matches ``rejected``, each
+    with its reason; and the ``scans``, which tell when the records could be searched."""
 
     events: pd.DataFrame
     picks: pd.DataFrame
@@ -75,8 +72,8 @@ def detect(
     stations: pd.DataFrame | None = None,
     distant: pd.DataFrame | None = None,
     reviewed: pd.DataFrame | None = None,
-) -> Matches:
-    """Where there is a discriminant, ``events.attrs["discriminant"]`` has its rates."""
+) -> tuple[Matches, list[Template]]:
+    """And the templates. Where there is a discriminant, ``events.attrs["discriminant"]`` has its rates."""
     if reviewed is not None and settings.preset != "stacked":
         raise InputError(
             "Reviewed picks train the discriminant of a stacked template; choose the preset stacked"
@@ -116,13 +113,12 @@ def detect(
             "repeater_group": flags.repeater_groups(repeats, len(templates)),
         }
     )
-    _tell_of_narrow_matches(found)
     found = found.assign(**_distant_flags(found, matches, templates, records, stations, distant, settings))
     if reviewed is not None and (rule := discriminate(matches, reviewed)):
         found = found.assign(discriminant=rule.score, reliable=rule.score >= 0)
         found.attrs["discriminant"] = {name: getattr(rule, name) for name in rule._fields[1:]}
     scans = pd.DataFrame({"start": timestamps(chunks.pop("time_s")), "end": timestamps(chunks.pop("end_s"))})
-    return Matches(
+    tables = Matches(
         found,
         _picks(found, matches, templates, settings),
         _templates(candidates, Counter(found["template_id"])),
@@ -131,6 +127,7 @@ def detect(
         ),
         scans.join(chunks),
     )
+    return tables, templates
 
 
 def _tell_of_records(chunks: pd.DataFrame) -> None:
@@ -143,22 +140,10 @@ def _tell_of_records(chunks: pd.DataFrame) -> None:
         )
 
 
-def _tell_of_narrow_matches(found: pd.DataFrame) -> None:
-    """A template that holds an instrument's own pulse finds every other such pulse, on one or two channels."""
-    new = found[found["catalog_id"] == ""]
-    narrow = (new["n_agreeing"] < new["n_channels"].clip(upper=3)).groupby(new["template_id"])
-    if names := list(narrow.sum().index[(narrow.sum() >= 3) & (narrow.mean() > 0.5)]):
-        logger.warning(
-            "Most new detections by %s rest on one or two channels, as when a template holds an instrument's "
-            "pulse: look at the records, and leave out that event or its picks at that station",
-            some(names),
-        )
-
-
 def _quality(matches: pd.DataFrame, names: np.ndarray) -> dict[str, object]:
     measured = {
         name: matches[name]
-        for name in ("correlation", "threshold", "significance", "n_channels", "n_agreeing")
+        for name in ("correlation", "threshold", "significance", "n_channels", "n_agreeing", "n_stations")
     }
     return {"template_id": names[matches["template"]], **measured}
 
@@ -233,22 +218,22 @@ def _distant_flags(
 def _picks(
     found: pd.DataFrame, matches: pd.DataFrame, templates: Sequence[Template], settings: MatchSettings
 ) -> pd.DataFrame:
-    """The template's picks, moved to the detection; for a stack, its own onsets."""
+    """By correlation; an arrival that it does not fix is the template's, with no probability. A stack's are by AIC."""
     table = matches.assign(event_id=found["event_id"], probability=found["correlation"])
     if settings.preset == "stacked":
         [station] = templates[0].arrivals
         picks = pd.concat(table.assign(station=station, phase=p, time=table[f"{p.lower()}_s"]) for p in "PS")
     else:
         travel = [
-            (number, station, phase, time_s - template.time_s)
+            (number, station, phase, template.arrivals[station][phase] - template.time_s)
             for number, template in enumerate(templates)
-            for station, picked in template.arrivals.items()
-            for phase, time_s in picked.items()
+            for station, phase in picked_arrivals(template)
         ]
-        picks = table[["event_id", "probability", "template", "time_s"]].merge(
-            pd.DataFrame(travel, columns=["template", "station", "phase", "travel_s"])
+        picks = table[["event_id", "template", "time_s"]].merge(
+            pd.DataFrame(travel, columns=["template", "station", "phase", "travel_s"]), how="left"
         )
-        picks["time"] = picks["time_s"] + picks["travel_s"]
+        delay_s, picks["probability"] = np.array(" ".join(table["picks"]).split(), float).reshape(-1, 2).T
+        picks["time"] = picks["time_s"] + picks["travel_s"] + delay_s
     picks = picks.dropna(subset="time").sort_values("time", kind="stable", ignore_index=True)
     return picks.assign(time=timestamps(picks["time"]))[list(PICKS)]
 
@@ -260,6 +245,7 @@ def _templates(candidates: Sequence[Template], detections: Counter[str]) -> pd.D
             "time": timestamps([event.time_s for event in candidates]),
             "n_channels": [event.n_channels for event in candidates],
             "snr": [event.snr for event in candidates],
+            "n_pulses": [len(event.pulsing) for event in candidates],
             "n_detections": [detections[event.name] for event in candidates],
             "used": [not event.reason for event in candidates],
             "reason": [event.reason + f" with {event.like}" * bool(event.like) for event in candidates],
@@ -296,6 +282,11 @@ def choose_templates(
     else:
         candidates = without_redundant(candidates, settings.redundant_correlation)
         templates = [candidate for candidate in candidates if not candidate.reason]
+    if pulsing := [channel.seed_id for candidate in candidates for channel in candidate.pulsing]:
+        logger.warning(
+            "Windows that hold an instrument's pulse are left out of the templates: %s, of %s",
+            *(f"{len(pulsing):,}", some(sorted(set(pulsing)))),
+        )
     reasons = Counter(candidate.reason for candidate in candidates if candidate.reason)
     counts = ", ".join(f"{reason}: {count:,}" for reason, count in reasons.most_common())
     if not templates:

@@ -8,9 +8,9 @@ from scipy.ndimage import uniform_filter1d
 
 from mtzrf.catalog.matching.correlation import Correlators
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.matching.templates import Template, Window
+from mtzrf.catalog.matching.windows import Template, Window
 from mtzrf.catalog.relocation.correlation import cosine_peak
-from mtzrf.catalog.tables import Floats, Singles
+from mtzrf.catalog.tables import Flags, Floats, Singles
 from mtzrf.records.continuous import station_of
 from mtzrf.workflow.kernels import kernel
 
@@ -20,6 +20,10 @@ _SMOOTHING = 6
 _CLEAR = 2.0
 _SURE = 0.99  # the greatest correlation that counts, since Fisher's transform of 1 is infinite
 _ALLOWANCE = 1.0  # standard deviations, for each factor of e in the number of stations
+_AGREES, _CONFIRMS = 2.0, 3.0  # standard deviations, which chance gives once in 44 and once in 740 times
+_CLOCK_S = 0.06  # by which a station may be early or late and still agree: a clock's error, or 200 m at the speed of S
+# A sensor is dead where it records this share of the noise before the template, while others do not.
+_DEAD = 0.1
 
 
 class Alignment(NamedTuple):
@@ -33,15 +37,39 @@ class Alignment(NamedTuple):
     """Each window's at the crest."""
 
 
-def align(template: Template, records: Correlators, at: int, shift: int) -> Alignment:
-    windows = [
-        w
+class Verdict(NamedTuple):
+    """``n_agreeing`` channels and ``n_stations`` beat chance on their own."""
+
+    significance: float
+    n_agreeing: int
+    n_stations: int
+    is_confirmed: bool
+    """Whether it stands without its best stations; or, if no others record, on several components."""
+    is_distinct: bool
+    """Whether it matches at the stations where no better match's waves arrive with its own."""
+
+
+def align(template: Template, records: Correlators, at: int, settings: MatchSettings) -> Alignment:
+    inverse = [
+        records[w.channel].inverse_norms(len(w.samples))[at + w.offset] if w.channel in records else 0.0
         for w in template.windows
-        if w.channel in records and records[w.channel].inverse_norms(len(w.samples))[at + w.offset] > 0
     ]
-    reach = max(shift, 1) + 1
-    rows = np.array([_nearby(records[w.channel].samples, w.samples, at + w.offset, reach) for w in windows])
-    return Alignment(windows, rows, *_at_crest(rows))
+    windows = [w for w, value in zip(template.windows, inverse, strict=True) if value > 0]
+    noise = np.array([w.noise * len(w.samples) ** 0.5 for w in windows])
+    loudness = 1 / np.maximum(noise * [value for value in inverse if value > 0], 1e-200)
+    dead = loudness < _DEAD * min(np.fmax.reduce(loudness), 1)
+    windows = [w for w, is_dead in zip(windows, dead, strict=True) if not is_dead]
+    reach = max(settings.shift_samples, 1, settings.count(_CLOCK_S)) + 1
+    rows = np.array(
+        [correlations_near(records[w.channel].samples, w.samples, at + w.offset, reach) for w in windows]
+    )
+    return Alignment(windows, rows, *_at_crest(_central(rows, settings)))
+
+
+def _central(rows: Floats, settings: MatchSettings) -> Floats:
+    """The lags that the scan itself allows."""
+    middle, reach = rows.shape[1] // 2, max(settings.shift_samples, 1) + 1
+    return rows[:, middle - reach : middle + reach + 1]
 
 
 def _at_crest(rows: Floats) -> tuple[float, Floats]:
@@ -53,18 +81,18 @@ def _at_crest(rows: Floats) -> tuple[float, Floats]:
     return best - len(mean) // 2 + lag, (gain * rows[:, best]).clip(-1, 1)
 
 
-def significance(
-    found: Alignment, records: Correlators, at: int, settings: MatchSettings
-) -> tuple[float, int]:
-    """Standard deviations by which the windows match better than unrelated signals would, and how many channels
-    do so by two on their own.
+def judge(
+    found: Alignment, records: Correlators, at: int, shared: list[str], settings: MatchSettings
+) -> Verdict:
+    """The significance is in standard deviations by which the windows match better than unrelated signals would.
+    At the ``shared`` stations, its waves arrive with those of a better match.
 
     A threshold is set by steady noise. Two brief or narrow-band signals have fewer degrees of freedom, and so
     correlate well by chance: the variance is the overlap in time, times that in frequency, of the template with
     what it leaves unexplained. Each coefficient is taken through Fisher's transform and divided by its deviation.
 
-    A small event may show at one station alone, or clocks may differ, so a station's own score counts too, less
-    an allowance for taking the best of several.
+    Clocks may differ, and a small event may be clear at one station and faint at the rest. So a station's own score
+    counts too, less an allowance for taking the best of several.
     """
     deviations = np.empty(len(found.windows))
     lengths = np.array([len(window.samples) for window in found.windows])
@@ -81,18 +109,40 @@ def significance(
         in_frequency = _overlap(our_power, their_power, max(_SMOOTHING, round(length * width / _SMOOTHING)))
         deviations[rows] = np.sqrt(np.maximum(in_time * in_frequency * length / 2, 0.1 / length))
 
-    def score(correlations: Floats, deviations: Floats) -> float:
-        return float(
-            np.sum(np.arctanh(correlations.clip(-_SURE, _SURE)) / deviations) / np.sqrt(len(deviations))
+    names = np.array([station_of(window.channel) for window in found.windows])
+    stations = names == np.unique(names)[:, None]
+    scores = np.arctanh(found.correlations.clip(-_SURE, _SURE)) / deviations
+
+    def together(rows: Flags) -> float:
+        return float(scores[rows].sum() / np.sqrt(max(rows.sum(), 1)))
+
+    def each_alone(nearby: Floats) -> Floats:
+        """Each station at its own best lag."""
+        sums = (stations / deviations) @ np.arctanh(nearby[:, 1:-1].clip(-_SURE, _SURE))
+        return np.maximum(sums.max(axis=1), stations @ scores) / np.sqrt(stations.sum(axis=1))
+
+    def pooled(alone: Floats, without: int) -> float:
+        others = np.argsort(-alone)[without:]
+        return max(
+            together(stations[others].any(axis=0)), alone[others[0]] - _ALLOWANCE * np.log(len(others))
         )
 
-    names = np.array([station_of(window.channel) for window in found.windows])
-    stations = [names == name for name in set(names)]
-    alone = max(score(_at_crest(found.nearby[own])[1], deviations[own]) for own in stations)
-    agrees = found.correlations > np.tanh(2 * deviations)
-    agreeing = {window.channel for window, does in zip(found.windows, agrees, strict=True) if does}
-    return max(score(found.correlations, deviations), alone - _ALLOWANCE * np.log(len(stations))), len(
-        agreeing
+    alone = each_alone(found.nearby)
+    agreeing = {
+        window.channel for window, score in zip(found.windows, scores, strict=True) if score > _AGREES
+    }
+    if (needed := min(settings.min_stations, len(stations))) > 1:
+        is_confirmed = pooled(alone, needed - 1) >= _CONFIRMS
+    else:
+        # Pulses seldom fill all three components. Where one station is all there is, two must do.
+        fewest = min(len({w.channel for w in found.windows}), 2 + (len(set(map(station_of, records))) > 1))
+        is_confirmed = settings.min_stations == 1 or len(agreeing) >= fewest
+    return Verdict(
+        significance=pooled(each_alone(_central(found.nearby, settings)), 0),
+        n_agreeing=len(agreeing),
+        n_stations=int(np.sum(alone > _CONFIRMS)),
+        is_confirmed=bool(is_confirmed),
+        is_distinct=together(~np.isin(names, shared)) >= _CONFIRMS,
     )
 
 
@@ -102,17 +152,11 @@ def amplitude_ratio(found: Alignment, records: Correlators, at: int, settings: M
     Where the event stands clear of the noise, that is the ratio of their peaks. Elsewhere a peak is the noise's,
     and the ratio is the multiple of the template that fits best.
     """
-    ratios, near = [], settings.count(1 / settings.band_hz[0])
-    for window, correlation in zip(found.windows, found.correlations, strict=True):
-        record, length = records[window.channel].samples, len(window.samples)
-        ours, theirs = window.samples.astype(float), record[at + window.offset :][:length].astype(float)
-        place = int(np.abs(ours).argmax())
-        peak = _peak(theirs[max(place - near, 0) : place + near + 1])
-        noise = record[max(at + window.quiet - length, 0) : max(at + window.quiet, 0)]
-        if peak > _CLEAR * np.fmax.reduce(np.abs(noise), initial=0):
-            ratios.append(peak / _peak(ours))
-        else:
-            ratios.append(correlation * np.sqrt(theirs @ theirs / (ours @ ours)))
+    near = settings.count(1 / settings.band_hz[0])
+    ratios = [
+        _ratio(records[w.channel].samples, w.samples, at + w.offset, at + w.quiet, near, correlation)
+        for w, correlation in zip(found.windows, found.correlations.tolist(), strict=True)
+    ]
     ratio = float(np.median(ratios))
     return ratio if ratio > 0 else np.nan
 
@@ -122,14 +166,13 @@ def is_long_lasting(found: Alignment, records: Correlators, at: int, usual: dict
 
     ``usual`` keeps each channel's median inverse norm from one call to the next.
     """
-    votes = 0
+    votes, ends = 0, dict(sorted((w.quiet, w.offset + len(w.samples)) for w in found.windows))
     for window in found.windows:
         length = len(window.samples)
         inverse = records[window.channel].inverse_norms(length)
         if (key := (window.channel, length)) not in usual:
             usual[key] = float(np.median(some[some > 0] if (some := inverse[::50]).any() else inverse.max()))
-        last = max(w.offset + len(w.samples) for w in found.windows if w.quiet == window.quiet)
-        here, after = inverse[at + window.offset], inverse[min(at + last, len(inverse) - 1)]
+        here, after = inverse[at + window.offset], inverse[min(at + ends[window.quiet], len(inverse) - 1)]
         votes += bool(2 * here < usual[key] and 0 < 0.6 * after < here)
     return 2 * votes > len(found.windows)
 
@@ -139,15 +182,40 @@ def _overlap(a: Floats, b: Floats, smoothing: int) -> Floats:
     return np.sum(a * smooth, axis=1) / (a.sum(axis=1) * smooth.sum(axis=1))
 
 
-def _peak(samples: Floats) -> float:
-    at = int(np.abs(samples).argmax())
+@kernel()
+def _ratio(record: Singles, ours: Singles, at: int, quiet: int, near: int, correlation: float) -> float:
+    theirs = record[at : at + len(ours)]
+    place, our_peak = _peak(ours)
+    their_peak = _peak(theirs[max(place - near, 0) : place + near + 1])[1]
+    noise = our_energy = their_energy = 0.0
+    for value in record[max(quiet - len(ours), 0) : max(quiet, 0)]:
+        if abs(value) > noise:  # and not NaN
+            noise = abs(value)
+    if their_peak > _CLEAR * noise:
+        return their_peak / our_peak
+    for k in range(len(ours)):
+        our_energy, their_energy = (
+            our_energy + np.float64(ours[k]) ** 2,
+            their_energy + np.float64(theirs[k]) ** 2,
+        )
+    return correlation * (their_energy / our_energy) ** 0.5
+
+
+@kernel()
+def _peak(samples: Singles) -> tuple[int, float]:
+    """The largest sample's place, and the size of the crest there."""
+    at = 0
+    for k in range(len(samples)):
+        if abs(samples[k]) > abs(samples[at]):
+            at = k
     if 0 < at < len(samples) - 1:
-        return cosine_peak(*(np.sign(samples[at]) * samples[at - 1 : at + 2]))[1]
-    return abs(samples[at])
+        sign = 1.0 if samples[at] > 0 else -1.0
+        return at, cosine_peak(sign * samples[at - 1], sign * samples[at], sign * samples[at + 1])[1]
+    return at, abs(np.float64(samples[at]))
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _nearby(record: Singles, window: Singles, at: int, reach: int) -> Floats:
+def correlations_near(record: Singles, window: Singles, at: int, reach: int) -> Floats:
     """Pearson's coefficient at the lags within reach of one; 0 where there are no records."""
     out, n = np.zeros(2 * reach + 1), len(window)
     for first in range(max(at - reach, 0), min(at + reach, len(record) - n) + 1):

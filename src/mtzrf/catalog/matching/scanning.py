@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,24 +13,24 @@ from scipy.signal import find_peaks
 
 from mtzrf.catalog.matching import measures
 from mtzrf.catalog.matching.correlation import Correlator, Correlators, Trace, scan_template
+from mtzrf.catalog.matching.onsets import measure_picks
 from mtzrf.catalog.matching.samples import Excerpt, reach_s
 from mtzrf.catalog.matching.settings import MatchSettings
 from mtzrf.catalog.matching.stacking import ONSETS, measure_onsets
-from mtzrf.catalog.matching.templates import Template
+from mtzrf.catalog.matching.windows import Template, both_arrivals
 from mtzrf.catalog.records import joined_spans
 from mtzrf.catalog.tables import timestamps
 from mtzrf.catalog.work import Work
 from mtzrf.records.continuous import Waveforms
 from mtzrf.workflow.fingerprint import fingerprint
 
-ALGORITHM = "0.1.0"
-"""The version in which the results of a chunk last changed. Its checkpoints serve until they change again."""
+ALGORITHM = 2
 
-CHANCE, TOO_CLOSE = "chance", "too close"
+CHANCE, UNCONFIRMED, TOO_CLOSE = "chance", "unconfirmed", "too close"
 # A chunk's table has a row for each peak, of those kinds or a "match", and then a "scan" that sums it up.
 _ROW = {
-    **{"kind": "", "repeats": "", "long_lasting": False},
-    **dict.fromkeys(("template", "n_channels", "n_agreeing", "n_templates", "n_glitches"), 0),
+    **{"kind": "", "repeats": "", "picks": "", "long_lasting": False},
+    **dict.fromkeys(("template", "n_channels", "n_agreeing", "n_stations", "n_templates", "n_glitches"), 0),
     **dict.fromkeys(("time_s", "correlation", "threshold", "significance", "amplitude_ratio"), np.nan),
     **dict.fromkeys(("end_s", "scanned_s", *ONSETS), np.nan),
 }
@@ -37,7 +38,11 @@ _SCAN = ["time_s", "end_s", "scanned_s", "n_templates", "threshold", "n_glitches
 _MARGIN_S = 60.0  # by which chunks overlap, so that a match at an edge meets its rivals
 # Two templates whose matches are this close in origin time have matched the same event.
 _SAME_EVENT_S = 2.0
+_SAME_ARRIVAL_S = 1.0  # about the error of an S that is not picked, and the length of a small event's S
 _SECOND_EVENT_SIGNIFICANCE = 5.0  # the default of min_significance, which a preset may turn off
+_MOST_TRIED = (
+    4  # peaks beside a match that prove to be no second event; a large event raises one for every template
+)
 _PLATEAU = 0.8  # a peak must fall below this share of its height
 
 
@@ -76,7 +81,9 @@ def scan(records: Waveforms, templates: Sequence[Template], settings: MatchSetti
     plan = list(_plan(records, span_s, settings))
     reach = reach_s(settings) + 1
     chunks = (Chunk(*times, records.between(times[2] - reach, times[3] + span_s + reach)) for times in plan)
-    shared = fingerprint(ALGORITHM, settings, [_identity(template) for template in templates])
+    shared = fingerprint(
+        ALGORITHM, settings.model_dump(exclude={"review"}), [_identity(template) for template in templates]
+    )
     tables = work.tables(
         "Matching",
         partial(_scan_chunk, templates, span_s, settings),
@@ -87,13 +94,14 @@ def scan(records: Waveforms, templates: Sequence[Template], settings: MatchSetti
     # A table for each of years of chunks would take far more memory than its few rows do.
     rows = [row for table in tables for row in table.itertuples(index=False, name=None)]
     table = pd.DataFrame(rows, columns=list(_ROW)).astype({name: type(v) for name, v in _ROW.items()})
-    matches, chance, close = (table[table["kind"] == kind] for kind in ("match", CHANCE, TOO_CLOSE))
+    kinds = ["match"], [CHANCE, UNCONFIRMED], [TOO_CLOSE]
+    matches, failed, close = (table[table["kind"].isin(kind)] for kind in kinds)
     taken: list[float] = []
     matches = _best(matches, taken, settings.separation_s)
     close = _best(close, taken.copy(), _SAME_EVENT_S)
     return Scan(
         matches,
-        pd.concat([_best(chance, taken, settings.separation_s), close]).sort_values(
+        pd.concat([_best(failed, taken, settings.separation_s), close]).sort_values(
             "time_s", ignore_index=True
         ),
         table.loc[table["kind"] == "scan", _SCAN].reset_index(drop=True),
@@ -115,7 +123,10 @@ def _plan(
 
 def _identity(template: Template) -> str:
     layout = repr(
-        [(*window.channel, window.offset, window.quiet, len(window.samples)) for window in template.windows]
+        [
+            (*window.channel, window.offset, window.quiet, window.noise, len(window.samples))
+            for window in template.windows
+        ]
     )
     samples = np.concatenate([window.samples for window in template.windows])
     return fingerprint(template.time_s, template.start_s, repr(template.arrivals), layout, samples)
@@ -176,54 +187,82 @@ def _judged(
 ) -> list[tuple[_Peak, dict[str, Any]]]:
     """From the best down. A match hides those near it, and one that is rejected hides none.
 
-    Of those that a match hides, the best at another time is kept on record, since it may be a second event.
+    One whose windows overlap a better one's may be the same event, with its S taken for P or its P for S. It is
+    a second event only if it matches where that cannot be.
     """
     times_s: list[float] = []
     matches: list[tuple[_Peak, dict[str, Any]]] = []
     rejected: list[tuple[_Peak, dict[str, Any]]] = []
     close: list[tuple[_Peak, dict[str, Any]]] = []
-    hiding: set[float] = set()
+    tried: Counter[float] = Counter()
     usual: dict[object, float] = {}
+    overlap_s = max(settings.separation_s, settings.p_window_s, settings.s_window_s)
     for peak in sorted(peaks, key=lambda peak: -peak.correlation):
-        better = _near(times_s, peak.time_s, settings.separation_s)
+        template, better = templates[peak.template], _near(times_s, peak.time_s, overlap_s)
+        apart_s = math.inf if better is None else abs(times_s[better] - peak.time_s)
         # Between samples, a correlation is seldom higher by a third.
         may_repeat = peak.correlation > 0.7 * settings.repeater_correlation
-        is_same = better is not None and abs(times_s[better] - peak.time_s) < _SAME_EVENT_S
-        if better is not None and (not may_repeat if is_same else times_s[better] in hiding):
+        is_same = apart_s < min(settings.separation_s, _SAME_EVENT_S)
+        if better is not None and (not may_repeat if is_same else tried[times_s[better]] >= _MOST_TRIED):
             continue
-        found = measures.align(templates[peak.template], records, peak.at, settings.shift_samples)
+        found = measures.align(template, records, peak.at, settings)
         repeats = f"{peak.template} " if found.correlations.mean() >= settings.repeater_correlation else ""
         if better is not None and is_same:
             matches[better][1]["repeats"] += repeats
             continue
-        significance, n_agreeing = measures.significance(found, records, peak.at, settings)
+        shared = [] if better is None else _shared_stations(peak, matches[better][0], templates)
+        verdict = measures.judge(found, records, peak.at, shared, settings)
         row: dict[str, Any] = {
-            "kind": CHANCE,
+            "kind": "match",
             "time_s": peak.time_s + found.lag / settings.rate_hz,
             "template": peak.template,
             "correlation": peak.correlation,
             "threshold": peak.threshold,
-            "significance": significance,
-            "n_agreeing": n_agreeing,
+            **{name: getattr(verdict, name) for name in ("significance", "n_agreeing", "n_stations")},
             "n_channels": len({window.channel for window in found.windows}),
             "repeats": repeats,
         }
         if better is not None:
-            hiding.add(times_s[better])
-            if significance >= max(settings.min_significance, _SECOND_EVENT_SIGNIFICANCE):
-                close.append((peak, row | {"kind": TOO_CLOSE}))
+            least = max(settings.min_significance, _SECOND_EVENT_SIGNIFICANCE)
+            is_sound = verdict.is_confirmed and verdict.significance >= least
+            if not (is_sound and verdict.is_distinct and apart_s >= settings.separation_s):
+                tried[times_s[better]] += 1
+                if is_sound:
+                    close.append((peak, row | {"kind": TOO_CLOSE}))
+                continue
+        elif settings.min_significance and verdict.significance < settings.min_significance:
+            rejected.append((peak, row | {"kind": CHANCE}))
             continue
-        if settings.min_significance and significance < settings.min_significance:
-            rejected.append((peak, row))
+        elif not verdict.is_confirmed:
+            rejected.append((peak, row | {"kind": UNCONFIRMED}))
             continue
-        row["kind"] = "match"
         row["amplitude_ratio"] = measures.amplitude_ratio(found, records, peak.at, settings)
         row["long_lasting"] = measures.is_long_lasting(found, records, peak.at, usual)
+        if settings.preset != "stacked":
+            picks = measure_picks(template, found, records, peak.at, settings)
+            row["picks"] = " ".join(map("{:.5g}".format, picks.ravel().tolist()))
         place = bisect(times_s, peak.time_s)
         times_s.insert(place, peak.time_s)
         matches.insert(place, (peak, row))
     rejected = [pair for pair in rejected if _claim(times_s, pair[0].time_s, settings.separation_s)]
     return matches + rejected + close
+
+
+def _shared_stations(peak: _Peak, better: _Peak, templates: Sequence[Template]) -> list[str]:
+    """Those at which an arrival of one match comes with an arrival of the other."""
+
+    def arrivals_s(match: _Peak, station: str) -> np.ndarray:
+        template = templates[
+            match.template if station in templates[match.template].arrivals else peak.template
+        ]
+        times_s = both_arrivals(template.time_s, template.arrivals[station])
+        return match.time_s - template.time_s + np.array(list(times_s.values()))
+
+    return [
+        station
+        for station in templates[peak.template].arrivals
+        if np.abs(arrivals_s(peak, station)[:, None] - arrivals_s(better, station)).min() < _SAME_ARRIVAL_S
+    ]
 
 
 def _best(table: pd.DataFrame, taken: list[float], separation_s: float) -> pd.DataFrame:

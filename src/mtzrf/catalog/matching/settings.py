@@ -8,8 +8,15 @@ from mtzrf.workflow.settings import Corners, Settings
 
 PRESETS: dict[str, dict[str, Any]] = {
     "network": {},
-    "haiti": {"min_channels": 9},
-    "parkfield": {"band_hz": (2.0, 8.0), "rate_hz": 20.0, "threshold": 15.0, "shift_samples": 1},
+    "haiti": {"min_channels": 9, "min_stations": 1, "separation_s": 6.0},
+    "parkfield": {
+        "band_hz": (2.0, 8.0),
+        "rate_hz": 20.0,
+        "threshold": 15.0,
+        "shift_samples": 1,
+        "min_stations": 1,
+        "separation_s": 6.0,
+    },
     "single-station": {
         "band_hz": (1.0, 10.0),
         "rate_hz": 40.0,
@@ -19,6 +26,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "redundant_correlation": 0.6,
         "threshold_unit": "reversed",
         "threshold": 1.32,  # the thesis's 0.45 over its reversed templates' 0.34
+        "min_stations": 1,
         "separation_s": 10.0,
     },
     "stacked": {
@@ -27,6 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "min_channels": 1,
         "threshold": 7.4,  # five standard deviations
         "min_significance": 0.0,
+        "min_stations": 1,
         "separation_s": 10.0,
     },
 }
@@ -54,6 +63,9 @@ class MatchSettings(Settings):
     min_channels: int = Field(
         3, ge=1, description="Fewest channels in a template or a detection, unless the records have fewer."
     )
+    min_stations: int = Field(
+        2, ge=1, description="Fewest stations that must agree on a detection, unless fewer are recording."
+    )
     redundant_correlation: float = Field(
         1.0, gt=0, le=1, description="A template this like a clearer one is dropped. 1 keeps all."
     )
@@ -70,10 +82,19 @@ class MatchSettings(Settings):
     )
     shift_samples: int = Field(0, ge=0, le=10, description="Each window may shift this far to fit better.")
     separation_s: float = Field(
-        6.0, gt=0, le=600, description="Of detections closer in origin time, the best is kept."
+        2.0, gt=0, le=600, description="Of detections closer in origin time, the best is kept."
     )
     repeater_correlation: float = Field(
         0.9, gt=0, le=1, description="A detection this like a template is a repeat of it."
+    )
+    pick_correlation: float = Field(
+        0.7, gt=0, le=1, description="A detection's arrival is picked if it is this like the template's."
+    )
+    review: int = Field(
+        12,
+        ge=0,
+        le=10_000,
+        description="The waveforms of this many new detections are drawn, the weakest first.",
     )
     s_minus_p_km_s: float = Field(
         7.9,

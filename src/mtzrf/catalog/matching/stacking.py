@@ -12,7 +12,7 @@ from scipy.signal import sosfilt
 from mtzrf.catalog.matching.correlation import Correlator
 from mtzrf.catalog.matching.samples import Excerpt, remove_glitches
 from mtzrf.catalog.matching.settings import MatchSettings
-from mtzrf.catalog.matching.templates import Template, Window, both_arrivals
+from mtzrf.catalog.matching.windows import Template, Window, both_arrivals
 from mtzrf.catalog.picking.sta_lta import aic_onset
 from mtzrf.catalog.tables import Floats
 from mtzrf.formats.metadata import Channel

@@ -3,14 +3,15 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
+from mtzrf.catalog.matching.pulses import SEARCHED_S, pulses_among
 from mtzrf.catalog.matching.samples import Excerpt, reach_s
 from mtzrf.catalog.matching.settings import MatchSettings
+from mtzrf.catalog.matching.windows import Arrivals, Template, Window, both_arrivals
 from mtzrf.catalog.tables import Singles, seconds
 from mtzrf.catalog.work import Work
 from mtzrf.formats.metadata import Channel
@@ -22,49 +23,7 @@ logger = logging.getLogger(__name__)
 NOISE_S = 6.0  # before P: as long as a default window
 LONGEST_TRAVEL_S = 300.0  # a later pick belongs to another event
 
-_VP_VS = 1.73  # of a Poisson solid
 _BATCH = 32  # events that a worker cuts at a time, since one takes only milliseconds
-
-Arrivals = dict[str, dict[str, float]]
-"""The time of each station's P and S."""
-
-
-class Window(NamedTuple):
-    """``offset`` is in samples from the template's start, and so is ``quiet``, where the noise before P ends."""
-
-    channel: Channel
-    phase: str
-    offset: int
-    quiet: int
-    samples: Singles
-    snr: float
-
-
-class Template(NamedTuple):
-    """``time_s`` is the origin time, and ``start_s`` that of the first sample. With a ``reason`` it is not used."""
-
-    name: str
-    time_s: float
-    arrivals: Arrivals
-    start_s: float = np.nan
-    windows: tuple[Window, ...] = ()
-    reason: str = ""
-    like: str = ""
-    """The clearer template that makes it redundant."""
-
-    @property
-    def n_channels(self) -> int:
-        return len({window.channel for window in self.windows})
-
-    @property
-    def span(self) -> int:
-        """Samples from the start of the first window to the end of the last."""
-        return max(window.offset + len(window.samples) for window in self.windows)
-
-    @property
-    def snr(self) -> float:
-        ratios = [window.snr for window in self.windows if np.isfinite(window.snr)]
-        return float(np.median(ratios)) if ratios else np.nan
 
 
 def picked_events(events: pd.DataFrame, picks: pd.DataFrame) -> list[Template]:
@@ -89,13 +48,6 @@ def picked_events(events: pd.DataFrame, picks: pd.DataFrame) -> list[Template]:
     ]
 
 
-def both_arrivals(origin_s: float, picked: dict[str, float]) -> dict[str, float]:
-    """One that is not picked follows from the other's travel time."""
-    if "P" in picked:
-        return {"S": picked["P"] + max(picked["P"] - origin_s, 0) * (_VP_VS - 1)} | picked
-    return {"P": picked["S"] - max(picked["S"] - origin_s, 0) * (1 - 1 / _VP_VS)} | picked
-
-
 def cut_templates(
     records: Waveforms, events: Sequence[Template], settings: MatchSettings, work: Work
 ) -> list[Template]:
@@ -113,7 +65,8 @@ def cut_templates(
 
 def records_of(records: Waveforms, event: Template, settings: MatchSettings) -> Waveforms:
     start_s, end_s = _extent_s(event, settings)
-    return records.between(start_s - reach_s(settings) - 1, end_s + reach_s(settings) + 1)
+    margin_s = SEARCHED_S + reach_s(settings) + 1
+    return records.between(start_s - margin_s, end_s + margin_s)
 
 
 def without_redundant(templates: Sequence[Template], limit: float) -> list[Template]:
@@ -163,33 +116,49 @@ def _cut_batch(
 
 def _cut(event: Template, records: Waveforms, settings: MatchSettings, fewest: int) -> Template:
     excerpt = Excerpt(records, *_extent_s(event, settings), settings)
-    roles = [
-        (channel, phase)
-        for station, picked in sorted(event.arrivals.items())
-        for channel, phase in zip(
-            records.components(station, min(picked.values()), max(picked.values()) + 1), "SSP", strict=True
-        )
-        if channel
-    ]
-    rows = excerpt.read_brief([channel for channel, _ in roles]) if roles else []
-    recorded = [
-        window
-        for role, samples in zip(roles, rows, strict=True)
-        for window in _windows(event, *role, samples, excerpt, settings)
-    ]
+    recorded: list[Window] = []
+    clear: list[Window] = []
+    cut: dict[Channel, Singles] = {}
+    # Where a station's usual sensor does not show the event, another may: a dead one records only its digitiser.
+    untried, stations = records, sorted(event.arrivals)
+    while roles := _roles(event, stations, untried):
+        channels = [channel for channel, _ in roles]
+        cut |= zip(channels, excerpt.read_brief(channels), strict=True)
+        recorded += [w for c, phase in roles for w in _windows(event, c, phase, cut[c], excerpt, settings)]
+        # A window with no noise before it cannot be judged, and is trusted.
+        clear = [window for window in recorded if not window.snr < settings.min_snr]
+        stations = sorted(set(stations) - {station_of(window.channel) for window in clear})
+        untried = untried.without(channels)
     if not recorded:
         return event._replace(reason="no records")
-    # A window with no noise before it cannot be judged, and is trusted.
-    clear = [window for window in recorded if not window.snr < settings.min_snr]
+    is_pulse = pulses_among(clear, cut, records, excerpt.start_s, settings)
+    pulsing = tuple(window.channel for window, pulse in zip(clear, is_pulse, strict=True) if pulse)
+    clear = [window for window, pulse in zip(clear, is_pulse, strict=True) if not pulse]
     first = min((window.offset for window in clear), default=0)
     template = event._replace(
         start_s=excerpt.start_s + first / settings.rate_hz,
         windows=tuple(w._replace(offset=w.offset - first, quiet=w.quiet - first) for w in clear),
+        pulsing=pulsing,
     )
     if template.n_channels >= fewest:
         return template
+    if template.n_channels + len(set(pulsing)) >= fewest:
+        return template._replace(reason="pulses")
     is_faint = len({window.channel for window in recorded}) >= fewest
     return template._replace(reason="low signal-to-noise" if is_faint else "too few channels")
+
+
+def _roles(event: Template, stations: list[str], records: Waveforms) -> list[tuple[Channel, str]]:
+    """The channels of each station's best sensor, and the phase that each shows best."""
+    spans = {
+        name: (min(picked.values()), max(picked.values()) + 1) for name, picked in event.arrivals.items()
+    }
+    return [
+        (channel, phase)
+        for station in stations
+        for channel, phase in zip(records.components(station, *spans[station]), "SSP", strict=True)
+        if channel
+    ]
 
 
 def _windows(
@@ -209,7 +178,9 @@ def _windows(
     for phase, start in starts.items():
         part = samples[start:][: settings.count(settings.p_window_s if phase == "P" else settings.s_window_s)]
         if (peak := float(np.abs(part).max())) > 0:  # and not NaN
-            windows[phase] = Window(channel, phase, start, quiet, part.copy(), peak / max(level, 1e-200))
+            windows[phase] = Window(
+                channel, phase, start, quiet, part.copy(), peak / max(level, 1e-200), level
+            )
     if settings.preset == "single-station":
         return list(windows.values())
     # An arrival that was not picked may be estimated badly, and then the one that was picked stands in.

@@ -1,11 +1,14 @@
 """The matched filter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from mtzrf.catalog.formats.events import read_events
 from mtzrf.catalog.matching.detecting import Matches, detect
-from mtzrf.catalog.matching.scanning import CHANCE, TOO_CLOSE
+from mtzrf.catalog.matching.review import comparisons
+from mtzrf.catalog.matching.scanning import CHANCE, TOO_CLOSE, UNCONFIRMED
 from mtzrf.catalog.records import open_records
 from mtzrf.catalog.steps.step import Call, Figures, Result, step, tables_of
 
@@ -55,16 +58,19 @@ def run(
     records = open_records(call.work, waveforms, stations).waveforms
     if templates is not None:
         templates = open_records(call.work, templates, stations, "the templates' records").waveforms
-    found = detect(
-        records, events, picks, call.settings.match, call.work, template_records=templates, **tables
-    )
-    return Result(found, tables_of(found, *found._fields), _figures(found), _lines(found))
+    settings = call.settings.match
+    found, used = detect(records, events, picks, settings, call.work, template_records=templates, **tables)
+    review = comparisons(records, used, found.events, found.picks, settings)
+    return Result(found, tables_of(found, *found._fields), _figures(found, review), _lines(found))
 
 
-def _figures(found: Matches) -> Figures:
-    from mtzrf.catalog.figures.matching import matches_figure
+def _figures(found: Matches, review: Iterable[Any]) -> Figures:
+    from mtzrf.catalog.figures.matching import PER_PAGE, matches_figure, review_figure
 
     yield "matches.png", lambda: matches_figure(found.events, found.rejected, found.scans)
+    remaining = iter(review)
+    for number, page in enumerate(iter(lambda: list(islice(remaining, PER_PAGE)), []), 1):
+        yield f"review/page_{number:03}.png", partial(review_figure, page)
 
 
 def _lines(found: Matches) -> Iterator[str]:
@@ -75,10 +81,12 @@ def _lines(found: Matches) -> Iterator[str]:
         f"Hours scanned: {found.scans['scanned_s'].sum() / 3600:,.2f}."
     )
     counts = {
+        "Arrivals picked, in picks.csv": (found.picks["probability"] > 0).sum(),
         "Flagged as the waves of distant earthquakes": events["distant"].sum(),
         "Groups of repeaters": events["repeater_group"].nunique(),
         "Matches left out as chance, in rejected.csv": reasons.get(CHANCE),
-        "Matches left out as within separation_s of a better one, in rejected.csv": reasons.get(TOO_CLOSE),
+        "Matches left out as other stations do not agree, in rejected.csv": reasons.get(UNCONFIRMED),
+        "Matches left out as too close to a better one, in rejected.csv": reasons.get(TOO_CLOSE),
     }
     yield from (f"{what}: {number:,}." for what, number in counts.items() if number)
     if rates := events.attrs.get("discriminant"):
