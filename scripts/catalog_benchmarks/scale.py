@@ -84,7 +84,7 @@ def simulated_picks(arrivals_s, ids, names, random):
 
 def simulated_times(events, true_km, travel_s, names, random):
     """Of the 300 nearest in the catalog. Correlation falls with true separation, and with an event's noise."""
-    first, second = nearest_pairs(local_km(events), SETTINGS.neighbours, 10.0)
+    first, second = nearest_pairs(local_km(events), 1 + np.arange(SETTINGS.neighbours), 10.0)
     clarity = random.uniform(0.72, 1.0, travel_s.shape).astype(np.float32)
     travel_s = (travel_s + random.normal(0, WAVEFORM_ERROR_S, travel_s.shape)).astype(np.float32)
     columns = [[], [], [], [], []]
@@ -103,7 +103,7 @@ def simulated_times(events, true_km, travel_s, names, random):
         for column, part in zip(columns, values, strict=True):
             column.append(part)
     a, b, channel, dt_s, correlation = (np.concatenate(columns.pop(0)) for _ in range(5))
-    return times_table(a, b, channel // 2, channel % 2, dt_s, correlation, events["event_id"], names)
+    return times_table(a, b, channel // 2, channel % 2, dt_s, correlation, False, events["event_id"], names)
 
 
 def median_errors_m(errors_km, cluster):

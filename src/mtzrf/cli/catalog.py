@@ -101,16 +101,21 @@ def relocate(
     events: Events,
     stations: Stations,
     model: Model,
-    times: Annotated[Path | None, file("Differential times: dt.cc, dt.ct or xcordata.")] = None,
+    times: Annotated[
+        list[Path] | None, option("FILE", "Differential times: dt.cc, dt.ct or xcordata. May be repeated.")
+    ] = None,
     sign: Annotated[
         str | None, option("1-2|2-1", "The times are event 1 less event 2 (as in hypoDD), or the reverse.")
     ] = None,
     waveforms: Annotated[
         list[Path] | None, option("PATH", "Records to correlate, in place of --times.")
     ] = None,
-    picks: Annotated[Path | None, file("The events' picks, with --waveforms.")] = None,
+    picks: Annotated[Path | None, file("The events' picks: to difference, or to cut --waveforms at.")] = None,
+    method: Annotated[
+        str | None, option("NAME", "growclust or double-difference; by default as the times suit.")
+    ] = None,
 ) -> None:
-    """Relocate similar events against each other, by GrowClust's method."""
+    """Relocate similar events against each other, as GrowClust or hypoDD does."""
 
 
 @command

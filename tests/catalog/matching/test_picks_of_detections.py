@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mtzrf.catalog import match
+from mtzrf.catalog import match, relocate
+from mtzrf.catalog.synthetic.scoring import matched, relative_errors_km
 
 
 def delays_s(scene, picks, origin_s):
@@ -46,3 +47,18 @@ def test_the_weakest_detections_are_drawn_for_review(catalog_command, scene_of, 
     files = "--events", tmp_path / "e.csv", "--picks", tmp_path / "p.csv", "--config", tmp_path / "s.toml"
     catalog_command("match", tmp_path / "w.mseed", *files, "-o", tmp_path / "out")
     assert len(list(tmp_path.glob("out/review/page_*.png"))) == pages
+
+
+@pytest.mark.slow
+def test_detections_are_relocated_from_their_picks(small_swarm, swarm_files):
+    events, stations = small_swarm.events, small_swarm.stations
+    templates = events.loc[events.groupby("fault")["magnitude"].idxmax()]
+    found = match(swarm_files / "waveforms", templates, small_swarm.arrivals)
+    moved = relocate(found.events, None, stations, small_swarm.model, picks=found.picks, resamples=0)
+    before, after = (
+        np.median(relative_errors_km(matched(small_swarm, table.assign(cluster=moved["cluster"]))))
+        for table in (found.events, moved)
+    )
+    print(before, after, len(moved), moved["cluster"].count())
+    assert moved["cluster"].count() >= 10
+    assert after < 0.05 < 0.15 < before

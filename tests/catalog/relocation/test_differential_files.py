@@ -67,6 +67,13 @@ def test_catalog_times_are_differenced(read):
     assert read("#  1  2\nAAA 2.79 2.75 1.0 P\n") == [("1", "2", "AAA", "P", 0.04, 1.0)]
 
 
+def test_catalog_times_are_told_from_correlations_and_keep_their_sign(tmp_path):
+    (tmp_path / "both").write_text(TEXT + "#  1  2\nAAA 2.79 2.75 1.0 P\n")
+    times = read_times(tmp_path / "both", "2-1")
+    assert times["picked"].tolist() == [False, False, False, True]
+    assert times["dt_s"].tolist() == pytest.approx([-0.1, 0.3, -0.5, 0.04], abs=1e-5)
+
+
 def test_pairs_without_a_correction_are_counted(read, caplog):
     assert read(TEXT.replace("0.05", "-999")) == ROWS[2:]
     assert "2 times are skipped" in caplog.text
@@ -97,7 +104,7 @@ def test_other_files_are_refused(read, content):
 
 
 def test_what_is_written_is_read_back_across_blocks(swarm, tmp_path, monkeypatch, caplog):
-    times = swarm(6).times()
+    times = swarm(6).times().assign(picked=False)
     write_times(tmp_path / "dt.cc", times)
     with (tmp_path / "dt.cc").open("a") as file:
         file.write("oops\n")

@@ -127,7 +127,9 @@ def test_nearest_pairs_agree_with_a_full_search():
     nearest = {
         (min(a, b), max(a, b)) for a in range(60) for b in np.argsort(distance[a])[1:6] if distance[a, b] < 3
     }
-    assert list(zip(*differential.nearest_pairs(points, 5, 3.0), strict=True)) == sorted(nearest)
+    assert list(zip(*differential.nearest_pairs(points, np.arange(1, 6), 3.0), strict=True)) == sorted(
+        nearest
+    )
 
 
 @pytest.mark.parametrize("count", [0, 1])

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
 
 from mtzrf.errors import InputError
 from mtzrf.formats.files import File
@@ -20,6 +21,8 @@ from mtzrf.storage import atomic_write
 logger = logging.getLogger(__name__)
 
 TIMES = ("event_1", "event_2", "station", "phase", "dt_s", "correlation")
+PICKED = "picked"
+"""A further column, which may be left out: whether a time is from picks. Its ``correlation`` is then a weight."""
 MAX_TIMES = 500_000_000  # 9 GB in memory
 MAX_TIMES_BYTES = 50 * MAX_TIMES  # a line has about 25 bytes
 
@@ -37,26 +40,41 @@ def times_table(
     phase: NDArray[np.integer],
     dt_s: NDArray[np.floating],
     correlation: NDArray[np.floating],
+    picked: NDArray[np.bool_] | bool,
     event_ids: Sequence[str],
     station_names: Sequence[str],
 ) -> pd.DataFrame:
-    """The TIMES columns at about 18 bytes a row, from positions in the lists of names.
+    """The TIMES columns and PICKED, at about 19 bytes a row, from positions in the lists of names.
 
     ``dt_s`` is the travel time of ``event_1`` less that of ``event_2``, each from its origin time in the catalog.
     """
     coded = (first, event_ids), (second, event_ids), (station, station_names), (phase, ("P", "S"))
     columns = [pd.Categorical.from_codes(codes, pd.Index(names, dtype=str)) for codes, names in coded]
     columns += [np.asarray(values, np.float32) for values in (dt_s, correlation)]
-    return pd.DataFrame(dict(zip(TIMES, columns, strict=True)), copy=False)
+    return pd.DataFrame(dict(zip(TIMES, columns, strict=True)), copy=False).assign(picked=picked)
 
 
 def read_times(source: str | Path | pd.DataFrame, sign: str = "1-2") -> pd.DataFrame:
-    """The TIMES columns, from a table or from a file, gzipped or not, that has this sign.
+    """The TIMES columns and PICKED, from a table or from a file, gzipped or not, whose correlations have this sign.
 
-    A pair's origin-time correction is subtracted from its times. A weight is taken for a correlation.
+    A pair's origin-time correction is subtracted from its times. A weight in dt.cc is taken for a correlation.
     """
     times = _checked(source) if isinstance(source, pd.DataFrame) else _Reader(File(source)).read()
-    return times.assign(dt_s=-times["dt_s"]) if sign == "2-1" else times
+    return times.assign(dt_s=times["dt_s"].where(times[PICKED], -times["dt_s"])) if sign == "2-1" else times
+
+
+def joined_times(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Pandas would spell out the names in each row, where the tables' categories differ."""
+    if len(tables) == 1:
+        return tables[0]
+    names = {
+        name: union_categoricals(
+            [table[name].astype("category").cat.rename_categories(str) for table in tables if len(table)]
+            or [pd.Categorical([])]
+        )
+        for name in TIMES[:4]
+    }
+    return pd.concat([table[[*TIMES[4:], PICKED]] for table in tables], ignore_index=True).assign(**names)
 
 
 def write_times(path: Path, times: pd.DataFrame) -> None:
@@ -92,6 +110,7 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
     phase = table["phase"].astype("category").map(lambda name: _PHASES.get(str(name).strip().upper(), -1))
     codes = phase.to_numpy(float, na_value=-1).astype(np.int8)
     table = table.assign(**numbers, phase=pd.Categorical.from_codes(codes, ["P", "S"]))
+    table[PICKED] = table[PICKED].isin([True]) if PICKED in table else False
     whole = table[list(TIMES)].notna().all(axis=1)
     if whole.all():
         return table
@@ -113,7 +132,7 @@ class _Reader:
         self._line = 0
 
     def read(self) -> pd.DataFrame:
-        columns: list[list[NDArray[Any]]] = [[] for _ in TIMES]
+        columns: list[list[NDArray[Any]]] = [[] for _ in (*TIMES, PICKED)]
         total = 0
         for block in self._blocks():
             for column, values in zip(columns, self._parsed(block), strict=True):
@@ -136,7 +155,7 @@ class _Reader:
             raise self._file.error(f"has no usable differential times{why}; {_LAYOUT}")
         for note in notes:
             self._file.note(note)
-        joined: list[Any] = [np.concatenate(columns.pop(0)) for _ in TIMES]
+        joined: list[Any] = [np.concatenate(columns.pop(0)) for _ in (*TIMES, PICKED)]
         return times_table(*joined, *(list(names) for names in (self._events, self._stations)))
 
     def _blocks(self) -> Iterator[str]:
@@ -182,7 +201,7 @@ class _Reader:
         with np.errstate(over="ignore"):
             numbers = np.array([rows["dt_s"] - correction_s, rows["correlation"]], float).astype(np.float32)
         columns = first, second, station[names.codes], rows["phase"].to_numpy(np.int8), *numbers
-        return [column[known] for column in columns]
+        return [column[known] for column in (*columns, rows[PICKED].to_numpy(bool))]
 
     def _line_by_line(self, headers: list[Any], bodies: list[str]) -> tuple[pd.DataFrame, NDArray[np.int64]]:
         rows, counts, number = [], np.zeros(len(bodies), np.int64), self._line - 1
@@ -202,7 +221,7 @@ class _Reader:
                 # This may be the next pair's damaged header, and its times must not be given to this pair.
                 if "#" in line or not words[-1].isalpha():
                     header = None
-        return pd.DataFrame(rows, columns=["station", "dt_s", "correlation", "phase"]), counts
+        return pd.DataFrame(rows, columns=["station", "dt_s", "correlation", "phase", PICKED]), counts
 
 
 def _regular(bodies: list[str], count: int, headers: list[Any]) -> pd.DataFrame | None:
@@ -237,7 +256,13 @@ def _regular(bodies: list[str], count: int, headers: list[Any]) -> pd.DataFrame 
         return None
     dt_s = cells[1] - cells[2] if width == 5 else cells[1]
     return pd.DataFrame(
-        {"station": cells[0], "dt_s": dt_s, "correlation": cells[width - 2], "phase": phases == "S"}
+        {
+            "station": cells[0],
+            "dt_s": dt_s,
+            "correlation": cells[width - 2],
+            "phase": phases == "S",
+            PICKED: width == 5,
+        }
     )
 
 
@@ -268,9 +293,15 @@ def _header(text: str) -> tuple[str, str, float | None] | None:
     return None
 
 
-def _row(words: list[str], *, may_be_picks: bool) -> tuple[str, float, float, int] | None:
+def _row(words: list[str], *, may_be_picks: bool) -> tuple[str, float, float, int, bool] | None:
     """A line of dt.cc; or of dt.ct, which has both travel times, under headers without a correction."""
     phase, numbers = _PHASES.get(words[-1].upper()), [_number(word) for word in words[1:-1]]
     if phase is None or not 2 <= len(numbers) <= 2 + may_be_picks or not all(map(math.isfinite, numbers)):
         return None
-    return words[0], numbers[0] - (numbers[1] if len(numbers) == 3 else 0), numbers[-1], phase
+    return (
+        words[0],
+        numbers[0] - (numbers[1] if len(numbers) == 3 else 0),
+        numbers[-1],
+        phase,
+        len(numbers) == 3,
+    )

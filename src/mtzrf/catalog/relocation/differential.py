@@ -1,9 +1,9 @@
-"""Differential times from the waveforms of neighbouring events, station by station."""
+"""Differential times of neighbouring events: from their waveforms, station by station, or from their picks."""
 
 import logging
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from mtzrf.catalog.relocation.relocating import in_frame, placed_events
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.tables import Floats, at_listed_stations, listed_records, seconds
 from mtzrf.catalog.work import Work
+from mtzrf.errors import InputError
 from mtzrf.records.continuous import Waveforms
 from mtzrf.workflow.fingerprint import fingerprint
 
@@ -41,6 +42,7 @@ _LEAST_PICKS_FOR_TERM = 5  # fewer give no sure median
 _EVENTS_AT_ONCE = 2000  # whose neighbours are sought, to bound the memory
 # In a station's table, the pair of a row that stands for a pick without a window.
 _LOST = -1
+_NEAREST_PICKED = 10  # neighbours whose picks are all paired with an event's, as is usual with ph2dt
 
 
 class _Station(NamedTuple):
@@ -65,7 +67,9 @@ def differential_times(
     if len(events) < 2:
         return _assembled([], np.empty(0, np.int32), np.empty(0, np.int32), ids, names, settings)
     events_km, stations_km = in_frame(Frame.around(events["latitude"], events["longitude"]), events, stations)
-    first, second = nearest_pairs(events_km, settings.neighbours, 2 * settings.max_separation_km)
+    first, second = nearest_pairs(
+        events_km, 1 + np.arange(settings.neighbours), 2 * settings.max_separation_km
+    )
     recorded = dict(sorted(listed_records(waveforms.stations, stations)["station"].items()))
     picks = _placed_picks(picks, events, names)
     rays = TravelTimes(model, settings.max_station_km, events_km[:, 2].max(), -1000 * stations_km[:, 2])
@@ -105,13 +109,43 @@ def differential_times(
     return times
 
 
-def nearest_pairs(events_km: Floats, neighbours: int, reach_km: float) -> tuple[Indices, Indices]:
-    """Each pair in which one event is among the other's nearest: once, in order, the earlier row first."""
+def pick_times(
+    events: pd.DataFrame, picks: pd.DataFrame, stations: pd.DataFrame, settings: RelocateSettings
+) -> pd.DataFrame:
+    """The differences of the picks that neighbours share, as hypoDD's ph2dt makes them.
+
+    Beyond the nearest, ever fewer neighbours are taken. They tie together clumps that would else link only within.
+    """
+    events = placed_events(events[events["time"].notna()])
+    ids, names = list(events["event_id"]), list(stations["station"])
+    if not picks["event_id"].isin(ids).any():
+        raise InputError(
+            "No pick has the event_id of an event with a time and a place; give both the same event_id"
+        )
+    events_km, _ = in_frame(Frame.around(events["latitude"], events["longitude"]), events, stations)
+    ranks = np.append(1 + np.arange(_NEAREST_PICKED), np.round(_NEAREST_PICKED * 1.5 ** np.arange(1, 16)))
+    reach_km = 2 * settings.max_separation_km
+    first, second = nearest_pairs(events_km, ranks[ranks <= settings.neighbours].astype(int), reach_km)
+    picks = _placed_picks(picks, events, names).query("doubt < 0")
+    picks = picks.assign(travel_s=picks["time_s"] - seconds(events["time"])[picks["event"]]).drop(
+        columns="time_s"
+    )
+    pairs = pd.DataFrame({"event": first, "other": second}).merge(picks)
+    pairs = pairs.merge(picks.rename(columns={"event": "other"}), on=["other", "station", "phase"])
+    pairs = pairs.sort_values(["event", "other", "station", "phase"])
+    # The variances of two picks add, and a weight is one over a standard deviation.
+    weight = np.sqrt(2 / (pairs["doubt_x"] ** -2 + pairs["doubt_y"] ** -2))
+    codes: list[Any] = [pairs[name].to_numpy() for name in ("event", "other", "station", "phase")]
+    return times_table(*codes, pairs["travel_s_x"] - pairs["travel_s_y"], weight, True, ids, names)
+
+
+def nearest_pairs(events_km: Floats, ranks: NDArray[np.intp], reach_km: float) -> tuple[Indices, Indices]:
+    """Each event with its neighbours of these ranks, 1 for the nearest: once, in order, the earlier row first."""
     tree, count, keys = KDTree(events_km), len(events_km), []
     for begin in range(0, count, _EVENTS_AT_ONCE):
         own = np.arange(begin, min(begin + _EVENTS_AT_ONCE, count))[:, None]
         other = tree.query(
-            events_km[own[:, 0]], np.arange(1, min(neighbours + 1, count) + 1), distance_upper_bound=reach_km
+            events_km[own[:, 0]], np.append(1, 1 + ranks[ranks < count]), distance_upper_bound=reach_km
         )[1]
         keys.append(
             (np.minimum(own, other) * count + np.maximum(own, other))[(other < count) & (other != own)]
@@ -133,7 +167,7 @@ def _placed_picks(picks: pd.DataFrame, events: pd.DataFrame, names: list[str]) -
             "station": station,
             "phase": (mine["phase"] == "S").to_numpy(int),
             "time_s": seconds(mine["time"]),
-            "doubt": -mine["probability"].to_numpy(float) if "probability" in mine else 0.0,
+            "doubt": -mine["probability"].to_numpy(float) if "probability" in mine else -1.0,
         }
     )
     return table.sort_values(["doubt", "time_s"]).drop_duplicates(["event", "station", "phase"])
@@ -221,4 +255,4 @@ def _assembled(
             rows = ends[part["pair"]]
             channel[rows], dt_s[rows], correlation[rows] = part["channel"], part["dt_s"], part["correlation"]
     pair = np.repeat(first, counts), np.repeat(second, counts)
-    return times_table(*pair, channel // 2, channel % 2, dt_s, correlation, ids, names)
+    return times_table(*pair, channel // 2, channel % 2, dt_s, correlation, False, ids, names)

@@ -5,6 +5,7 @@ A channel is a station and a phase: twice the station's position, plus 1 for S.
 
 import logging
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ def arrival(
 
 
 class Links(NamedTuple):
-    """Pairs of events, each once. The times of pair p are those from ``start[p]`` to ``start[p + 1]``."""
+    """Pairs of events. The times of pair p are those from ``start[p]`` to ``start[p + 1]``."""
 
     first: Indices
     second: Indices
@@ -172,6 +173,14 @@ def linked_pairs(
         links.dt_s[:kept],
         links.merit[:kept],
     )
+
+
+def joined_links(parts: Sequence[Links]) -> Links:
+    """One after another, so that a pair may come more than once."""
+    if len(parts) == 1:
+        return parts[0]
+    start = np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)]))
+    return Links(*map(np.concatenate, zip(*parts, strict=True)))._replace(start=start)
 
 
 def _coded(column: pd.Series) -> tuple[NDArray[np.integer], list[str]]:

@@ -1,4 +1,4 @@
-"""Relocate a catalog from differential times, with relative errors from doing so again on resampled ones."""
+"""Relocate a catalog from differential times by either method, with relative errors from resampling."""
 
 import logging
 import math
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mtzrf.catalog.formats.differential import PICKED
 from mtzrf.catalog.location.frame import Frame
+from mtzrf.catalog.relocation.double_difference import Solution, Times, double_difference
 from mtzrf.catalog.relocation.growth import graph_of, grow_clusters
-from mtzrf.catalog.relocation.links import Links, Paths, linked_pairs, moments, tabulate
+from mtzrf.catalog.relocation.links import Links, Paths, joined_links, linked_pairs, moments, tabulate
 from mtzrf.catalog.relocation.settings import RelocateSettings
 from mtzrf.catalog.tables import PLACE, SD_PER_MAD, Floats
 from mtzrf.catalog.work import Work
@@ -35,6 +37,7 @@ _CONTRARY, _SURE = -0.05, 3.0
 
 Grow = Callable[[NDArray[np.uint8]], tuple[NDArray[np.int32], Floats]]
 
+_ANY_WEIGHT = {"min_correlation": 1e-6, "good_correlation": 1e-6}
 _AXES = ["east", "north", "depth", "time"]
 # Among fewer events one is often the median itself, and would seem to have no error.
 _LEAST_FOR_MEDIAN = 10
@@ -58,7 +61,7 @@ def relocate_events(
 ) -> pd.DataFrame:
     """Every event, with the columns that `mtzrf.catalog.relocate` describes.
 
-    ``source`` names the file of times that were measured elsewhere. Their sign is then checked.
+    ``source`` names the files of times that were measured elsewhere. The sign of their correlations is then checked.
     """
     events = events.reset_index(drop=True)
     result = events.assign(
@@ -71,30 +74,50 @@ def relocate_events(
         return result
     frame = Frame.around(placed["latitude"], placed["longitude"])
     events_km, stations_km = in_frame(frame, placed, stations)
+    picked = times[PICKED].to_numpy(bool) if PICKED in times else np.full(len(times), False)
+    # The weight of a pick is no correlation: any above 0 is good.
+    rules = {False: settings, True: settings.model_copy(update=_ANY_WEIGHT)}
     try:
-        links = linked_pairs(times, placed["event_id"], stations["station"], events_km, stations_km, settings)
+        kinds = {
+            kind: linked_pairs(
+                times if rows.all() else times[rows],
+                placed["event_id"],
+                stations["station"],
+                events_km,
+                stations_km,
+                rules[kind],
+            )
+            for kind in rules
+            if (rows := picked == kind).any()
+        }
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from None
+    links = joined_links(list(kinds.values()))
     if not len(links.first):
         logger.warning(
-            "No pair of events has %d times that correlate at %g or more, at stations within %g km; "
+            "No pair of events has %d times from picks or that correlate at %g or more, at stations within %g km; "
             "see min_good_times, good_correlation and max_station_km under [relocate]",
             *(settings.min_good_times, settings.good_correlation, settings.max_station_km),
         )
         return result
 
-    graph = graph_of(links, len(placed))
     used = np.zeros(2 * len(stations), bool)
     used[links.channel] = True
-    linked_km = events_km[np.diff(graph.start) > 0]
+    linked_km = events_km[np.union1d(links.first, links.second)]
     paths = tabulate(
         model, linked_km, stations_km, used, settings.max_station_km + settings.max_separation_km
     )
-    if source and settings.check_sign:
-        _check_sign(links, paths, events_km, source, settings.sign)
+    if source and settings.check_sign and False in kinds and len(kinds[False].first):
+        _check_sign(kinds[False], paths, events_km, source, settings.sign)
     ceiling_km = float(min(stations_km[np.flatnonzero(used) // 2, 2].min(), linked_km[:, 2].min(), 0))
-    grow = partial(grow_clusters, links, graph, paths, events_km, ceiling_km=ceiling_km, settings=settings)
-    cluster, places = grow(np.ones(len(links.dt_s), np.uint8))
+    if settings.method == "double-difference" or (settings.method == "auto" and True in kinds):
+        random = generator(work.seed, "relocate")
+        weighted = _weighted(kinds, links, settings)
+        cluster, places, errors = double_difference(
+            weighted, paths, events_km, ceiling_km, settings.resamples, random
+        )
+    else:
+        cluster, places, errors = _grown(links, paths, events_km, ceiling_km, settings, work)
     sizes = np.bincount(cluster)
     moved = sizes[cluster] > 1
     if not moved.any():
@@ -106,10 +129,6 @@ def relocate_events(
             "%d relocated events lie above the ground; their clusters' depths are poorly known", airborne
         )
 
-    errors = np.full(places.shape, np.nan)
-    if settings.resamples:
-        key = fingerprint(ALGORITHM, links, paths, events_km, ceiling_km, settings) if work.run else ""
-        errors = relative_errors(grow, len(links.dt_s), cluster, places, settings.resamples, key, work)
     earliest = np.full(len(sizes), len(cluster))
     np.minimum.at(earliest, cluster, np.arange(len(cluster)))
     number = 1 + np.argsort(np.lexsort((earliest, -sizes)))
@@ -129,6 +148,26 @@ def relocate_events(
         shifts_us[rows] = np.round(1e6 * centred[moved, 3])
         result["time"] += shifts_us.astype("timedelta64[us]")
     return result
+
+
+def _weighted(kinds: dict[bool, Links], links: Links, settings: RelocateSettings) -> Times:
+    """A correlated time weighs as its squared coefficient, as is usual with hypoDD."""
+    picked = np.repeat(list(kinds), [len(part.dt_s) for part in kinds.values()])
+    squared = np.maximum(links.merit, max(settings.min_correlation, 0.1)) ** 2
+    return Times(links, np.where(picked, links.merit, squared).astype(float), picked)
+
+
+def _grown(
+    links: Links, paths: Paths, events_km: Floats, ceiling_km: float, settings: RelocateSettings, work: Work
+) -> Solution:
+    graph = graph_of(links, len(events_km))
+    grow = partial(grow_clusters, links, graph, paths, events_km, ceiling_km=ceiling_km, settings=settings)
+    cluster, places = grow(np.ones(len(links.dt_s), np.uint8))
+    errors = np.full(places.shape, np.nan)
+    if settings.resamples and np.bincount(cluster).max() > 1:
+        key = fingerprint(ALGORITHM, links, paths, events_km, ceiling_km, settings) if work.run else ""
+        errors = relative_errors(grow, len(links.dt_s), cluster, places, settings.resamples, key, work)
+    return Solution(cluster, places, errors)
 
 
 def placed_events(events: pd.DataFrame) -> pd.DataFrame:
@@ -188,9 +227,11 @@ def _fit(
     """Over all of an event's pairs within its cluster, and not only those that placed it."""
     _, _, observed, predicted, product = moments(links, paths, places)
     inside = (cluster[links.first] == cluster[links.second]).astype(float)
+    # A pair with times of both kinds comes twice.
+    once = ~pd.Index(links.first.astype(np.int64) * len(cluster) + links.second).duplicated()
     pairs, times, squares = (
         _per_event(links, inside * values, len(cluster))
-        for values in (1.0, np.diff(links.start), np.maximum(observed + predicted - 2 * product, 0))
+        for values in (once, np.diff(links.start), np.maximum(observed + predicted - 2 * product, 0))
     )
     return {
         "n_pairs": pairs.astype(int),

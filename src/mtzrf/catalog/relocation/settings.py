@@ -8,10 +8,17 @@ from mtzrf.workflow.settings import Settings
 
 
 class RelocateSettings(Settings):
-    """Differential times, and the growth of clusters from them."""
+    """Differential times, and relocation from them."""
 
+    method: Literal["auto", "growclust", "double-difference"] = Field(
+        "auto",
+        description="auto takes double differences if any times are from picks, and else GrowClust's method.",
+    )
     neighbours: int = Field(
-        300, ge=1, le=5000, description="Each event is correlated with this many of the nearest."
+        300,
+        ge=1,
+        le=5000,
+        description="Each event is correlated with this many of the nearest; its picks are paired with some of them.",
     )
     band_hz: tuple[float, float] = Field((1.0, 20.0), description="The pass band of the correlated records.")
     p_window_s: tuple[float, float] = Field(

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from mtzrf.catalog.formats.differential import read_times, write_times
+from mtzrf.catalog.formats.differential import PICKED, joined_times, read_times, write_times
 from mtzrf.catalog.records import open_records
-from mtzrf.catalog.relocation.differential import differential_times
+from mtzrf.catalog.relocation.differential import differential_times, pick_times
 from mtzrf.catalog.relocation.relocating import relocate_events
 from mtzrf.catalog.steps.model import Model
 from mtzrf.catalog.steps.step import Call, Checked, Figures, Result, count, is_path, step
@@ -29,9 +29,20 @@ def correlate(
 
 
 def relocate(
-    events: Any, times: Any, stations: Any, model: Any, *, jobs: int = 1, seed: int = 0, **settings: Any
+    events: Any,
+    times: Any,
+    stations: Any,
+    model: Any,
+    *,
+    picks: Any = None,
+    jobs: int = 1,
+    seed: int = 0,
+    **settings: Any,
 ) -> pd.DataFrame:
-    """Every event, relocated within its cluster if it joins one. ``times`` are `correlate`'s, or a dt.cc file.
+    """Every event, relocated within its cluster if it joins one.
+
+    ``times`` are `correlate`'s, a dt.cc or dt.ct file, or a list of those. With ``picks``, whose differences are
+    then used too, they may be None.
 
     The added columns are ``cluster`` (1 is the largest), ``cluster_size``, ``n_pairs``, ``n_differential_times``,
     ``differential_rms_s`` and the bootstrap's ``relative_error_horizontal_km``, ``relative_error_depth_km`` and
@@ -39,7 +50,9 @@ def relocate(
     ``catalog_latitude``, ``catalog_longitude`` and ``catalog_depth_km``, as they were. The keywords are the
     settings of `[relocate]`.
     """
-    return run.from_python("relocate", events, stations, model, times, jobs=jobs, seed=seed, **settings)
+    return run.from_python(
+        "relocate", events, stations, model, times, picks=picks, jobs=jobs, seed=seed, **settings
+    )
 
 
 @step("read", "relocate")
@@ -63,20 +76,30 @@ def run(
     waveforms: Any = None,
     picks: Any = None,
 ) -> Result[pd.DataFrame]:
-    if not (times is None) == (waveforms is not None) == (picks is not None):
-        raise InputError("Give either --times, or both --waveforms and --picks")
-    events = call.events(events, *["time"] * (times is None), *_EPICENTRE)
+    given = (
+        [] if times is None else list(times) if isinstance(times, list) or type(times) is tuple else [times]
+    )
+    if not (given or picks is not None) or (waveforms is not None and (given or picks is None)):
+        raise InputError("Give --times, --picks or both; or --waveforms and --picks")
+    events = call.events(events, *["time"] * (picks is not None), *_EPICENTRE)
     listed = call.stations(stations, events)
     picks = [] if picks is None else [call.picks(picks)]
     layers, settings = Model(call, model, events, *picks).layers, call.settings.relocate
+    tables = [one.table if isinstance(one, Checked) else read_times(one, settings.sign) for one in given]
+    # The sign of times that were measured elsewhere is checked.
+    source = " and ".join(
+        str(one) if is_path(one) else "times" for one in given if not isinstance(one, Checked)
+    )
     files: dict[str, Any] = {}
-    if times is None:
+    if picks and (waveforms is None or settings.method == "double-difference"):
+        if any(table[PICKED].any() for table in tables):
+            raise InputError(f"{source}: has times from picks already; give either those or --picks")
+        tables.append(pick_times(events, picks[0], listed, settings))
+    if waveforms is not None:
         records = open_records(call.work, waveforms, stations)
         measured = measure(call, records, *map(Checked, (events, *picks, listed, layers)))
-        times, files = Checked(measured.value), dict(measured.files)
-    # The sign of times that were measured elsewhere is checked.
-    source = "" if isinstance(times, Checked) else str(times) if is_path(times) else "times"
-    times = read_times(times, settings.sign) if source else times.table
+        tables, files = [*tables, measured.value], dict(measured.files)
+    times = joined_times(tables)
     found = relocate_events(events, times, listed, layers, settings, call.work, source=source)
     return Result(found, files | {"events.csv": found}, _figures(found), _lines(found, len(times)))
 
