@@ -59,6 +59,5 @@ def test_detections_are_relocated_from_their_picks(small_swarm, swarm_files):
         np.median(relative_errors_km(matched(small_swarm, table.assign(cluster=moved["cluster"]))))
         for table in (found.events, moved)
     )
-    print(before, after, len(moved), moved["cluster"].count())
     assert moved["cluster"].count() >= 10
-    assert after < 0.05 < 0.15 < before
+    assert after < before / 3

@@ -81,7 +81,6 @@ def test_errors_cover_the_truth_though_each_pick_enters_many_pairs(swarm):
         errors_km = case.errors_km(found)
         across += list(np.hypot(*errors_km[:, :2].T) / found["relative_error_horizontal_km"])
         down += list(errors_km[:, 2] / found["relative_error_depth_km"])
-    print(np.sqrt(np.mean(np.square([across, down]), axis=1)), np.mean(np.abs([across, down]) < 2, axis=1))
     assert np.sqrt(np.mean(np.square([across, down]), axis=1)) == pytest.approx([1, 1], abs=0.35)
     assert np.mean(np.abs(down) < 2) > 0.88
 

@@ -21,6 +21,8 @@ _WORKS = {
     "digital records. Bulletin of the Seismological Society of America, 80, 702-716.",
     "Hutton": "Hutton, L. K. & Boore, D. M. (1987). The ML scale in southern California. Bulletin of the "
     "Seismological Society of America, 77, 2074-2094.",
+    "Waldhauser": "Waldhauser, F. & Ellsworth, W. L. (2000). A double-difference earthquake location algorithm: "
+    "method and application to the northern Hayward fault. Bull. Seismol. Soc. Am. 90, 1353-1368.",
     "Trugman": "Trugman, D. T. & Shearer, P. M. (2017). GrowClust: a hierarchical clustering algorithm for relative "
     "earthquake relocation, with application to the Spanish Springs and Sheldon, Nevada, earthquake sequences. "
     "Seismological Research Letters, 88, 379-391.",
@@ -60,10 +62,13 @@ def methods(built: Built, settings: CatalogSettings) -> dict[str, str]:
         "Relocation": f"Records of each event and its {relocate.neighbours} nearest neighbours are filtered from "
         f"{relocate.band_hz[0]:g} to {relocate.band_hz[1]:g} Hz and correlated. A pair needs "
         f"{relocate.min_good_times} differential times that correlate at {relocate.good_correlation:g} or more. "
-        "Clusters grow from the most similar pairs down, as in GrowClust (Trugman and Shearer, 2017). Each keeps "
-        "its centre, in which well-located events count for more."
-        + f" Relative errors are from {relocate.resamples} bootstrap resamples."
-        * bool(relocate.resamples),
+        + (
+            "Linked events are moved together by double differences (Waldhauser and Ellsworth, 2000)."
+            if relocate.method == "double-difference"
+            else "Clusters grow from the most similar pairs down, as in GrowClust (Trugman and Shearer, 2017)."
+        )
+        + " Each cluster keeps its centre, in which well-located events count for more."
+        + f" Relative errors are from {relocate.resamples} bootstrap resamples." * bool(relocate.resamples),
         "Faults": (
             f"A cluster of {faults.min_events} or more events has the strike of the first principal component of its "
             "epicentres, as in Glasgow (2022)."
@@ -94,7 +99,7 @@ def citations(built: Built, settings: CatalogSettings, stations: list[str]) -> l
         "Kissling": built.station_terms is not None,
         "Uhrhammer": "Magnitudes" in done,
         "Hutton": "Magnitudes" in done and is_standard,
-        "Trugman": "Relocation" in done,
+        "Waldhauser" if settings.relocate.method == "double-difference" else "Trugman": "Relocation" in done,
     }
     networks = ", ".join(sorted({name.partition(".")[0] for name in stations if "." in name}))
     return [
