@@ -137,7 +137,7 @@ def test_too_few_events_give_an_empty_table(swarm, count):
     case = swarm(1)
     waveforms = differential.Waveforms({}, None)
     rest = picks_of(case), case.stations, case.model, differential.RelocateSettings(), differential.Work()
-    assert differential.differential_times(waveforms, case.events[:count], *rest).shape == (0, 6)
+    assert differential.differential_times(waveforms, case.events[:count], *rest).shape == (0, 7)
 
 
 def test_the_command_relocates_from_records_and_resumes(catalog_command, swarm, tmp_path, monkeypatch):

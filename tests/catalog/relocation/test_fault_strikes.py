@@ -84,7 +84,7 @@ def turn(a_deg, b_deg, period=180):
 def test_a_plane_among_strays_has_its_strike_and_dip_within_their_errors(strike_deg, dip_deg, seed):
     events = cluster_of(plane(strike_deg, dip_deg, seed=seed), strays=10)
     [fault] = faults(events, resamples=20).query("accepted").itertuples()
-    assert turn(fault.strike_deg, strike_deg) < 3 * fault.strike_deg_sd < 12
+    assert turn(fault.strike_deg, strike_deg) < 3 * fault.strike_deg_sd < 6 / np.sin(np.radians(dip_deg))
     assert abs(fault.dip_deg - dip_deg) < 3 * fault.dip_deg_sd < 12
     assert turn(fault.dip_direction_deg, strike_deg + 90, 360) < 12
     assert (fault.length_km, fault.width_km) == pytest.approx((2, 1), rel=0.2)

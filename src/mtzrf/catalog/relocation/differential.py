@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -123,9 +123,10 @@ def pick_times(
             "No pick has the event_id of an event with a time and a place; give both the same event_id"
         )
     events_km, _ = in_frame(Frame.around(events["latitude"], events["longitude"]), events, stations)
-    ranks = np.append(1 + np.arange(_NEAREST_PICKED), np.round(_NEAREST_PICKED * 1.5 ** np.arange(1, 16)))
+    farther = [round(_NEAREST_PICKED * 1.5**n) for n in range(1, 16)]
+    ranks = np.array([*range(1, _NEAREST_PICKED + 1), *farther])
     reach_km = 2 * settings.max_separation_km
-    first, second = nearest_pairs(events_km, ranks[ranks <= settings.neighbours].astype(int), reach_km)
+    first, second = nearest_pairs(events_km, ranks[ranks <= settings.neighbours], reach_km)
     picks = _placed_picks(picks, events, names).query("doubt < 0")
     picks = picks.assign(travel_s=picks["time_s"] - seconds(events["time"])[picks["event"]]).drop(
         columns="time_s"
@@ -135,8 +136,9 @@ def pick_times(
     pairs = pairs.sort_values(["event", "other", "station", "phase"])
     # The variances of two picks add, and a weight is one over a standard deviation.
     weight = np.sqrt(2 / (pairs["doubt_x"] ** -2 + pairs["doubt_y"] ** -2))
-    codes: list[Any] = [pairs[name].to_numpy() for name in ("event", "other", "station", "phase")]
-    return times_table(*codes, pairs["travel_s_x"] - pairs["travel_s_y"], weight, True, ids, names)
+    event, other, station, phase = (pairs[name].to_numpy() for name in ("event", "other", "station", "phase"))
+    dt_s = pairs["travel_s_x"] - pairs["travel_s_y"]
+    return times_table(event, other, station, phase, dt_s, weight, True, ids, names)
 
 
 def nearest_pairs(events_km: Floats, ranks: NDArray[np.intp], reach_km: float) -> tuple[Indices, Indices]:

@@ -9,6 +9,7 @@ take over as the events close in.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
@@ -28,7 +29,9 @@ _CAUCHY = 2.385  # standard deviations at which a weight halves: 95% efficient f
 _SEPARATIONS_KM = (0.1, 0.3, 1.0, 3.0)
 _ENOUGH_TIMES = 100  # for a median deviation to about a tenth
 _LEAST_SD_S = np.array([0.001, 0.005])  # by correlation and by picks: a tenth and a half of a usual sample
-_OUTLIER = 0.25  # an event whose times keep less of their weight fits nowhere
+_UNFIT = (
+    10.0  # an event fits nowhere if most of its residuals are this many times the usual size for their kind
+)
 _GROUP = 400  # neighbouring events, whose equations are solved exactly to precondition the whole
 _SWEEPS = 8  # that share residuals among rays; each about halves what is left
 
@@ -86,6 +89,7 @@ class _System:
         self.cluster = linked_groups(self.ends[0], self.ends[1], count)
         self.start = np.column_stack([events_km, np.zeros(count)])
         self.places = self.start.copy()
+        self.residual_s = np.zeros(len(channel))
         self.group = np.argsort(KDTree(events_km).indices) // _GROUP
 
     def converge(self, ceiling_km: float) -> None:
@@ -102,10 +106,12 @@ class _System:
                 break
 
     def unfit(self) -> Flags:
+        """Without regard to separation, since such an event strays to where all the pairs are its own."""
+        size_s = np.abs(self.residual_s) * self.quality
+        usual_s = pd.Series(size_s).groupby(self.kind).transform("median").to_numpy()
+        is_large = size_s > _UNFIT * np.maximum(usual_s, _LEAST_SD_S[self.picked.astype(int)])
         ends, count = self.ends.ravel(), len(self.places)
-        return np.bincount(ends, np.tile(self.trust, 2), count) < _OUTLIER * np.bincount(
-            ends, minlength=count
-        )
+        return np.bincount(ends, np.tile(is_large, 2), count) > np.bincount(ends, minlength=count) / 2
 
     def errors(self, resamples: int, random: np.random.Generator) -> Floats:
         """Standard deviations against the cluster's centre, from solving again with random errors like the residuals.

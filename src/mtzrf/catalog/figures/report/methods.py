@@ -99,7 +99,8 @@ def citations(built: Built, settings: CatalogSettings, stations: list[str]) -> l
         "Kissling": built.station_terms is not None,
         "Uhrhammer": "Magnitudes" in done,
         "Hutton": "Magnitudes" in done and is_standard,
-        "Waldhauser" if settings.relocate.method == "double-difference" else "Trugman": "Relocation" in done,
+        "Waldhauser": "Relocation" in done and settings.relocate.method == "double-difference",
+        "Trugman": "Relocation" in done and settings.relocate.method != "double-difference",
     }
     networks = ", ".join(sorted({name.partition(".")[0] for name in stations if "." in name}))
     return [
