@@ -1,4 +1,4 @@
-"""How often shear-wave splitting is found, truly and falsely, and what comes back: the figures of docs/anisotropy.md."""
+"""How often splitting is found, truly and falsely, and what comes back: the figures of docs/anisotropy.md."""
 
 import argparse
 import logging
