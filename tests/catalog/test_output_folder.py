@@ -378,7 +378,11 @@ def test_a_folder_of_format_1_loses_nothing_and_its_checkpoints_serve(run):
     assert {path.parent.name for path in checkpoints} >= {"picking", "associating", "correlating", "matching"}
     build = f"build records.mseed {NETWORK} --config out/settings.toml"
     run("match records.mseed --events built.csv --picks picks.csv --config out/settings.toml")
-    assert contents()["events.csv"] == before["events.csv"]
+    # The records are scanned again, since the release picked no arrivals and asked no stations to agree.
+    assert {path.parent.name for path in times_written("*.nc").keys() - checkpoints.keys()} == {"matching"}
+    checkpoints, earlier = times_written("*.nc"), pd.read_csv("out/earlier/events.csv")
+    columns = ["time", "template_id", "correlation", "magnitude"]
+    pd.testing.assert_frame_equal(pd.read_csv("out/events.csv")[columns], earlier[columns], atol=1e-4)
     run(build)
     # Amplitudes are read again, since the release did not check their gains.
     assert {path.parent.name for path, _ in times_written("*.nc").items() - checkpoints.items()} == {
