@@ -384,12 +384,17 @@ def test_a_folder_of_format_1_loses_nothing_and_its_checkpoints_serve(run):
     columns = ["time", "template_id", "correlation", "magnitude"]
     pd.testing.assert_frame_equal(pd.read_csv("out/events.csv")[columns], earlier[columns], atol=1e-4)
     run(build)
-    # Amplitudes are read again, since the release did not check their gains.
-    assert {path.parent.name for path, _ in times_written("*.nc").items() - checkpoints.items()} == {
-        "amplitudes"
-    }
+    # Amplitudes are read again, since the release did not check their gains. Association and location have changed
+    # too, and the windows that are correlated follow the locations.
+    made_again = {path.parent.name for path, _ in times_written("*.nc").items() - checkpoints.items()}
+    assert made_again == {"amplitudes", "associating", "correlating"}
     checkpoints = times_written("*.nc")
-    assert contents()["events.csv"] == Path("built.csv").read_bytes()
+    events, built = pd.read_csv("out/events.csv"), pd.read_csv("built.csv")
+    assert list(events["event_id"]) == list(built["event_id"])
+    moved = events[["latitude", "longitude", "depth_km"]] - built[["latitude", "longitude", "depth_km"]]
+    assert (111 * np.hypot(moved["latitude"], moved["longitude"]) < built["horizontal_error_km"]).all()
+    assert (moved["depth_km"].abs() < built["depth_error_km"]).all()
+    assert list(events["magnitude"]) == pytest.approx(list(built["magnitude"]), abs=0.02)
     del before[".mtzrf-output"], before["settings.toml"]
     assert set(before.values()) <= set(contents().values())
     edit("out/settings.toml", "sta_s = 0.5", "sta_s = 0.6")
