@@ -31,7 +31,7 @@ def test_run_finds_the_mantle_and_writes_the_whole_folder(finished):
     assert list(row.index[-5:]) == ["rhat_max", "ess_min", "converged", "warnings", "findings"]
     assert row["n_rf"] + len(pd.read_csv(folder / "rejected.csv")) == 5 * 8
     assert len(pd.read_csv(folder / "arrays.csv")) == 5
-    figures = ("stack", "checks", "crust", "fit", "profile", "traces", "pairs", "predictive")
+    figures = ("stack", "checks", "crust", "splitting", "fit", "profile", "traces", "pairs", "predictive")
     files = {"stack.nc", "posterior.nc", "crust.csv", "budget.csv", *(f"{name}.png" for name in figures)}
     assert {path.name for path in (folder / "arrays/SY").iterdir()} == files
 
