@@ -24,7 +24,7 @@ from obspy import Stream
 from peers import best_seconds, seispy_name, seispy_synthetic
 
 import mtzrf
-from mtzrf.inversion import InversionSettings, LogProbability
+from mtzrf.inversion import InversionSettings
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.inverting import start_chains
 from mtzrf.models.quantities import DISCONTINUITIES
@@ -113,7 +113,7 @@ def one_core() -> int:
 def time_sampling(path: Path, workers: Workers) -> int:
     """Print the seconds that all rounds of the default chains take, once every rank has started."""
     settings = InversionSettings()
-    density = LogProbability(read_dataset(path, "stack"), settings)
+    density = mtzrf.log_probability(read_dataset(path, "stack"))
     runs = {"array": start_chains(density, settings, np.random.default_rng(0))}
     for _ in range(2):
         start_s = time.perf_counter()

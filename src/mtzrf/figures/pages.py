@@ -14,14 +14,14 @@ from mtzrf.figures.crust import crust_page
 from mtzrf.figures.fit import depth_label, plot_fit, plot_profile, plot_stack
 from mtzrf.figures.splitting import splitting_page
 from mtzrf.inversion.posterior import quantities_of
-from mtzrf.models.quantities import THICKNESS, Quantity, estimated
+from mtzrf.models.quantities import DERIVED, Quantity, estimated
 
 _MOST_POINTS = 400  # of one chain's trace
 
 
 def _parameters(posterior: xr.DataTree) -> dict[str, Quantity]:
-    """What the model reports, but for the thickness, which only repeats two depths."""
-    return {name: quantity for name, quantity in quantities_of(posterior).items() if quantity != THICKNESS}
+    """What the model reports, but for what only repeats two of the others."""
+    return {name: quantity for name, quantity in quantities_of(posterior).items() if name not in DERIVED}
 
 
 def _traces_page(posterior: xr.DataTree) -> Figure:
@@ -98,7 +98,9 @@ def _predictive_page(posterior: xr.DataTree) -> Figure:
 def recovery_page(array: str, table: pd.DataFrame) -> Figure:
     """Each true value beside its estimate and 90% interval, against the true width."""
     width_km = table["width_410_km_true"]
-    quantities = [item for item in estimated(table).items() if item[1] != THICKNESS]
+    quantities = [
+        item for item in estimated(table).items() if f"{item[0]}_true" in table and item[0] not in DERIVED
+    ]
     figure = new_figure(10, 8, f"{array}: known mantles through this array's rays and noise")
     axes = figure.subplots(len(quantities) // 3, 3, sharex=True)
     for ax, (name, quantity) in zip(axes.flat, quantities, strict=True):

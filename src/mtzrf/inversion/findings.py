@@ -9,19 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mtzrf.crust import ILL_FITTING
-from mtzrf.inversion.budget import (
-    DISAGREEMENT_SD,
-    LEAST_COVERED,
-    Linearised,
-    other_tomographies,
-    systematic_sd,
-    unexplained_rms,
-)
+from mtzrf.inversion.budget import DISAGREEMENT_SD, LEAST_COVERED, other_tomographies, systematic_sd
+from mtzrf.inversion.linearised import Linearised, unexplained_rms
 from mtzrf.models import Model
-from mtzrf.models.quantities import MAIN
+from mtzrf.models.quantities import MAIN, SLOW_LAYER
 from mtzrf.receiver import BROADEST
 from mtzrf.sampling.convergence import LARGEST_RHAT, SMALLEST_ESS, Convergence
-from mtzrf.sampling.evidence import savage_dickey
 from mtzrf.stacking import crust_table
 from mtzrf.stacking.noise import FEWEST_GROUPS, MOSTLY_MASKED
 from mtzrf.workflow.findings import Finding
@@ -33,7 +26,6 @@ FEWEST_RECORDS = 20  # fewer cannot measure their own noise, however clean they 
 # What Kass & Raftery (1995) call very strong. Less will not do, since the noise is measured from few events.
 STRONG_EVIDENCE = 150.0
 
-_ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
 _POOR_FIT = 1.8  # well beyond what an error in the noise's own estimate gives
 _MOST_CLUTTER = 1 / 3  # the highest peak of ringing or noise is up to about three times its RMS
 _TOLERATED_GAIN = 0.1  # five times what synthetics give under any crust, from an island's to a deep basin's
@@ -58,9 +50,8 @@ class Detection(NamedTuple):
 
     @classmethod
     def of(
-        cls, name: str, stack: xr.Dataset, draws: Quantities, prior: Quantities, clutter: float
+        cls, name: str, stack: xr.Dataset, draws: Quantities, evidence: float, clutter: float
     ) -> "Detection":
-        evidence = savage_dickey(draws[f"contrast_{name}_pct"], prior[f"contrast_{name}_pct"], _ABSENT_PCT)
         top_km, bottom_km = np.quantile(draws[f"depth_{name}_km"], INTERVAL)
         hidden = bool(
             (stack["unmasked_share"].sel(depth_km=slice(top_km - 2, bottom_km + 2)) < MOSTLY_MASKED).any()
@@ -178,6 +169,20 @@ def about_the_structure(
         for source, apart in budget.groupby("source")["disagreement_sd"].first().items():
             if apart > DISAGREEMENT_SD:
                 yield Finding("halves_disagree", str(source), {"disagreement_sd": apart})
+
+
+def about_the_layers(verdicts: pd.DataFrame) -> Iterator[Finding]:
+    """Each candidate layer that is not plainly absent."""
+    for row in verdicts[verdicts["verdict"].isin(["found", "possible", "multiple"])].to_dict("records"):
+        code = (
+            "slow_layer"
+            if (row["layer"], row["verdict"]) == (SLOW_LAYER, "found")
+            else f"layer_{row['verdict']}"
+        )
+        values = {
+            name: row[name] for name in ("depth_km", "contrast_pct", "bayes_factor", "odds_against_multiple")
+        }
+        yield Finding(code, row["layer"], values)
 
 
 def about_the_arrivals(arrivals: pd.DataFrame, estimate: Mapping[str, float]) -> Iterator[Finding]:

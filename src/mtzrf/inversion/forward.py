@@ -56,6 +56,7 @@ class Forward:
     engine: Engine
     matrix: NDArray[np.float64]
     offset: NDArray[np.float64]
+    anchor: Knots
 
     @classmethod
     def of(cls, stack: xr.Dataset, anchor: Knots) -> "Forward":
@@ -71,11 +72,11 @@ class Forward:
                 for operator in band_operators(stack)
             ]
         )
-        return cls(engine, matrix, stack["shallow_prediction"].values).anchored(stack, anchor)
+        return cls(engine, matrix, stack["shallow_prediction"].values, anchor).anchored(stack, anchor)
 
     def anchored(self, stack: xr.Dataset, knots: Knots) -> "Forward":
         """The same, but exact at these knots."""
-        return replace(self, offset=self.offset + self.shortfall(stack, knots))
+        return replace(self, offset=self.offset + self.shortfall(stack, knots), anchor=knots)
 
     def shortfall(self, stack: xr.Dataset, knots: Knots) -> NDArray[np.float64]:
         """The exact engine's stack, less this one's."""

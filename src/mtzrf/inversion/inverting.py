@@ -10,6 +10,7 @@ import xarray as xr
 
 from mtzrf.inversion.likelihood import LogProbability, ModelIn
 from mtzrf.inversion.posterior import assemble
+from mtzrf.inversion.selection import Choice, choose
 from mtzrf.inversion.settings import InversionSettings
 from mtzrf.inversion.thesis import ThesisWalk
 from mtzrf.models import FlatRamps
@@ -46,20 +47,20 @@ def invert_stacks(
     """The posterior of each named stack, or the failure that stopped it. One failure stops no other array.
 
     A stack is given as a function that returns it, so that workers can read their own. Without `model_in`,
-    the model is the settings' three ramps.
+    the model is the settings' three ramps, and the layers that the evidence asks for.
     """
 
-    def prepare(unit: tuple[str, StackSource]) -> tuple[Schedule, State]:
-        density = LogProbability(unit[1](), settings, model_in)
-        return start_chains(density, settings, generator(seed, unit[0], "start"))
+    def prepare(unit: tuple[str, StackSource]) -> tuple[Choice, tuple[Schedule, State]]:
+        choice = choose(unit[1](), settings, model_in)
+        return choice, start_chains(choice.density, settings, generator(seed, unit[0], "start"))
 
-    def finish(unit: tuple[str, StackSource, Schedule, State]) -> xr.DataTree:
-        name, stack, schedule, state = unit
-        return assemble(name, stack(), settings, schedule, state, generator(seed, name, "posterior"))
+    def finish(unit: tuple[str, StackSource, Choice, Schedule, State]) -> xr.DataTree:
+        name, stack, choice, schedule, state = unit
+        return assemble(name, stack(), settings, choice, schedule, state, generator(seed, name, "posterior"))
 
     if not stacks:
         return
-    runs = {}
+    runs, choices = {}, {}
     # This process will judge the chains, and ArviZ takes as long to import as a stack takes to prepare.
     workers.preload(__name__, len(stacks) * settings.chains)
     prepared = workers.map(
@@ -70,7 +71,7 @@ def invert_stacks(
         if outcome.error:
             yield name, outcome.error
             continue
-        schedule, state = outcome.result()
+        choices[name], (schedule, state) = outcome.result()
         if checkpoints and (saved := checkpoints.load(name)):
             logger.info("%s: carrying on after round %d.", name, saved.rounds)
             state = saved
@@ -81,7 +82,7 @@ def invert_stacks(
         if isinstance(result, Failure):
             yield name, result
         else:
-            sampled.append((name, stacks[name], runs[name][0], result))
+            sampled.append((name, stacks[name], choices[name], runs[name][0], result))
     for finished in workers.for_count(len(sampled)).map(finish, sampled, label="Summarising"):
         yield finished.unit[0], finished.error or finished.result()
 

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -11,11 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from mtzrf.earth import Profile
 from mtzrf.errors import InputError
 from mtzrf.inversion.forward import Forward
-from mtzrf.inversion.settings import InversionSettings
 from mtzrf.models import Model
 from mtzrf.receiver import BROADEST
-from mtzrf.sampling.metropolis import Draws, Target, anneal
-from mtzrf.stacking import join_of, reference_of
+from mtzrf.sampling.metropolis import Draws, Target
+from mtzrf.sampling.mixture import Mixture
 from mtzrf.stacking.noise import fitted_hz, whiten
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.vectors import use_widest_vectors
@@ -26,7 +27,6 @@ ModelIn = Callable[[Profile, float], Model]
 _THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)  # Glasgow (2022)
 _SCALE_DEGREES = 6.0  # the measured noise level counts for as much as this many residuals
 _TREND_DEGREE = 3  # takes out periods over about 25 s
-_SEARCHES, _SEARCH_STEPS = 4, 3000  # enough for an anchor, which need only be near the answer
 
 
 class LogProbability:
@@ -35,28 +35,27 @@ class LogProbability:
     `names` and `bounds` describe the parameters. It can be pickled, and so sent to other processes.
     """
 
-    def __init__(
-        self, stack: xr.Dataset, settings: InversionSettings, model_in: ModelIn | None = None
-    ) -> None:
-        if not isinstance(stack, xr.Dataset) or "operator" not in stack:
-            raise InputError(
-                "That is not a stack: pass the result of mtzrf.stack, or open an array's stack.nc."
-            )
-        model = (model_in or settings.ramps_in)(reference_of(stack), join_of(stack))
-        forward = Forward.of(stack, model.first_guess())
-        self.window, self._engine = _fitted_depths(stack, settings), forward.engine
-        self.model = model.well_posed
+    def __init__(self, stack: xr.Dataset, model: Model, forward: Forward, window: NDArray[np.bool_]) -> None:
+        self.model, self.window, self._engine = model, window, forward.engine
+        self.anchor = forward.anchor
+        """The knots at which the fast prediction is exact."""
         self.likelihood: CorrelatedLikelihood | ThesisLikelihood = CorrelatedLikelihood.of(
-            stack, forward, self.window
+            stack, forward, window
         )
-        self.centre = self._search()
-        """Parameters of `model.well_posed` near the middle of its posterior, under the default likelihood."""
-        self.anchor = self.model.knots(self.centre)
-        """Their knots, at which the fast prediction is exact."""
 
-        likelihood = ThesisLikelihood if settings.recipe == "thesis" else CorrelatedLikelihood
-        self.likelihood = likelihood.of(stack, forward.anchored(stack, self.anchor), self.window)
-        self.model, self.names, self.bounds = model, model.names, model.bounds
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model.names
+
+    @property
+    def bounds(self) -> NDArray[np.float64]:
+        return self.model.bounds
+
+    def of_model(self, model: Model) -> Self:
+        """The same likelihood, for another model with the same joins."""
+        other = copy(self)
+        other.model = model
+        return other
 
     def __call__(self, parameters: ArrayLike) -> float:
         x = np.ascontiguousarray(parameters, dtype=np.float64)
@@ -83,19 +82,31 @@ class LogProbability:
     def target(self) -> Target:
         return Target(self, self.model.bounds, self.model.redrawn_together)
 
+    def gaussians_near(self, starts: NDArray[np.float64]) -> Mixture:
+        """Laplace's approximation to the default posterior, one Gauss-Newton step from each of these points."""
+        model, matrix, target, means, covariances = (
+            self.model,
+            self.likelihood.matrix,
+            self.likelihood.target,
+            [],
+            [],
+        )
+        for x in starts:
+            points, slopes = model.stencil(x)
+            residuals = target - np.array([self._engine(model.knots(point)) for point in points]) @ matrix.T
+            scale = np.sqrt((_SCALE_DEGREES + residuals[0] @ residuals[0]) / (_SCALE_DEGREES + len(target)))
+            strains = np.hstack([residuals / scale, [model.strain(point) for point in points]])
+            covariances.append(np.linalg.inv(slopes(strains) @ slopes(strains).T))
+            means.append(np.clip(x - covariances[-1] @ slopes(strains) @ strains[0], *model.bounds.T))
+        return Mixture(
+            np.full(len(starts), 1 / len(starts)), np.array(means), np.linalg.cholesky(covariances)
+        )
+
     def an_earth(self, average: NDArray[np.float64], draws: Draws) -> NDArray[np.float64]:
         """An average of draws; or the best of them, if it has fallen between modes and has its knots out of order."""
         if (np.diff(self.model.knots(average)[:, 0]) >= 0).all():
             return average
         return draws.position.reshape(-1, len(average))[draws.log_density.argmax()]
-
-    def _search(self) -> NDArray[np.float64]:
-        random = np.random.default_rng(0)  # not the user's seed, on which the density must not depend
-        searches = [
-            anneal(self.target, start, _SEARCH_STEPS, random) for start in self.draw(random, _SEARCHES)
-        ]
-        best = max(searches, key=lambda draws: draws.log_density.max())
-        return self.an_earth(best.position.mean(axis=0), best)
 
 
 @dataclass(frozen=True)
@@ -115,8 +126,7 @@ class CorrelatedLikelihood:
         return cls((rows @ forward.matrix[BROADEST, window]).astype(np.float32), rows @ residual[window])
 
     def __call__(self, spectra: NDArray[np.float32]) -> float:
-        misfit = _squared_misfit(self.matrix, spectra, self.target)
-        return -0.5 * (len(self.target) + _SCALE_DEGREES) * math.log1p(misfit / _SCALE_DEGREES)
+        return _log_likelihood(self.matrix, spectra, self.target)
 
     def draw_scale(
         self, log_likelihood: NDArray[np.float64], random: np.random.Generator
@@ -125,6 +135,12 @@ class CorrelatedLikelihood:
         degrees = len(self.target) + _SCALE_DEGREES
         total = _SCALE_DEGREES * np.exp(-2 * log_likelihood / degrees)
         return np.sqrt(total / random.chisquare(degrees, log_likelihood.shape))
+
+
+@kernel()
+def log_likelihood(misfit: Any, count: int) -> Any:
+    """The default likelihood, of one or more sums of the squares of so many whitened residuals."""
+    return -0.5 * (count + _SCALE_DEGREES) * np.log1p(misfit / _SCALE_DEGREES)
 
 
 def whitening(stack: xr.Dataset, window: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -170,10 +186,10 @@ def _least_sd(stack: xr.Dataset) -> float:
     return 2e-3 * float(np.abs(stack["amplitude"].values[BROADEST]).max()) + 1e-12
 
 
-def _fitted_depths(stack: xr.Dataset, settings: InversionSettings) -> NDArray[np.bool_]:
+def fitted_depths(stack: xr.Dataset, top_km: float, bottom_km: float) -> NDArray[np.bool_]:
     """Which of the stack's depths are fitted."""
     depth_km = stack["depth_km"].values
-    window = (depth_km >= settings.window_km[0]) & (depth_km <= settings.window_km[1])
+    window = (depth_km >= top_km) & (depth_km <= bottom_km)
     if not stack["operator_scale"].values[:, window].all():
         raise InputError("The records end before the conversions from the fitted depths: use longer records.")
     return window
@@ -192,3 +208,10 @@ def _squared_misfit(
             predicted += matrix[i, j] * spectra[j]
         total += (target[i] - predicted) ** 2
     return total
+
+
+@kernel()
+def _log_likelihood(
+    matrix: NDArray[np.float32], spectra: NDArray[np.float32], target: NDArray[np.float64]
+) -> float:
+    return log_likelihood(_squared_misfit(matrix, spectra, target), len(target))

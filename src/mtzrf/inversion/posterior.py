@@ -9,9 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mtzrf.inversion import findings
-from mtzrf.inversion.budget import Linearised, error_budget, systematic_sd, unexplained_arrivals
+from mtzrf.inversion.budget import error_budget, systematic_sd
 from mtzrf.inversion.forward import Forward
 from mtzrf.inversion.likelihood import CorrelatedLikelihood, LogProbability
+from mtzrf.inversion.linearised import Linearised, unexplained_arrivals
+from mtzrf.inversion.selection import Choice
 from mtzrf.inversion.settings import InversionSettings
 from mtzrf.inversion.thesis import ThesisWalk, about_the_walk, mean_of_the_best
 from mtzrf.inversion.wording import from_release, sentence
@@ -26,20 +28,19 @@ from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding, from_json, to_json
 
 _PREDICTIONS = 256  # draws behind the bands of the fit and the profile, whose ends are then good to 0.13 sd
-_PRIOR_DRAWS = 4000  # of which some 110 have no contrast, so the prior odds are good to about 10%
 
 
 def assemble(
     name: str,
     stack: xr.Dataset,
     settings: InversionSettings,
+    choice: Choice,
     schedule: Schedule,
     state: State,
     random: np.random.Generator,
 ) -> xr.DataTree:
     """The draws, the estimates, the fit and the verdicts of one array."""
-    density, kept, about_the_recipe = schedule.target.log_density, state.kept, []
-    assert isinstance(density, LogProbability)
+    density, kept, about_the_recipe = choice.density, state.kept, []
     assert kept
     model, best = density.model, None
     if settings.recipe == "thesis":
@@ -56,14 +57,15 @@ def assemble(
         key: float(np.median(x)) for key, x in (draws if best is None else model.describe(best)).items()
     }
 
-    forward, centre = Forward.of(stack, density.anchor), density.centre
+    forward, centre = Forward.of(stack, density.anchor), choice.centre
     if model.well_posed is model:
         centre = density.an_earth(np.median(kept.position, axis=(0, 1)), kept)
     linear = Linearised(stack, forward, model.well_posed, centre, density.window)
-    budget, arrivals = error_budget(stack, linear), unexplained_arrivals(stack, linear)
-    prior = model.describe(model.draw(random, _PRIOR_DRAWS))
+    budget, arrivals = error_budget(stack, linear, choice.rivals), unexplained_arrivals(stack, linear)
     detections = {
-        d: findings.Detection.of(d, stack, draws, prior, findings.clutter_at(stack, linear, d, estimate))
+        d: findings.Detection.of(
+            d, stack, draws, choice.odds[d].factor, findings.clutter_at(stack, linear, d, estimate)
+        )
         for d in model.discontinuities
     }
     detected, enough = {d: one.detected for d, one in detections.items()}, findings.has_enough(stack)
@@ -75,6 +77,7 @@ def assemble(
         *findings.about_the_bounds(draws, model, detected),
         *about_the_recipe,
         *findings.about_the_structure(stack, budget, detected),
+        *findings.about_the_layers(choice.verdicts),
         *findings.about_the_arrivals(arrivals if enough else arrivals[:0], estimate),
         *findings.about_the_depths(stack),
     ]
@@ -85,6 +88,7 @@ def assemble(
     root |= {"reliable_contrast": int(enough and not doubts), "correction": stack.attrs["correction"]}
     for d, detection in detections.items():
         root |= {f"detected_{d}": int(detection.detected), f"bayes_factor_{d}": detection.bayes_factor}
+        root[f"bayes_factor_{d}_log_sd"] = choice.odds[d].sd
     root |= splitting_columns(stack.attrs)
     root["findings"] = to_json(found)
     dims = ("chain", "draw")
@@ -98,6 +102,7 @@ def assemble(
             "estimate": xr.Dataset(estimate),
             "systematic": xr.Dataset(systematic_sd(budget).to_dict()),
             "budget": _as_dataset(budget, "row"),
+            "layers": _as_dataset(choice.verdicts, "candidate"),
             "arrivals": _as_dataset(arrivals, "arrival"),
             **_predictions(stack, density, forward, posterior, kept.position, best, random),
             "picks": xr.Dataset(
@@ -153,7 +158,16 @@ def estimate_columns(
 
 def budget_table(posterior: xr.DataTree) -> pd.DataFrame:
     """A row for each variation of an assumption or of the data, with the shift that it gives each estimate."""
-    return posterior["budget"].to_dataset().to_dataframe().reset_index(drop=True)
+    return _as_table(posterior["budget"])
+
+
+def layer_table(posterior: xr.DataTree) -> pd.DataFrame:
+    """A row for each candidate layer, with its verdict. A posterior from mtzrf 0.1 has none."""
+    return _as_table(posterior["layers"]) if "layers" in posterior else pd.DataFrame({"layer": []})
+
+
+def _as_table(group: xr.DataTree | xr.DataArray) -> pd.DataFrame:
+    return group.to_dataset().to_dataframe().reset_index(drop=True)
 
 
 def _as_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:

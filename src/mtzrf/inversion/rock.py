@@ -20,7 +20,7 @@ from mtzrf.mineral_physics.relations import (
     temperature_of_thickness,
 )
 from mtzrf.mineral_physics.settings import MineralSettings
-from mtzrf.models.quantities import ENDINGS, MINERAL_ENDS, ROCK, SD_PER_90_PERCENT, VS_ANOMALY
+from mtzrf.models.quantities import ENDINGS, MINERAL_ENDS, NET_CONTRAST, ROCK, SD_PER_90_PERCENT, VS_ANOMALY
 from mtzrf.workflow.findings import Finding
 
 _CASES = ("dry", "wet")
@@ -29,7 +29,6 @@ COLUMNS = [name + end for name, one in ROCK.items() for end in (*ENDINGS, MINERA
 ]
 TEMPERATURES = ("temperature_anomaly_dry_k", "temperature_from_thickness_k")
 """Two measures of one thing, if the mantle is dry and the anomaly is the same at both discontinuities."""
-_CONTRAST = "contrast_410_pct"
 
 Findings = Iterator[dict[str, float] | Finding]
 """Cells of the row, and findings."""
@@ -73,9 +72,10 @@ def _rock(posterior: xr.DataTree, case: str, water_wt_pct: float, settings: Mine
 
     def columns(name: str, convert: Callable[..., Floats]) -> dict[str, float]:
         elastic = float(abs(convert(contrast_pct, -1) - convert(contrast_pct, 1))) / 2
-        return estimate_columns(posterior, _CONTRAST, name, convert, _elastic=elastic)
+        return estimate_columns(posterior, quantity, name, convert, _elastic=elastic)
 
-    contrast_pct = _estimate(posterior, _CONTRAST)
+    quantity = NET_CONTRAST if NET_CONTRAST in posterior["estimate"] else "contrast_410_pct"
+    contrast_pct = _estimate(posterior, quantity)
     pure_pct = float(contrast_of(1.0, water_wt_pct, settings))
     if not 0 <= contrast_pct <= pure_pct:
         yield Finding("beyond_pure_olivine", case, {"pure_pct": pure_pct, "contrast_pct": contrast_pct})

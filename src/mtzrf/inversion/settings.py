@@ -1,13 +1,14 @@
 """Settings of the inversion."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mtzrf.earth import JOIN_KM, Profile
+from mtzrf.models.layers import USUAL_LAYERS, LayerName, LayerSettings
 from mtzrf.models.ramps import EarthLikeRamps, FlatRamps, PriorSettings, Ramp, Ramps, Range
-from mtzrf.workflow.settings import Settings
+from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, Settings
 
 
 class InversionSettings(Settings):
@@ -30,14 +31,38 @@ class InversionSettings(Settings):
         description="d ln Vp / d ln Vs, where the model departs from the reference profile.",
     )
     density_ratio: float = Field(0.8, ge=0, le=2, description="d ln density / d ln Vs, likewise.")
+    layers: Annotated[tuple[LayerName, ...], OPTIONAL_IN_FINGERPRINTS] = Field(
+        tuple(USUAL_LAYERS),
+        description="Which of the usual further steps are tested for. The thesis's recipe has none.",
+    )
+    own_layers: Annotated[tuple[LayerSettings, ...], OPTIONAL_IN_FINGERPRINTS] = Field(
+        (), description="Other steps to test for, each a section. One with a usual name replaces that one."
+    )
     prior: PriorSettings = Field(PriorSettings(), description="Bounds and the prior.")
 
     @model_validator(mode="after")
     def _window_holds_the_prior(self) -> Self:
         top, bottom = self.window_km
-        if not (300 <= top <= self.prior.depth_410_km[0] and self.prior.depth_660_km[1] <= bottom <= 760):
-            raise ValueError("window_km must lie within 300 to 760 km, and hold the prior's depth ranges")
+        if not (230 <= top <= self.prior.depth_410_km[0] and self.prior.depth_660_km[1] <= bottom <= 760):
+            raise ValueError("window_km must lie within 230 to 760 km, and hold the prior's depth ranges")
         return self
+
+    @model_validator(mode="after")
+    def _layers_are_known(self) -> Self:
+        own = [layer.name for layer in self.own_layers]
+        if len(set(own)) < len(own):
+            raise ValueError("two of own_layers have one name: give each its own")
+        for name in set(self.layers).difference(USUAL_LAYERS, own):
+            raise ValueError(
+                f"layers has {name!r}: use {', '.join(USUAL_LAYERS)}, or define it in own_layers"
+            )
+        return self
+
+    def candidates(self) -> list[Ramp]:
+        """The layers to test for."""
+        layers = {name: USUAL_LAYERS[name] for name in self.layers if name in USUAL_LAYERS}
+        layers |= {layer.name: layer for layer in self.own_layers}
+        return [] if self.recipe == "thesis" else [layer.ramp() for layer in layers.values()]
 
     def ramps_in(self, reference: Profile, join_km: float = JOIN_KM, ramps: Sequence[Ramp] = ()) -> Ramps:
         """The recipe's model of these ramps; by default, of the prior's three."""

@@ -1,6 +1,6 @@
 """A posterior as one row of a table. Its cell of `findings` holds them whole, until `in_words` writes them out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,22 @@ import xarray as xr
 
 from mtzrf.errors import InputError
 from mtzrf.inversion import rock
-from mtzrf.inversion.posterior import estimate_columns, findings_of, quantities_of
+from mtzrf.inversion.posterior import estimate_columns, findings_of, layer_table, quantities_of
 from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, MAIN, of_discontinuities
+from mtzrf.models.layers import USUAL_LAYERS
+from mtzrf.models.quantities import DISCONTINUITIES, ENDINGS, MAIN, NET_CONTRAST, of_discontinuities
 from mtzrf.stacking.picks import pick_columns
 from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding
 
 ARRAY_COLUMNS = ["array", "latitude", "longitude", "n_stations", "n_rf"]
 PICKS = pick_columns(*MAIN)
+_OF_LAYERS = [NET_CONTRAST, *of_discontinuities(*USUAL_LAYERS)]
+LAYER_COLUMNS = [name + end for name in _OF_LAYERS for end in ENDINGS] + [
+    f"detected_{d}" for d in USUAL_LAYERS
+]
+"""Every summary has these, whether the layers are found or not."""
 
 
 def summarize(posterior: xr.DataTree, minerals: MineralSettings | None = None) -> pd.DataFrame:
@@ -38,17 +44,20 @@ def summarize(posterior: xr.DataTree, minerals: MineralSettings | None = None) -
             converted |= found
     findings += rock.about_the_temperatures(converted) if minerals else ()
     picked = {name: float(posterior["picks"][name]) if "picks" in posterior else np.nan for name in PICKS}
-    return _row(posterior.attrs, estimates | {"rock": converted, "picks": picked}, findings)
+    layers = _empty([*_OF_LAYERS, *of_discontinuities(*layer_table(posterior)["layer"])])
+    layers |= {name: estimates.pop(name) for name in layers if name in estimates}
+    return _row(posterior.attrs, estimates | {"rock": converted, "picks": picked} | layers, findings)
 
 
 def summarize_nothing(array: Mapping[str, Any], *why: Finding) -> pd.DataFrame:
     """The row of an array that has no posterior, with its estimates left empty."""
-    verdicts = {"rhat_max": np.nan, "ess_min": np.nan} | {f"detected_{d}": False for d in DISCONTINUITIES}
-    estimates = {
-        name: {name + end: np.nan for end in ENDINGS} for name in of_discontinuities(*DISCONTINUITIES)
-    }
+    estimates = _empty(of_discontinuities(*DISCONTINUITIES))
     others = dict.fromkeys([*rock.COLUMNS, *PICKS], np.nan)
-    return _row({**array, **verdicts}, estimates | {"others": others}, list(why))
+    return _row(
+        {**array, "rhat_max": np.nan, "ess_min": np.nan},
+        estimates | {"others": others} | _empty(_OF_LAYERS),
+        list(why),
+    )
 
 
 def in_words(summary: pd.DataFrame) -> pd.DataFrame:
@@ -70,14 +79,19 @@ def codes_in(row: pd.Series) -> list[str]:
     return [one.code for one in from_release(str(row.get("warnings", "")))]
 
 
+def _empty(quantities: Iterable[str]) -> dict[str, dict[str, float]]:
+    return {name: {name + end: np.nan for end in ENDINGS} for name in quantities}
+
+
 def _row(
     facts: Mapping[Any, Any], groups: Mapping[str, Mapping[str, float]], findings: list[Finding]
 ) -> pd.DataFrame:
     row = {key: facts[key] for key in ARRAY_COLUMNS}
     for name, columns in groups.items():
         row |= columns
-        if (verdict := "detected_" + name.removeprefix("contrast_").removesuffix("_pct")) in facts:
-            row[verdict] = bool(facts[verdict])
+        if name.startswith("contrast_"):
+            verdict = "detected_" + name.removeprefix("contrast_").removesuffix("_pct")
+            row[verdict] = bool(facts.get(verdict))
     row |= splitting_columns(facts)
     row["reliable_contrast"] = bool(facts.get("reliable_contrast"))
     row |= {

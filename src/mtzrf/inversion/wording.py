@@ -10,13 +10,14 @@ from mtzrf.stacking.splitting import splitting_columns
 from mtzrf.workflow.findings import Finding
 
 SEPARATOR = " | "
-AT_A_BOUND = {f"{kind}_at_bound" for kind in ("depth", "width", "vs", "contrast", "parameter")}
+AT_A_BOUND = {f"{kind}_at_bound" for kind in ("depth", "width", "vs", "contrast", "parameter", "layer")}
 
 _NUMBER = r"(-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|inf|nan))"
 _ARRIVAL = (
     "An unexplained %s arrival at {depth_km:.0f} km ({significance_sd:.1f} standard deviations) may be %s: "
     "see checks.png."
 )
+_LAYER = "{contrast_pct:+.1f}% at {depth_km:.0f} km, with a Bayes factor of {bayes_factor:.2g}"
 _ACCEPTANCE = "The acceptance rate is {rate:.0%}, outside {low:.0%}-{high:.0%}, with the Vs step "
 _SENTENCES = {
     "too_few_records": "Too few records to see the transition zone: {count:.0f} usable, where {least:.0f} is the "
@@ -55,6 +56,17 @@ _SENTENCES = {
     "vs_at_bound": "Vs at the {subject} leans on the prior bound of {bound:g} km/s: widen inversion.prior.vs_km_s.",
     "contrast_at_bound": "The {subject}'s contrast leans on the prior bound of {bound:g}%, so it is only a limit.",
     "parameter_at_bound": "The estimate of {subject} leans on the prior bound of {bound:g}, so it is only a limit.",
+    "layer_at_bound": "The depth of layer {subject} leans on its bound of {bound:g} km: give it other bounds in "
+    "inversion.own_layers.",
+    "layer_found": "The model has a further step, layer {subject}: " + _LAYER + ".",
+    "slow_layer": "A slow layer lies on the 410: "
+    + _LAYER
+    + ". The 410's contrast includes the recovery from it, so "
+    "olivine comes from net_contrast_410_pct.",
+    "layer_possible": "Layer {subject} is possible, but not shown: " + _LAYER + ", and odds of "
+    "{odds_against_multiple:.2g} against a multiple. It is left out of the model, and counts in the whole errors.",
+    "layer_multiple": "An arrival at {depth_km:.0f} km is not layer {subject}: it has the moveout of a multiple of the "
+    "crust or lid, or of ringing.",
     "thesis_misfit": "The thesis's misfit is not a calibrated likelihood: its spreads and detections are only a guide.",
     "acceptance_clamped": _ACCEPTANCE + "clamped at {step_km_s:.3f} km/s.",
     "acceptance_missed": _ACCEPTANCE + "tuned to {step_km_s:.3f} km/s.",

@@ -1,8 +1,9 @@
 """What the inversion asks of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from mtzrf.earth import Profile
 from mtzrf.errors import InputError
 from mtzrf.models.quantities import Quantity, known
+from mtzrf.sampling.evidence import Evidence
 from mtzrf.sampling.metropolis import uniform
 
 Floats = NDArray[np.float64]
@@ -20,6 +22,8 @@ The first is the reference, and so is the last, each at a depth that never chang
 """
 
 _CANDIDATES = 200  # at a time, in drawing from a prior
+_MASS_DRAWS = 2000  # give its integral to under 10%
+_ABSENT_PCT = 0.2  # about the error of a contrast from a thousand records
 
 
 class Limit(NamedTuple):
@@ -74,6 +78,12 @@ class Model(ABC):
         """The model, with the same quantities, in which the best fit is sought and the inversion is linearised."""
         return self
 
+    def stencil(self, x: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The point and a step inward along each parameter; and what takes rows of values there to their slopes."""
+        inward = np.where(x < self.bounds.mean(axis=1), 1, -1)
+        steps = inward * np.minimum(self.steps, np.ptp(self.bounds, axis=1) / 2)
+        return np.vstack([x, x + np.diag(steps)]), lambda values: (values[1:] - values[0]) / steps[:, None]
+
     def strain(self, x: Floats) -> Floats:
         """Standard deviations from the middle of a Gaussian that stands in for the prior."""
         return (x - self.bounds.mean(axis=1)) / np.ptp(self.bounds, axis=1) * np.sqrt(12)
@@ -103,6 +113,24 @@ class Model(ABC):
             if attempt > 200 and len(draws) < attempt / 20:
                 break
         raise InputError("Hardly any model fits within the prior's bounds: widen those in [inversion.prior].")
+
+    def without(self, discontinuity: str) -> Self:
+        """The part of the prior in which a discontinuity is negligible. Its contrast must be a parameter."""
+        other, row = deepcopy(self), self.names.index(f"contrast_{discontinuity}_pct")
+        other.bounds[row] = np.clip(other.bounds[row], -_ABSENT_PCT, _ABSENT_PCT)
+        return other
+
+    def prior_mass(self, random: np.random.Generator) -> Evidence:
+        """The integral of the prior as `evaluate` gives it, by importance sampling."""
+        candidates, log_density = self._candidates(random, _MASS_DRAWS)
+        weight = np.exp([self.evaluate(x)[0] for x in candidates] - log_density) + 1e-300
+        sd = (weight / weight.mean()).std() / np.sqrt(len(weight))
+        return Evidence(float(np.log(weight.mean()) + np.log(self._extents).sum()), float(sd))
+
+    @property
+    def _extents(self) -> Floats:
+        """Their product is the integral of the density that `_candidates` gives."""
+        return np.ptp(self.bounds, axis=1)
 
     def _candidates(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Parameters, and the log density that they were drawn from, which is nowhere below the prior's."""

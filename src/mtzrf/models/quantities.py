@@ -8,6 +8,9 @@ import pandas as pd
 DISCONTINUITIES = ("410", "520", "660")
 MAIN = ("410", "660")
 """Those that bound the transition zone. A stack that shows neither shows nothing."""
+SLOW_LAYER = "lvl"
+"""The drop in Vs whose base is the 410."""
+NET_CONTRAST = "net_contrast_410_pct"
 
 ENDINGS = ("", "_total", "_sd", "_lo", "_hi", "_sys")  # of the columns that every estimate has
 MINERAL_ENDS = {"fraction": "_elastic", "temperature": "_calibration"}
@@ -54,6 +57,12 @@ class Quantity(NamedTuple):
 
 
 THICKNESS = Quantity("Transition-zone thickness", "km", 1, "thickness", MAIN, "YlGnBu", least_span=20)
+DERIVED = {
+    "thickness_km": THICKNESS,
+    NET_CONTRAST: Quantity(
+        "410 net Vs contrast", "%", 1, "contrast", ("410", SLOW_LAYER), "plasma", least_span=4
+    ),
+}
 _FRACTION = Quantity("", "vol%", 0, "fraction", ("410",), least_span=30)
 _TEMPERATURE = Quantity("", "K", 0, "temperature", ("410",), ABOUT_ZERO, least_span=200)
 ROCK = {
@@ -72,14 +81,14 @@ VS_ANOMALY = "vs_anomaly_410_pct"
 
 
 def of_discontinuities(*names: str) -> dict[str, Quantity]:
-    """The depth, width and contrast of each; and then the thickness, if they include the 410 and the 660."""
+    """The depth, width and contrast of each; and then what two of them give together."""
     quantities: dict[str, Quantity] = {}
     for name in names:
         depth = Quantity(f"{name} depth", "km", 1, "depth", (name,), "YlGnBu", least_span=20)
         width = Quantity(f"{name} width", "km", 0, "width", (name,), least_span=20)
         contrast = Quantity(f"{name} Vs contrast", "%", 1, "contrast", (name,), "plasma", least_span=4)
         quantities |= {f"depth_{name}_km": depth, f"width_{name}_km": width, f"contrast_{name}_pct": contrast}
-    return quantities | ({"thickness_km": THICKNESS} if set(MAIN) <= set(names) else {})
+    return quantities | {key: one for key, one in DERIVED.items() if set(one.discontinuities) <= set(names)}
 
 
 def discontinuities_in(names: Iterable[Any]) -> list[str]:

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from mtzrf.earth import JOIN_KM, Profile
 from mtzrf.errors import InputError
 from mtzrf.models.model import Floats, Knots, Limit, Model
-from mtzrf.models.quantities import DISCONTINUITIES, MAIN, of_discontinuities
+from mtzrf.models.quantities import DISCONTINUITIES, MAIN, NET_CONTRAST, SLOW_LAYER, of_discontinuities
 from mtzrf.sampling.metropolis import uniform
 from mtzrf.workflow.kernels import kernel
 from mtzrf.workflow.settings import Settings
@@ -50,6 +51,8 @@ class Ramp(NamedTuple):
     """Its depth in the first guess, which also orders the ramps; the middle of `depth_km` if it is not given."""
     in_reference: bool = False
     """Whether it takes the place of a jump that the reference has near `usual_km`."""
+    is_layer: bool = False
+    """Whether it is a candidate, which the model has only if the evidence asks for it."""
 
 
 class PriorSettings(Settings):
@@ -124,7 +127,12 @@ class Ramps(Model):
         gradient_sd_per_s: float,
         join_km: float = JOIN_KM,
     ) -> None:
-        self.ramps = sorted(ramps, key=_usual_km)
+        # The bounds on Vs are those of a mantle with no drop.
+        slower = 1 + min([0, *(ramp.contrast_pct[0] for ramp in ramps if ramp.is_layer)]) / 100
+        self.ramps = [
+            ramp._replace(vs_km_s=(ramp.vs_km_s[0] * slower, ramp.vs_km_s[1]))
+            for ramp in sorted(ramps, key=_usual_km)
+        ]
         if len({ramp.name for ramp in ramps}) < len(ramps):
             raise InputError("Two ramps have one name: give each its own.")
         super().__init__(reference, self._bounds())
@@ -154,7 +162,7 @@ class Ramps(Model):
 
     def _limits(self, ramp: Ramp) -> Iterator[Limit]:
         name = ramp.name
-        yield Limit("depth", name, (f"depth_{name}_km",), ramp.depth_km)
+        yield Limit("layer" if ramp.is_layer else "depth", name, (f"depth_{name}_km",), ramp.depth_km)
         yield Limit("width", name, (f"width_{name}_km",), ramp.width_km)
         yield Limit("vs", name, (f"vs_top_{name}_km_s", f"vs_bottom_{name}_km_s"), ramp.vs_km_s)
         if f"contrast_{name}_pct" in self.names:  # a bound of zero is for the detection to judge
@@ -177,6 +185,8 @@ class Ramps(Model):
             corners |= {f"vs_top_{name}_km_s": vs[top], f"vs_bottom_{name}_km_s": vs[bottom]}
         if "thickness_km" in self.quantities:
             values["thickness_km"] = values["depth_660_km"] - values["depth_410_km"]
+        if NET_CONTRAST in self.quantities:
+            values[NET_CONTRAST] = values["contrast_410_pct"] + values[f"contrast_{SLOW_LAYER}_pct"]
         return {name: value.reshape(knots.shape[:-2])[()] for name, value in (values | corners).items()}
 
     def usual_corners(self, width_km: float = 10.0) -> Floats:
@@ -215,7 +225,8 @@ class EarthLikeRamps(Ramps):
         count = len(self.ramps)
         self._own = slice(3 * count, None)
         self._parts = np.where(self._zone == self._zone.max(), _DEEP_PARTS, 1.0)
-        gradients = self._gradient_sd, _differences(count + 1), self._parts
+        self._ceilings = np.array([self._ceiling(k) for k in range(count)])
+        gradients = self._gradient_sd, _differences(count + 1), self._parts, self._ceilings
         self._constants = self.bounds, self._ranges, self._joins, self._lines, self._ratios, *gradients
         self.steps = np.array([0.2, 1.0, 0.05] * count + [0.05] * count)
         self.redrawn_together = [
@@ -231,8 +242,35 @@ class EarthLikeRamps(Ramps):
             bounds |= zip(of_discontinuities(ramp.name), ranges, strict=True)
         return bounds | {f"gradient_{k + 1}": _GRADIENT_BOUNDS for k in range(len(self.ramps))}
 
+    def _ceiling(self, k: int) -> int:
+        """The ramp whose contrast a layer may not pass, lest it take the place of the 410 or the 660; or itself."""
+        low, high = self.ramps[k].depth_km
+        overlapped = (
+            n
+            for n, one in enumerate(self.ramps)
+            if one.in_reference and low < one.depth_km[1] and one.depth_km[0] < high
+        )
+        return next(overlapped, k) if self.ramps[k].is_layer else k
+
     def evaluate(self, x: Floats) -> tuple[float, Knots]:
         return _earth_like(x, *self._constants)
+
+    def without(self, discontinuity: str) -> Self:
+        other, capped = (
+            super().without(discontinuity),
+            self._ceilings == self.discontinuities.index(discontinuity),
+        )
+        rows = 3 * np.flatnonzero(capped) + 2
+        other.bounds[rows] = np.minimum(
+            other.bounds[rows], other.bounds[self.names.index(f"contrast_{discontinuity}_pct")]
+        )
+        return other
+
+    @property
+    def _extents(self) -> Floats:
+        extents = super()._extents
+        extents[self._own] = math.sqrt(2 * math.pi)
+        return extents
 
     def strain(self, x: Floats) -> Floats:
         strain = super().strain(x)
@@ -378,6 +416,7 @@ def _earth_like(
     gradient_sd: float,
     differences: Floats,
     parts: Floats,
+    ceilings: NDArray[np.intp],
 ) -> tuple[float, Knots]:
     count = len(ranges)
     corners, (gradient, spans, jumps) = np.empty((count, 4)), np.empty((3, count + 1))
@@ -407,5 +446,7 @@ def _earth_like(
     allowed = _within(corners, ranges, joins)
     for k in range(len(x)):
         allowed &= bounds[k, 0] <= x[k] <= bounds[k, 1]
+    for k in range(count):
+        allowed &= x[3 * k + 2] <= x[3 * ceilings[k] + 2]
     log_prior = -0.5 * (squares + (shift / _SHARED_GRADIENT_SD_PER_S) ** 2)
     return log_prior if allowed else -math.inf, _knots(corners, joins, lines, ratios)

@@ -1,23 +1,75 @@
-"""The evidence for a term of a model."""
+"""The evidence for a model, which is the integral of its density, by bridge sampling (Meng & Wong, 1996)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import expit, softmax
+
+from mtzrf.sampling.metropolis import Draws, Target, sample
+from mtzrf.sampling.mixture import Density, Mixture
+
+_COMPONENTS = 4  # as many as a few hundred draws can fit
+_ROUNDS, _POINTS = 4, 800  # of importance sampling
+_HEAVIEST = 40  # weights that are cut to one size, so that a fit never rests on a few points
+_WIDER = 1.1  # a proposal that is too narrow would never learn that it is
+_CHAINS, _STEPS = 2, 800
+_BATCHES = 4  # of each chain, whose means are then nearly independent
+_ITERATIONS = 30  # of a fixed point that is reached in a few, unless the two densities hardly overlap
 
 
-def savage_dickey(posterior: NDArray[np.float64], prior: NDArray[np.float64], negligible: float) -> float:
-    """The Bayes factor for a term against a `negligible` one, from draws of its size, which may have either sign.
+class Evidence(NamedTuple):
+    """The natural log of an integral, or of a ratio of them, and one standard deviation of its Monte Carlo error."""
 
-    The model without it lies inside the prior, so this is the Savage-Dickey ratio, taken over an interval: the
-    posterior odds over the prior odds. One draw is added to each side; or less, if a generous normal distribution
-    says so, where a short chain has none without it.
+    log: float
+    sd: float
+
+    def over(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.log - other.log, math.hypot(self.sd, other.sd))
+
+    @property
+    def factor(self) -> float:
+        return math.exp(min(self.log, 700))
+
+
+def explore(
+    target: Target, guess: Mixture, random: np.random.Generator, effort: int = 1
+) -> tuple[Draws, Evidence]:
+    """A few draws [chain, draw, ...] and the evidence, in some 5,000 evaluations times the effort.
+
+    `guess` must cover each mode roughly. It is refitted by adaptive importance sampling, in which every point so far
+    is weighted against the sum of all the mixtures (Cornuet and others, 2012).
     """
+    mixture, tried = guess.widened(_WIDER), []
+    points, log_density = np.empty((0, len(target.bounds))), np.empty(0)
+    for _ in range(_ROUNDS):
+        tried.append(Density(mixture))
+        fresh = mixture.draw(random, effort * _POINTS)
+        points = np.vstack([points, fresh])
+        log_density = np.append(log_density, [target.log_density(x) for x in fresh])
+        log_weight = log_density - np.logaddexp.reduce([density(points) for density in tried])
+        most = np.sort(log_weight[np.isfinite(log_weight)])[-_HEAVIEST:][0]
+        resampled = random.choice(points, effort * _POINTS, p=softmax(np.minimum(log_weight, most)))
+        mixture = Mixture.fit(resampled, _COMPONENTS, random).widened(_WIDER)
+    chains = [sample(target, start, mixture, effort * _STEPS, random) for start in resampled[:_CHAINS]]
+    draws = Draws.side_by_side(chains)
+    return draws, bridge(target, draws, mixture, random)
 
-    def odds(draws: NDArray[np.float64]) -> float:
-        absent = np.count_nonzero(draws < negligible)
-        deviations = (draws.mean() - negligible) / (1.5 * math.sqrt(2) * draws.std() + 1e-9)
-        tail = draws.size * math.erfc(deviations) / 2
-        return (draws.size - absent + 1) / (absent + 1 if absent else np.clip(tail, 1e-6, 1))
 
-    return odds(np.abs(posterior)) / odds(np.abs(prior))
+def bridge(target: Target, draws: Draws, mixture: Mixture, random: np.random.Generator) -> Evidence:
+    """From draws [chain, draw, ...] of the target, and a mixture that was fitted to other draws of it.
+
+    The relative variance is the sum of those of the two means in the estimate (Frühwirth-Schnatter, 2004).
+    """
+    density, (chains, count, size) = Density(mixture), draws.position.shape
+    proposals = mixture.draw(random, 3 * chains * count)  # each costs a tenth of a chain's draw
+    at_proposals = np.array([target.log_density(x) for x in proposals]) - density(proposals)
+    at_draws = draws.log_density.ravel() - density(draws.position.reshape(-1, size))
+    log, log_share = float(np.median(at_draws)), math.log(len(at_draws) / len(proposals))
+    for _ in range(_ITERATIONS):
+        # The chance that each point came from the other sample.
+        forth, back = expit(at_proposals + log_share - log) + 1e-300, expit(log - log_share - at_draws)
+        log += math.log(forth.sum() / back.sum())
+    batches = np.array([batch.mean() for batch in np.array_split(back, chains * _BATCHES)])
+    variance = sum(np.var(terms / terms.mean(), ddof=1) / len(terms) for terms in (forth, batches))
+    return Evidence(log, math.sqrt(variance))

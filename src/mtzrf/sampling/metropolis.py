@@ -75,7 +75,13 @@ class _Chain:
         return Draws(*(np.array(column) for column in zip(*self._kept[first:], strict=True)))
 
 
-def anneal(target: Target, start: NDArray[np.float64], steps: int, random: np.random.Generator) -> Draws:
+def anneal(
+    target: Target,
+    start: NDArray[np.float64],
+    steps: int,
+    random: np.random.Generator,
+    hottest: float = _HOTTEST,
+) -> Draws:
     """Find the density's bulk from anywhere in its box, and return the last quarter of the way.
 
     The density is flattened at first and sharpened over half the steps, while the random walk learns its
@@ -86,7 +92,7 @@ def anneal(target: Target, start: NDArray[np.float64], steps: int, random: np.ra
     factor, scale = np.diag(np.ptp(target.bounds, axis=1)) / 10, 0.5
     replaced, fresh = target.redraws(random, 3 * sweeps)
     for sweep in range(sweeps):
-        power = _HOTTEST ** max(0.0, 1 - 2 * sweep / sweeps)
+        power = hottest ** max(0.0, 1 - 2 * sweep / sweeps)
         walks = scale * random.standard_normal((SWEEP - 3, size)) @ factor.T
         accepted = sum(chain.step(chain.position + walk, power=power) for walk in walks)
         scale *= np.exp(0.5 * (accepted / len(walks) - 0.25))
@@ -111,8 +117,7 @@ def sample(
     """
     sweeps, size = steps // SWEEP, len(start)
     chain, density = _Chain(target, start, random, steps), Density(mixture)
-    component, offsets = mixture.steps(random, _INDEPENDENT * sweeps)
-    proposals = mixture.mean[component] + offsets
+    proposals = mixture.draw(random, _INDEPENDENT * sweeps)
     proposal_density = density(proposals).tolist()
     scales = 2.38 / np.sqrt(size) * np.exp(random.uniform(-1.0, 0.3, (_WALKS * sweeps, 1)))
     walks = (scales * mixture.steps(random, _WALKS * sweeps)[1]).reshape(sweeps, _WALKS, size)

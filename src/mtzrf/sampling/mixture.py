@@ -40,6 +40,13 @@ class Mixture(NamedTuple):
             mixture = cls(members / members.sum(), mean, np.linalg.cholesky(covariance))
         return mixture
 
+    def widened(self, factor: float) -> "Mixture":
+        return self._replace(factor=factor * self.factor)
+
+    def draw(self, random: np.random.Generator, count: int) -> NDArray[np.float64]:
+        component, steps = self.steps(random, count)
+        return self.mean[component] + steps
+
     def steps(self, random: np.random.Generator, count: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """Components drawn by weight, and a zero-mean draw from each."""
         component = random.choice(len(self.weight), count, p=self.weight)
@@ -50,12 +57,13 @@ class Mixture(NamedTuple):
 
 
 class Density:
-    """A mixture's log density, up to a constant."""
+    """A mixture's log density."""
 
     def __init__(self, mixture: Mixture) -> None:
         self._inverse = np.linalg.inv(mixture.factor)
         self._centre = self._inverse @ mixture.mean[..., None]
         log_volume = np.log(np.diagonal(mixture.factor, axis1=1, axis2=2)).sum(axis=1)
+        log_volume += mixture.mean.shape[1] / 2 * np.log(2 * np.pi)
         self._log_weight = (np.log(mixture.weight) - log_volume)[:, None]
 
     def terms(self, points: NDArray[np.float64]) -> NDArray[np.float64]:

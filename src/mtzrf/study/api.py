@@ -14,6 +14,7 @@ from mtzrf.arrays import one_array
 from mtzrf.errors import InputError
 from mtzrf.inversion import InversionSettings, LogProbability, invert_stacks, summary
 from mtzrf.inversion.posterior import findings_of
+from mtzrf.inversion.selection import choose
 from mtzrf.inversion.wording import sentence
 from mtzrf.migration import StackSettings
 from mtzrf.mineral_physics import MineralSettings
@@ -133,7 +134,7 @@ def summarize(posterior: Any, **settings: Any) -> pd.DataFrame:
 def log_probability(stack: xr.Dataset, *, preset: str = "default", **settings: Any) -> LogProbability:
     """The log posterior density that `invert` samples, as a function for any other sampler or optimiser."""
     with one_thread():
-        return LogProbability(stack, _section(InversionSettings, "inversion", preset, settings))
+        return choose(stack, _section(InversionSettings, "inversion", preset, settings)).density
 
 
 def _deconvolve(settings: ReceiverSettings, batch: Batch) -> tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]:

@@ -53,6 +53,8 @@ def choose_columns(
     spelled = {key(name): name for name in table.columns}
     values = tuple(name for name in numeric if not name.endswith(ERROR_ENDS))
     mapped = [name for name in known(table) if not name.startswith(("width", "basalt"))]
+    # A layer that was found nowhere is not missed.
+    mapped = [name for name in mapped if name in known() or (name in table and table[name].notna().any())]
     if not wanted and set(mapped).isdisjoint(numeric):
         wanted = values
     usual = [name for name in mapped if is_summary or name in table]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from mtzrf.inversion import invert_stacks
-from mtzrf.inversion.posterior import budget_table
+from mtzrf.inversion.posterior import budget_table, layer_table
 from mtzrf.sampling.schedules import State
 from mtzrf.storage import read_dataset, read_tree, write_dataset
 from mtzrf.study.folder import POSTERIOR, POSTERIOR_KIND, STACK, STACK_KIND, Run, StudyFolder, in_array
@@ -17,7 +17,7 @@ from mtzrf.workflow.findings import Finding
 from mtzrf.workflow.fingerprint import fingerprint
 from mtzrf.workflow.parallel import Failure
 
-ALGORITHM = 2
+ALGORITHM = 3
 
 _CHECKPOINT = "checkpoint"
 
@@ -59,6 +59,8 @@ def make_posteriors(run: Run, stacks: Stacks) -> Posteriors:
     def add(name: str, posterior: xr.DataTree) -> None:
         folder.add(in_array(name, POSTERIOR), stamps[name])
         folder.write_table(in_array(name, "budget.csv"), budget_table(posterior).round(3))
+        if len(layers := layer_table(posterior)):
+            folder.write_table(in_array(name, "layers.csv"), layers)
         folder.discard(checkpoints.files[name])
         found.fingerprints[name] = stamps[name]
 

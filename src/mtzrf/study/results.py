@@ -11,7 +11,7 @@ from mtzrf.drawing.values import read_values
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import LATITUDE, LONGITUDE, Column, key
 from mtzrf.inversion import rock
-from mtzrf.inversion.summary import ARRAY_COLUMNS, PICKS, in_words, summarize_nothing
+from mtzrf.inversion.summary import ARRAY_COLUMNS, LAYER_COLUMNS, PICKS, in_words, summarize_nothing
 from mtzrf.inversion.wording import as_warnings, from_release
 from mtzrf.models.quantities import ERROR_ENDS, estimated, known, total_error
 from mtzrf.stacking.splitting import splitting_columns
@@ -33,11 +33,8 @@ def read_summary(path: Path) -> pd.DataFrame:
 def full_summary(path: Path) -> pd.DataFrame:
     """summary.csv, if it still has all its seismic columns."""
     summary, usual = read_summary(path), in_words(summarize_nothing(dict.fromkeys(ARRAY_COLUMNS, 0))).columns
-    if len(
-        absent := usual.difference(
-            [*summary.columns, *rock.COLUMNS, *PICKS, *splitting_columns({}), "findings"]
-        )
-    ):
+    optional = [*rock.COLUMNS, *PICKS, *LAYER_COLUMNS, *splitting_columns({}), "findings"]
+    if len(absent := usual.difference([*summary.columns, *optional])):
         raise InputError(f"{path}: has no column {absent[0]}; write it again with mtzrf invert")
     return summary
 

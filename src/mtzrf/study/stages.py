@@ -111,7 +111,7 @@ _TABLE = [
         needs=["stack"],
         settings=["inversion"],
         inputs=["./stack.nc"],
-        outputs=[POSTERIORS, *_in_arrays("budget.csv", "checkpoint.nc")],
+        outputs=[POSTERIORS, *_in_arrays("budget.csv", "layers.csv", "checkpoint.nc")],
     ),
     Stage(
         "summary",

@@ -40,7 +40,7 @@ def mantle(
     vp_ratio: float = 0.8,
     density_ratio: float = 0.8,
 ) -> Profile:
-    """The reference profile with these discontinuities between 300 and 760 km; or from 220 km, if one of the others lies above 300.
+    """The reference profile with these discontinuities between 300 and 760 km, or from 220 if a further one needs it.
 
     Straight gradients join them: the reference's own, plus one shift that makes Vs meet the
     reference at both ends. Vp and density depart from the reference's, on the same side of its 410 and 660,
