@@ -13,7 +13,7 @@ from mtzrf.errors import InputError
 
 if TYPE_CHECKING:
     from mtzrf import catalog, figures, mineral_physics, reflectivity
-    from mtzrf.study.api import invert, log_probability, receiver_functions, stack, summarize
+    from mtzrf.study.api import invert, log_probability, predict, receiver_functions, stack, summarize
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "invert",
     "log_probability",
     "mineral_physics",
+    "predict",
     "receiver_functions",
     "reflectivity",
     "stack",

@@ -1,14 +1,15 @@
 """The reference profile and the attenuation that a study chooses: by name, or from the user's own tables."""
 
 from dataclasses import replace
-from typing import Literal
+from os import PathLike
+from typing import Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mtzrf.earth.profile import COLUMNS, Attenuation, Profile
-from mtzrf.earth.reference import prem_attenuation, prem_table, reference_profile
+from mtzrf.earth.reference import ReferenceName, prem_attenuation, prem_table, reference_profile
 from mtzrf.errors import InputError
 from mtzrf.formats.velocity_models import CORE_BELOW_KM, read_nodes, read_quality
 
@@ -16,6 +17,8 @@ ProfileName = Literal["ak135", "iasp91", "prem"]
 
 _MOHO_KM = 35.0  # of ak135 and iasp91
 _MANTLE_VP_KM_S = 7.5  # between the fastest lower crust and the slowest Pn
+_DEEPEST_MOHO_KM = 120.0  # a mantle that starts deeper has left some out
+_AS_VS = 0.8  # d ln Vp and d ln density over d ln Vs, as in the inversion
 _PREM_220_KM = (170.0, 270.0)  # wider than any pulse, so that the rise has no multiple to speak of
 _FADE_KM = 100.0  # likewise, and it ends above the 660
 _JUMPS_KM = (410.0, 660.0)
@@ -45,9 +48,47 @@ def chosen_reference(name: ProfileName, table: str = "", q_table: str = "") -> P
     )
 
 
-def _named(name: ProfileName) -> Profile:
+def any_profile(given: Profile | pd.DataFrame | str | PathLike[str], reference: Profile) -> Profile:
+    """A named or tabulated mantle under the reference's crust. The reference fades in where a table starts and ends.
+
+    A table needs only depth_km and vs_km_s: Vp and density then depart from the reference's as a model's do.
+    """
+    if isinstance(given, str) and given.lower() in get_args(ProfileName):
+        given = _named(given.lower())
+    if isinstance(given, Profile):
+        return replace(_under_crust(reference, given), attenuation=given.attenuation or reference.attenuation)
+    source = "The table" if isinstance(given, pd.DataFrame) else str(given)
+    rows = given if isinstance(given, pd.DataFrame) else read_nodes(source)
+    rows = rows.reindex(columns=[*COLUMNS, "qp", "qs"]).apply(pd.to_numeric, errors="coerce")
+    if rows[["depth_km", "vs_km_s"]].isna().to_numpy().any() or not rows["depth_km"].is_monotonic_increasing:
+        raise InputError(f"{source}: needs depth_km and vs_km_s in every row, from the top down")
+    vp, vs, density = reference.at(rows["depth_km"])
+    factor = (rows["vs_km_s"] / vs) ** _AS_VS
+    own = _mantle(source, rows.fillna({"vp_km_s": vp * factor, "density_g_cm3": density * factor}), reference)
+    if (top_km := own.depth_km[0]) > _DEEPEST_MOHO_KM:
+        if top_km > _UNSAFE_ENDS_KM[0]:
+            raise InputError(
+                f"{source}: starts at {top_km:g} km, within the transition zone; start it above 400 km"
+            )
+        above = reference.down_to(top_km)
+        depth_km = above.subdivided(10.0)
+        ratio, share = (
+            own.table[0, 1:] / above.table[-1, 1:],
+            np.clip(1 + (depth_km - top_km) / _FADE_KM, 0, 1),
+        )
+        faded = np.column_stack([depth_km, np.transpose(above.at(depth_km)) * ratio ** share[:, None]])
+        own = own.with_table([*faded[:-1], *own.table])
+    profile = _continued(source, _under_crust(reference, own), reference)
+    return (
+        replace(profile, attenuation=_attenuation(source, rows, profile))
+        if rows["qs"].notna().any()
+        else profile
+    )
+
+
+def _named(name: str) -> Profile:
     if name != "prem":
-        return reference_profile(name)
+        return reference_profile(cast(ReferenceName, name))
     # PREM's jump at 220 km is not global, and its multiple would be predicted on top of P660s.
     prem = reference_profile().with_table(prem_table()[:, :4])
     spread = [*prem.down_to(_PREM_220_KM[0]).table, *_from(prem, _PREM_220_KM[1])]
@@ -64,17 +105,14 @@ def _under_crust(usual: Profile, mantle: Profile) -> Profile:
     return usual.with_table([*usual.down_to(_MOHO_KM).table, *_from(mantle, _MOHO_KM)])
 
 
-def _own(path: str, rows: pd.DataFrame, named: Profile) -> Profile:
+def _mantle(path: str, rows: pd.DataFrame, named: Profile) -> Profile:
+    """The rows between the crust and the core, once they are seen to be a mantle."""
     in_core = ((rows["vs_km_s"] == 0) & (rows["depth_km"] > CORE_BELOW_KM)).cummax()
     rows = rows[(rows["vp_km_s"] >= _MANTLE_VP_KM_S).cummax() & ~in_core]
     if rows["depth_km"].nunique() < 2 or rows["depth_km"].iloc[-1] <= _MOHO_KM:
         raise InputError(
             f"{path}: has no two depths in the mantle, where Vp is {_MANTLE_VP_KM_S} km/s or more; give the mantle "
             "here, and a crust in stack.crust.table"
-        )
-    if rows["depth_km"].iloc[0] > 120:
-        raise InputError(
-            f"{path}: its mantle starts at {rows['depth_km'].iloc[0]:g} km; give it from the Moho down"
         )
     usual = np.transpose(named.at(np.maximum(rows["depth_km"], _MOHO_KM)))
     rows = rows.assign(density_g_cm3=rows["density_g_cm3"].fillna(pd.Series(usual[:, 2], rows.index)))
@@ -85,7 +123,16 @@ def _own(path: str, rows: pd.DataFrame, named: Profile) -> Profile:
             raise InputError(
                 f"{path}: line {odd.idxmax()}: {column} at {row['depth_km']:g} km {value}; check the columns and units"
             )
-    profile = _continued(path, _under_crust(named, named.with_table(rows[list(COLUMNS)])), named)
+    return named.with_table(rows[list(COLUMNS)])
+
+
+def _own(path: str, rows: pd.DataFrame, named: Profile) -> Profile:
+    mantle = _mantle(path, rows, named)
+    if mantle.depth_km[0] > _DEEPEST_MOHO_KM:
+        raise InputError(
+            f"{path}: its mantle starts at {mantle.depth_km[0]:g} km; give it from the Moho down"
+        )
+    profile = _continued(path, _under_crust(named, mantle), named)
     for near_km in _JUMPS_KM:
         top_km, bottom_km = profile.jump_km(near_km)
         if profile.at(bottom_km)[1] - profile.at(top_km, "above")[1] < _LEAST_JUMP_KM_S:

@@ -12,6 +12,7 @@ from mtzrf.inversion.posterior import depths_are_corrected
 from mtzrf.inversion.summary import summarize
 from mtzrf.models.quantities import SD_PER_90_PERCENT, discontinuities_in, of_discontinuities
 
+_DEPTH_LABELS = ("apparent depth (km)", "depth (km)")
 _ROOM_ON_THE_LEFT_KM = 610.0  # below this, Vs is so high that captions go to the left of the profile
 
 
@@ -41,15 +42,30 @@ def _plot_bands(stack: xr.Dataset, axes: Sequence[Axes] | None, label: str) -> S
 def plot_fit(posterior: xr.DataTree, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
     """The stack with the model's prediction and the reference profile's, on one of the axes for each frequency band."""
     fit = posterior["fit"].to_dataset()
-    axes = _plot_bands(fit, axes, depth_label(posterior))
-    for ax, prediction in zip(axes, fit["prediction"].values, strict=True):
-        ax.plot(prediction, fit["depth_km"], color=MODEL, linewidth=1.4, label="model")
+    axes = _plot_predicted(fit, axes, depth_label(posterior), "model")
     if "reference_prediction" in fit:  # a posterior from mtzrf 0.1 has none
         name = posterior["profile"].attrs["reference"]
         for ax, usual in zip(axes, fit["reference_prediction"].values, strict=True):
             ax.plot(
                 usual, fit["depth_km"], color="0.4", linestyle="--", linewidth=0.8, label=name, zorder=1.5
             )
+    return _with_legend(axes)
+
+
+def plot_prediction(predicted: xr.Dataset, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """The result of `mtzrf.predict` over the stack, with its misfit, on one of the axes for each frequency band."""
+    name = f"{predicted.attrs['profile']}\nmisfit {float(predicted['misfit']):.2f}"
+    return _with_legend(_plot_predicted(predicted, axes, _DEPTH_LABELS[predicted.attrs["corrected"]], name))
+
+
+def _plot_predicted(fit: xr.Dataset, axes: Sequence[Axes] | None, label: str, name: str) -> Sequence[Axes]:
+    axes = _plot_bands(fit, axes, label)
+    for ax, prediction in zip(axes, fit["prediction"].values, strict=True):
+        ax.plot(prediction, fit["depth_km"], color=MODEL, linewidth=1.4, label=name)
+    return axes
+
+
+def _with_legend(axes: Sequence[Axes]) -> Sequence[Axes]:
     axes[-1].legend(loc="center right", fontsize=8, frameon=False, handlelength=1.2)
     return axes
 
@@ -90,7 +106,7 @@ def plot_profile(posterior: xr.DataTree, ax: Axes | None = None) -> Axes:
 
 def depth_label(result: xr.Dataset | xr.DataTree) -> str:
     """Of a stack or a posterior. Depths are apparent unless a tomography covers nearly all the rays."""
-    return "depth (km)" if depths_are_corrected(result) else "apparent depth (km)"
+    return _DEPTH_LABELS[depths_are_corrected(result)]
 
 
 def _caption(row: pd.Series, name: str) -> str:

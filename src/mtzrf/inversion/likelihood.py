@@ -26,6 +26,7 @@ ModelIn = Callable[[Profile, float], Model]
 
 _THESIS_BAND_WEIGHTS = (1.0, 2.0, 5.0, 10.0)  # Glasgow (2022)
 _SCALE_DEGREES = 6.0  # the measured noise level counts for as much as this many residuals
+_LEAST_SPAN_KM = 100.0  # which holds some ten independent numbers
 _TREND_DEGREE = 3  # takes out periods over about 25 s
 
 
@@ -34,6 +35,9 @@ class LogProbability:
 
     `names` and `bounds` describe the parameters. It can be pickled, and so sent to other processes.
     """
+
+    centre: NDArray[np.float64]
+    """Once the model is chosen: parameters of `model.well_posed` near the middle of its default posterior."""
 
     def __init__(self, stack: xr.Dataset, model: Model, forward: Forward, window: NDArray[np.bool_]) -> None:
         self.model, self.window, self._engine = model, window, forward.engine
@@ -190,6 +194,10 @@ def fitted_depths(stack: xr.Dataset, top_km: float, bottom_km: float) -> NDArray
     """Which of the stack's depths are fitted."""
     depth_km = stack["depth_km"].values
     window = (depth_km >= top_km) & (depth_km <= bottom_km)
+    if not window.any() or np.ptp(depth_km[window]) < _LEAST_SPAN_KM:
+        raise InputError(
+            f"window_km must be a top and a bottom, {_LEAST_SPAN_KM:g} km or more apart, within the stack."
+        )
     if not stack["operator_scale"].values[:, window].all():
         raise InputError("The records end before the conversions from the fitted depths: use longer records.")
     return window

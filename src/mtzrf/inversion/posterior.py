@@ -57,7 +57,7 @@ def assemble(
         key: float(np.median(x)) for key, x in (draws if best is None else model.describe(best)).items()
     }
 
-    forward, centre = Forward.of(stack, density.anchor), choice.centre
+    forward, centre = Forward.of(stack, density.anchor), density.centre
     if model.well_posed is model:
         centre = density.an_earth(np.median(kept.position, axis=(0, 1)), kept)
     linear = Linearised(stack, forward, model.well_posed, centre, density.window)

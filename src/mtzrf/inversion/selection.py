@@ -15,7 +15,6 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from mtzrf.errors import InputError
 from mtzrf.inversion.budget import Rival
 from mtzrf.inversion.findings import STRONG_EVIDENCE, Detection, clutter_at, has_enough
 from mtzrf.inversion.forward import Forward
@@ -34,6 +33,7 @@ from mtzrf.models.quantities import MAIN, NET_CONTRAST
 from mtzrf.sampling.evidence import Evidence, explore
 from mtzrf.sampling.metropolis import Draws, anneal
 from mtzrf.stacking import join_of, reference_of
+from mtzrf.stacking.prediction import require_stack
 
 Layers = frozenset[Ramp]
 
@@ -50,8 +50,6 @@ class Choice(NamedTuple):
     """The density to sample, and how it was arrived at."""
 
     density: LogProbability
-    centre: NDArray[np.float64]
-    """Parameters of `density.model.well_posed` near the middle of its posterior."""
     odds: dict[str, Evidence]
     """The Bayes factor of each of its discontinuities."""
     verdicts: pd.DataFrame
@@ -76,8 +74,7 @@ class _Verdict(NamedTuple):
 
 def choose(stack: xr.Dataset, settings: InversionSettings, model_in: ModelIn | None = None) -> Choice:
     """The settings' three ramps, with the layers that the evidence asks for; or just the model that is given."""
-    if not isinstance(stack, xr.Dataset) or "operator" not in stack:
-        raise InputError("That is not a stack: pass the result of mtzrf.stack, or open an array's stack.nc.")
+    require_stack(stack)
     contest, named = _Contest(stack, settings, model_in), [] if model_in else settings.candidates()
     reach_km = stack["depth_km"].values[0] + _MARGIN_KM, settings.window_km[1] - _MARGIN_KM / 2
     clipped = (one._replace(depth_km=tuple(np.clip(one.depth_km, *reach_km).tolist())) for one in named)
@@ -96,13 +93,14 @@ def choose(stack: xr.Dataset, settings: InversionSettings, model_in: ModelIn | N
     if chosen:
         forward = forward.anchored(stack, fit.model.knots(fit.centre))
     density = LogProbability(stack, contest.model(chosen, top_km), forward, fit.density.window)
+    density.centre = fit.centre
     if settings.recipe == "thesis":
         density.likelihood = ThesisLikelihood.of(stack, forward, density.window)
     rivals = [contest.rival(chosen, one) for one in candidates if np.isfinite(verdicts[one.name].log_sd)]
     table = pd.DataFrame(verdicts.values(), columns=_Verdict._fields)
     # The growth may have stopped short of a layer that would pass beside those that were kept.
     table.loc[(table["verdict"] == "found") & ~table["layer"].isin(list(odds)), "verdict"] = "possible"
-    return Choice(density, fit.centre, odds, table, rivals)
+    return Choice(density, odds, table, rivals)
 
 
 class _Fit:

@@ -10,6 +10,8 @@ from mtzrf.models.layers import USUAL_LAYERS, LayerName, LayerSettings
 from mtzrf.models.ramps import EarthLikeRamps, FlatRamps, PriorSettings, Ramp, Ramps, Range
 from mtzrf.workflow.settings import OPTIONAL_IN_FINGERPRINTS, Settings
 
+WINDOW_KM = (310.0, 750.0)
+
 
 class InversionSettings(Settings):
     """How a stack is turned into a posterior distribution."""
@@ -23,7 +25,7 @@ class InversionSettings(Settings):
         20_000, ge=1000, description="Steps that each chain takes after warm-up, at least."
     )
     max_steps: int = Field(400_000, ge=1000, description="Steps after which a chain stops, converged or not.")
-    window_km: Range = Field((310.0, 750.0), description="The depths of the stack that are fitted.")
+    window_km: Range = Field(WINDOW_KM, description="The depths of the stack that are fitted.")
     vp_ratio: float = Field(
         0.8,
         ge=0,

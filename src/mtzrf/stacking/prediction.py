@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from mtzrf.earth import JOIN_KM, Profile, attenuation_of, conversion_delay, prem_q
 from mtzrf.earth.profile import COLUMNS, Attenuation
+from mtzrf.errors import InputError
 from mtzrf.migration import BOTTOM_KM, toward_660
 from mtzrf.receiver import band_filters
 from mtzrf.receiver.predicted import predicted_ratio
@@ -110,6 +111,11 @@ def as_complex(stored: xr.DataArray) -> NDArray[np.complex64]:
 def as_parts(values: NDArray[np.complexfloating]) -> NDArray[np.float32]:
     """The reverse of `as_complex`."""
     return np.ascontiguousarray(values, dtype=np.complex64)[..., None].view(np.float32)
+
+
+def require_stack(stack: object) -> None:
+    if not isinstance(stack, xr.Dataset) or "operator" not in stack:
+        raise InputError("That is not a stack: pass the result of mtzrf.stack, or open an array's stack.nc.")
 
 
 def reference_of(stack: xr.Dataset) -> Profile:

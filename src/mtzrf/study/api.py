@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,17 +12,22 @@ import pandas as pd
 import xarray as xr
 
 from mtzrf.arrays import one_array
+from mtzrf.earth import Profile
+from mtzrf.earth.chosen import any_profile
 from mtzrf.errors import InputError
 from mtzrf.inversion import InversionSettings, LogProbability, invert_stacks, summary
-from mtzrf.inversion.posterior import findings_of
+from mtzrf.inversion.likelihood import fitted_depths, whitening
+from mtzrf.inversion.posterior import depths_are_corrected, findings_of
 from mtzrf.inversion.selection import choose
+from mtzrf.inversion.settings import WINDOW_KM
 from mtzrf.inversion.wording import sentence
 from mtzrf.migration import StackSettings
 from mtzrf.mineral_physics import MineralSettings
-from mtzrf.receiver import ReceiverSettings, from_batch
+from mtzrf.models.ramps import Range
+from mtzrf.receiver import BROADEST, ReceiverSettings, from_batch
 from mtzrf.receiver.orientation import reorient
 from mtzrf.records import Batch, RecordSettings, index_files, index_objects
-from mtzrf.stacking import stack_pieces
+from mtzrf.stacking import prediction, stack_pieces
 from mtzrf.study.multichannel import second_pass
 from mtzrf.study.settings import preset_values
 from mtzrf.study.stations import describe, judge_stations
@@ -135,6 +141,30 @@ def log_probability(stack: xr.Dataset, *, preset: str = "default", **settings: A
     """The log posterior density that `invert` samples, as a function for any other sampler or optimiser."""
     with one_thread():
         return choose(stack, _section(InversionSettings, "inversion", preset, settings)).density
+
+
+def predict(
+    stack: xr.Dataset, profile: str | PathLike | pd.DataFrame | Profile, *, window_km: Range = WINDOW_KM
+) -> xr.Dataset:
+    """The stack that a mantle would give through this stack's own rays, crusts, deconvolution and weights.
+
+    `profile` is ak135, iasp91 or prem; a table's file; or a DataFrame with depth_km, vs_km_s and, if they are known,
+    vp_km_s, density_g_cm3 and qs. The result holds `prediction` beside `amplitude` and `amplitude_sd`, and `misfit`:
+    the RMS of the whitened residual within `window_km`, which is near 1 for a mantle that fits as well as the noise
+    allows. `mtzrf.figures.plot_prediction` draws it.
+    """
+    prediction.require_stack(stack)
+    predicted = prediction.predict(stack, any_profile(profile, prediction.reference_of(stack)))
+    window = fitted_depths(stack, *window_km)
+    residual = whitening(stack, window) @ (stack["amplitude"].values - predicted)[BROADEST, window]
+    result = stack[["amplitude", "amplitude_sd"]].assign(
+        prediction=(stack["amplitude"].dims, predicted), misfit=np.sqrt(np.mean(residual**2))
+    )
+    return result.drop_attrs().assign_attrs(
+        low_hz=stack.attrs["low_hz"],
+        corrected=int(depths_are_corrected(stack)),
+        profile=Path(profile).name if isinstance(profile, str | os.PathLike) else "profile",
+    )
 
 
 def _deconvolve(settings: ReceiverSettings, batch: Batch) -> tuple[xr.Dataset, pd.DataFrame, pd.DataFrame]:

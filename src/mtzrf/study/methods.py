@@ -121,14 +121,20 @@ def _inversion(settings: StudySettings) -> str:
         "each depth and Vs. Estimates are the mean of the 200 best models."
     )
     sampler = "emcee" if inversion.sampler == "emcee" else f"{inversion.chains} Metropolis-Hastings chains"
+    layers = ", ".join(layer.name for layer in inversion.candidates())
+    tested = (
+        f"Further steps ({layers}) are tested for, and kept if they are detected so and have the moveout of a "
+        "conversion. "
+    ) * bool(layers)
     return (
         "The 410, 520 and 660 are each a linear ramp in Vs, with a depth, a width and a contrast: the difference "
         "across it as a percentage of the mean of its two sides. Predictions include attenuation, go through the "
         "same slownesses, deconvolution blur, filters and moveout as the data, and are fitted from "
         f"{inversion.window_km[0]:g} to {inversion.window_km[1]:g} km. {likelihood} The posterior is sampled by "
         f"{sampler}; converged means R-hat under {LARGEST_RHAT} and an effective sample size of "
-        f"{SMALLEST_ESS:.0f} or more. A discontinuity is detected if its Bayes factor reaches {STRONG_EVIDENCE:g}, "
-        f"with {FEWEST_RECORDS} or more receiver functions. "
+        f"{SMALLEST_ESS:.0f} or more. A discontinuity is detected if its Bayes factor, "
+        f"by bridge sampling, reaches {STRONG_EVIDENCE:g}, with {FEWEST_RECORDS} or more receiver functions. "
+        f"{tested}"
         "Systematic errors are the shifts that changed assumptions give, added in quadrature. The whole error adds "
         "to them the statistical error, and for the rock that of the mineral physics."
     )

@@ -47,6 +47,10 @@ class FileCheckpoints:
         self.folder.publish(self.files[name])
 
 
+def _to_three_figures(cell: object) -> object:
+    return float(f"{cell:.3g}") if isinstance(cell, float) else cell
+
+
 def make_posteriors(run: Run, stacks: Stacks) -> Posteriors:
     """Invert each stack that has no posterior for these settings yet."""
     folder, settings, found = run.folder, run.settings, Posteriors({}, {})
@@ -60,7 +64,7 @@ def make_posteriors(run: Run, stacks: Stacks) -> Posteriors:
         folder.add(in_array(name, POSTERIOR), stamps[name])
         folder.write_table(in_array(name, "budget.csv"), budget_table(posterior).round(3))
         if len(layers := layer_table(posterior)):
-            folder.write_table(in_array(name, "layers.csv"), layers)
+            folder.write_table(in_array(name, "layers.csv"), layers.map(_to_three_figures))
         folder.discard(checkpoints.files[name])
         found.fingerprints[name] = stamps[name]
 

@@ -55,10 +55,11 @@ _QUALITY = {
     "orientation.png": "How each sensor points, by the polarisation of P.",
     "sections.png": "Mean receiver functions by distance and by back azimuth.",
 }
-_BUDGET = (
-    "The error budget: how far each estimate moves when an assumption is changed, or half of the data is used. "
-    "A shift times “counted” is one standard deviation of systematic error."
-)
+_TABLES = {
+    "layers.csv": "The further layers that were tested for. Only one that is found is in the model.",
+    "budget.csv": "The error budget: how far each estimate moves when an assumption is changed, or half of the data is "
+    "used. A shift times “counted” is one standard deviation of systematic error.",
+}
 _NAMES = {"station", "network", "array", "arrays", "event", "reason", "cause", "note"}
 _FEW_ARRAYS, _MANY_ARRAYS = 10, 100
 _ABSOLUTE_FOLDER = re.compile(r"(?<![\w.:/)])(?:/|[A-Za-z]:\\)(?:[^\s/\\:][^/\\:;\n]*[/\\])+")
@@ -144,7 +145,7 @@ def _array(
     if pd.notna(row.get("depth_410_km")):
         figures = _FIT | (_DETAILS if n_arrays <= _MANY_ARRAYS else {})
         figures |= _TRACES if n_arrays <= _FEW_ARRAYS or "not converged" in faults else {}
-        items = [estimates_table(array), *_items(own, figures | {"budget.csv": _BUDGET}, widest_px)]
+        items = [estimates_table(array), *_items(own, figures | _TABLES, widest_px)]
     else:
         stack = "stack.png" if (own / "stack.png").exists() else "stack.nc"
         figures = {stack: "The stack in each band, and its 90% band."}
