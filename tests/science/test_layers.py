@@ -85,7 +85,7 @@ def test_two_layers_and_one_of_the_users_own_are_found_together(noisy_stack):
 
 
 def test_the_bayes_factor_of_the_screen_is_near_the_sampled_one(noisy_stack, monkeypatch):
-    stack = added(noisy_stack, with_layers(drop=Discontinuity(590, 10, -1.8)))
+    stack = added(noisy_stack, with_layers(drop=Discontinuity(590, 10, -1.0)))
     sampled = verdicts(stack, layers=["590"]).loc["590"]
     monkeypatch.setattr("mtzrf.inversion.selection._WORTH_SAMPLING", np.inf)
     screened = verdicts(stack, layers=["590"]).loc["590"]

@@ -58,7 +58,7 @@ def any_profile(given: Profile | pd.DataFrame | str | PathLike[str], reference: 
     if isinstance(given, Profile):
         return replace(_under_crust(reference, given), attenuation=given.attenuation or reference.attenuation)
     source = "The table" if isinstance(given, pd.DataFrame) else str(given)
-    rows = given if isinstance(given, pd.DataFrame) else read_nodes(source)
+    rows = given if isinstance(given, pd.DataFrame) else read_nodes(source, needs_vp=False)
     rows = rows.reindex(columns=[*COLUMNS, "qp", "qs"]).apply(pd.to_numeric, errors="coerce")
     if rows[["depth_km", "vs_km_s"]].isna().to_numpy().any() or not rows["depth_km"].is_monotonic_increasing:
         raise InputError(f"{source}: needs depth_km and vs_km_s in every row, from the top down")

@@ -47,14 +47,14 @@ _BOUNDARY = re.compile(r"[A-Za-z][A-Za-z_-]*")
 _MOST_LINES = 100_000  # more is a 3-D grid
 
 
-def read_nodes(path: str | Path) -> pd.DataFrame:
-    """By line: depth_km, vp_km_s, vs_km_s, density_g_cm3, qp and qs. The last four may be NaN."""
+def read_nodes(path: str | Path, *, needs_vp: bool = True) -> pd.DataFrame:
+    """By line: depth_km, vp_km_s, vs_km_s, density_g_cm3, qp and qs. The last four may be NaN, and Vp if allowed."""
     file = File(path)
     header = find_header(file.lines, HEADINGS)
     if header is None or header.is_row() or is_title(table := Table(file, header)):
         table = Table.of_frame(file, model_without_header(file)[0])
     table.require([replace(_DEPTH, required=True)])
-    rows = model_rows(table)
+    rows = model_rows(table, needs_vp=needs_vp)
     check_unit(table, rows)
     return rows.assign(vs_km_s=rows["vs_km_s"].fillna(rows["vp_km_s"] / rows.get("vp_vs", np.nan)))
 
@@ -87,12 +87,15 @@ def is_title(table: Table) -> bool:
     return not (table.has(_DEPTH) or table.has(_THICKNESS) or names_speeds)
 
 
-def model_rows(table: Table) -> pd.DataFrame:
+def model_rows(table: Table, *, needs_vp: bool = True) -> pd.DataFrame:
     """A bad row is refused: without it, the model would be another."""
     if not table.has(_DEPTH) and not table.has(_THICKNESS):
         raise table.lacks("depth_km")
     first = replace(_DEPTH if table.has(_DEPTH) else _THICKNESS, required=True)
-    rows = table.read([first, *_COLUMNS[1:], *filter(table.has, [_RATIO])], skip_bad_rows=False)
+    rows = table.read(
+        [first, replace(_VP, required=needs_vp), *_COLUMNS[2:], *filter(table.has, [_RATIO])],
+        skip_bad_rows=False,
+    )
     if rows.empty:
         raise table.file.error("has no layers; add a row of depth_km, vp_km_s, vs_km_s for each")
     if first.name == "thickness_km":

@@ -27,12 +27,20 @@ _Q_FACTOR = 1.5
 _DECONVOLUTION, _UNCONVERTED = 0.03, 0.25
 _CRUST_DELAY_S = 0.1  # beyond the error of the fit: flat layers are not the crust
 _UPPER_MANTLE_PCT = (2.0, 0.7)  # where tomography covers none of the rays, and all of them
-_TRANSITION_ZONE_PCT = (0.7, 0.4)
+_TRANSITION_ZONE_PCT = (1.0, 0.4)
+_VP_VS_PCT = 0.7  # there too, whatever a model of Vs has corrected
+# These are from pyrolite and harzburgite in phase equilibrium, at 1,400 to 1,900 K.
+_BENDS_PCT, _BENDS_KM = 0.3, 25.0  # how far Vs strays from straight gradients, and over what depths
+_SHOULDERS_KM = 20.0  # the width of a ramp with the second moment that garnet and akimotoite add to the 660
+_USUAL_THICKNESS_KM, _HEAT_PCT_PER_KM = (
+    250.0,
+    0.08,
+)  # what thins the transition zone by a km lowers its Vs so far
 _UNKNOWN_SCATTER_S = 1.0
 
 # What 1% less Vs, with 0.55% less Vp, adds to a conversion's delay in ak135.
 _UPPER_MANTLE_S_PER_PCT = 0.41
-_SHARE_OF_DELAY_PER_PCT = 0.0135
+_SHARE_OF_DELAY_PER_PCT = 0.0135  # as does 1% more Vp alone
 
 _LEAST_SHARE = 0.1  # of the weight at a depth: with less, a half is not compared there
 
@@ -89,6 +97,12 @@ def error_budget(stack: xr.Dataset, linear: Linearised, rivals: Sequence[Rival] 
         row("doubted crust", "the reference's reverberations", variants[USUAL_CRUST], counted=0.5),
         row("reference above 300 km", f"Vs {upper_pct}% lower", upper_s * slope),
         row("reference below 300 km", f"Vs {lower_pct}% lower", lower_s * slope),
+        row(
+            "Vp/Vs below 300 km",
+            f"{_VP_VS_PCT}% higher",
+            _VP_VS_PCT * _SHARE_OF_DELAY_PER_PCT * below_s * slope,
+        ),
+        *_rock(linear, _SHARE_OF_DELAY_PER_PCT * below_s * slope, lower_pct / _TRANSITION_ZONE_PCT[0]),
         *(
             row("tomography", name, later_s * slope, counted)
             for name, later_s, counted in other_tomographies(stack)
@@ -124,6 +138,23 @@ def other_tomographies(stack: xr.Dataset) -> Iterator[tuple[str, NDArray[np.floa
         other = stack[["tomography_name", "tomography_delay_s", "tomography_covered"]].isel(tomography=n)
         counted = float(other["tomography_covered"] >= LEAST_COVERED)
         yield other["tomography_name"].item(), other["tomography_delay_s"].values, counted
+
+
+def _rock(linear: Linearised, slower: NDArray[np.float64], uncorrected: float) -> Iterator[_Row]:
+    """What real rock has that ramps lack. `slower` is what 1% less Vs below 300 km adds to the stack."""
+    yield _Row(
+        "bends in the gradients", f"Vs by {_BENDS_PCT}%", 1.0, linear.spread_of_bends(_BENDS_PCT, _BENDS_KM)
+    )
+    found, names = linear.model.describe(linear.centre), np.array(list(linear.model.quantities))
+    if "thickness_km" in found:
+        heat_pct = uncorrected * _HEAT_PCT_PER_KM * float(_USUAL_THICKNESS_KM - found["thickness_km"])
+        words = f"Vs {abs(heat_pct):.1f}% {'lower' if heat_pct > 0 else 'higher'}, as the thickness implies"
+        yield _Row("temperature", words, 1.0, linear.shift(heat_pct * slower))
+        width_km = float(found["width_660_km"])
+        narrower_km = np.sqrt(max(width_km**2 - _SHOULDERS_KM**2, 0)) - width_km
+        yield _Row(
+            "shoulders of the 660", "not counted as width", 0.5, narrower_km * (names == "width_660_km")
+        )
 
 
 def _processing(stack: xr.Dataset, linear: Linearised, conversions: NDArray[np.float64]) -> Iterator[_Row]:

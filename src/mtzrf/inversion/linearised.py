@@ -6,6 +6,7 @@ That tells at once what any change to the stack or the Earth would do, and so al
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from mtzrf.earth.profile import interpolate
@@ -105,6 +106,12 @@ class Linearised:
         """What the root sum of squares of these changes' shifts has over `noise_sd`, in quadrature."""
         variance = sum(self.linear_shift(change) ** 2 for change in changes)
         return self._with_squared_widths(np.sqrt(np.maximum(variance - self.noise_sd**2, 0)))
+
+    def spread_of_bends(self, vs_pct: float, step_km: float) -> NDArray[np.float64]:
+        """The RMS shift if Vs departs from the model by so much, independently at depths a step apart."""
+        nodes_km = sliding_window_view(np.arange(self._knots[0, 0] + 0.1, self._knots[-1, 0], step_km), 3)
+        bends = np.array([self.of_change(around_km, np.array([0, vs_pct, 0])) for around_km in nodes_km])
+        return self._with_squared_widths(np.linalg.norm(bends @ self._gain.T, axis=0) / self.noise_scale)
 
     def shift_of_prior(self, tighter: NDArray[np.float64]) -> NDArray[np.float64]:
         """How far each quantity may move if each of the model's strains counts so many times more.

@@ -262,7 +262,12 @@ class _Contest:
         gain = log_likelihood(misfit, len(linear.rows)) - log_likelihood(linear.misfit, len(linear.rows))
         best = [axis[n] for axis, n in zip(axes, np.unravel_index(gain.argmax(), _GRID), strict=True)]
         names = f"depth_{added.name}_km", f"width_{added.name}_km", f"contrast_{added.name}_pct"
-        return math.exp(logsumexp(gain)) / gain.size, dict(zip(names, best, strict=True))
+        # A 520 that has strayed to where a rise would be leaves nothing for the screen to see.
+        found = self.fit(layers, self.top_km(layers)).estimate
+        is_taken = contrast_pct[-1] > 0 and depth_km[0] < found["depth_520_km"] < depth_km[-1]
+        return math.inf if is_taken else math.exp(logsumexp(gain)) / gain.size, dict(
+            zip(names, best, strict=True)
+        )
 
     def _model(self, layers: Layers, top_km: float) -> Model:
         reference, join_km = reference_of(self._stack), min(join_of(self._stack), top_km)
