@@ -153,7 +153,7 @@ def _rock(linear: Linearised, slower: NDArray[np.float64], uncorrected: float) -
         width_km = float(found["width_660_km"])
         narrower_km = np.sqrt(max(width_km**2 - _SHOULDERS_KM**2, 0)) - width_km
         yield _Row(
-            "shoulders of the 660", "not counted as width", 0.5, narrower_km * (names == "width_660_km")
+            "shoulders of the 660", "not counted as width", 0.5**0.5, narrower_km * (names == "width_660_km")
         )
 
 
