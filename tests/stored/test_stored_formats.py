@@ -55,10 +55,10 @@ def test_a_stored_study_can_be_exported_and_stacked_again(stored):
     study, stack = stored / "study", stored / "study/arrays/SY/stack.nc"
     assert status_of("export", study, "-o", stored / "sac") == 0
     assert len(list((stored / "sac").rglob("*.sac"))) >= 24
-    was = xr.load_dataset(stack)["amplitude"].values
+    was = xr.load_dataset(stack)["amplitude"]
     stack.unlink()
     assert status_of("stack", study, "--jobs", 1) == 0
-    assert np.corrcoef(xr.load_dataset(stack)["amplitude"].values[0], was[0])[0, 1] > 0.99
+    assert xr.corr(xr.load_dataset(stack)["amplitude"][0], was[0]) > 0.99
 
 
 def contents(folder):
