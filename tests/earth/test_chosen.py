@@ -89,7 +89,12 @@ def test_the_gradients_of_the_model_are_those_on_either_side_of_the_references_o
 
 
 @pytest.mark.parametrize(
-    "text", ["depth_km,qs\n0,400\n250,400\n", "Depth (m);Q_mu;note\n0;400;lid\n250000;400,0;base\n"]
+    "text",
+    [
+        "depth_km,qs\n0,400\n250,400\n",
+        "depth_km,qs\n0,0.0025\n250,0.0025\n",
+        "Depth (m);Q_mu;note\n0;400;lid\n250000;400,0;base\n",
+    ],
 )
 def test_a_q_table_holds_over_its_own_depths_of_the_mantle(saved, text):
     qp, qs = attenuation_of(chosen_reference("ak135", q_table=saved(text))).at(DEPTH_KM)
@@ -120,7 +125,7 @@ def test_a_profile_that_cannot_serve_is_refused(saved, text, said):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("depth,qs\n0,0.002\n200,0.01\n", "not 1/Q"),
+        ("depth,qs\n0,2\n200,8\n", "not 1000/Q"),
         ("depth,qs\n100,300\n", "no range"),
         ("depth,qs\n200,300\n100,200\n", "from the top down"),
         ("depth,qs\n40000,300\n200000,300\n", "depth_m"),

@@ -7,7 +7,7 @@ import xarray as xr
 import mtzrf
 from mtzrf.figures.report import flags
 from mtzrf.inversion.findings import about_the_depths, too_few_records
-from mtzrf.inversion.summary import PICKS, in_words, summarize_nothing
+from mtzrf.inversion.summary import LAYER_COLUMNS, PICKS, in_words, summarize_nothing
 from mtzrf.inversion.wording import sentence
 from mtzrf.mineral_physics import olivine_fraction, temperature_from_thickness
 from mtzrf.workflow.findings import from_json, to_json
@@ -126,7 +126,8 @@ def test_the_whole_posterior_feels_the_kink_that_water_makes():
 )
 def test_what_the_data_cannot_support_is_empty_and_says_why(facts, settings, empty, said):
     row = row_of(posterior(**facts), **settings).drop("vs_anomaly_410_pct")
-    empty = (*empty, "fast_axis", "splitting_")  # these posteriors have none
+    layers = [name for name in LAYER_COLUMNS if not name.startswith("detected")]
+    empty = (*empty, *layers, "fast_axis", "splitting_")  # these posteriors have none
     assert set(row.index[row.isna()]) == {name for name in row.index if name.startswith(empty)}
     assert said in row["warnings"]
 

@@ -70,7 +70,7 @@ def test_a_slow_layer_that_is_not_tested_for_passes_for_olivine(stack_over):
 
 def test_a_mantle_with_no_layer_keeps_its_twelve_parameters(noisy_posterior, noisy_stack):
     row = mtzrf.summarize(noisy_posterior).iloc[0]
-    assert set(layer_table(noisy_posterior)["verdict"]) == {"absent"}
+    assert set(layer_table(noisy_posterior)["verdict"]) == {"not found"}
     assert not row[[f"detected_{name}" for name in LAYERS]].any()
     assert row[["depth_lvl_km", "net_contrast_410_pct"]].isna().all()
     assert len(mtzrf.log_probability(noisy_stack).names) == 12

@@ -52,8 +52,10 @@ def test_the_jackknife_counts_noise_that_the_covariance_lacks(noisy_stack):
         inverted(noisy_stack.assign(jackknife=k * noisy_stack["jackknife"])) for k in (1, 3)
     )
     sd = usual["contrast_410_pct_sd"]
-    assert budget.loc["events", "contrast_410_pct"] < sd
-    assert noisier.loc["events", "contrast_410_pct"] == pytest.approx(8**0.5 * sd, rel=0.35)
+    once, thrice = (table.loc["events", "contrast_410_pct"] for table in (budget, noisier))
+    assert once < sd
+    # Each is what the jackknife has beyond the statistical error, in quadrature.
+    assert np.hypot(thrice, sd) == pytest.approx(3 * np.hypot(once, sd), rel=0.2)
 
 
 def spoilt(profile, change, **plan):
@@ -148,7 +150,7 @@ def test_ringing_alone_is_no_detection(noisy_stack, frequency_hz):
 
 def test_a_misfit_that_is_small_beside_the_410_withholds_nothing(noisy_stack):
     slow_layer = 0.012 * np.exp(-(((noisy_stack["depth_km"].values - 340) / 7) ** 2))
-    row, _ = inverted(noisy_stack, noisy_stack["amplitude"].values - slow_layer)
+    row, _ = inverted(noisy_stack, noisy_stack["amplitude"].values - slow_layer, layers=[])
     assert "poor_fit" in row["findings"].split()
     assert row[["detected_410", "detected_660", "reliable_contrast"]].all()
     assert row["olivine_dry_pct"] == pytest.approx(43, abs=5)

@@ -28,7 +28,7 @@ _UNSAFE_ENDS_KM = (
     720.0,
 )  # between them, a table and the named profile may be on different sides of a jump
 _LARGEST_DEPARTURE = 0.25  # from the named profile: more is a mistaken column or unit
-_Q_LIMITS = (10.0, 100_000.0)  # less is 1/Q or 1000/Q
+_Q_LIMITS = (10.0, 100_000.0)  # less is 1000/Q
 
 
 def chosen_reference(name: ProfileName, table: str = "", q_table: str = "") -> Profile:
@@ -168,7 +168,7 @@ def _attenuation(path: str, rows: pd.DataFrame, profile: Profile) -> Attenuation
         (~rows["depth_km"].between(-10, 6400), "the depth is not in km; name its column depth_m"),
         (
             ~rows["qs"].between(*_Q_LIMITS) | (rows["qp"] < _Q_LIMITS[0]),
-            "Q is not between 10 and 100,000; give Q itself, and not 1/Q",
+            "Q is not between 10 and 100,000; give Q itself, and not 1000/Q",
         ),
         (rows["qp"] < rows["qs"] / 2, "Qp is under half of Qs, so they may be swapped; check the columns"),
     )

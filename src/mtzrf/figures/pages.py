@@ -139,8 +139,10 @@ def _profile_page(posterior: xr.DataTree) -> Figure:
 
 
 def _counts(result: xr.Dataset | xr.DataTree) -> str:
-    return "{n_rf} receiver functions from {n_events} events at {n_stations} stations".format_map(
-        result.attrs
+    records, events, stations = (result.attrs[name] for name in ("n_rf", "n_events", "n_stations"))
+    return (
+        f"{records} receiver functions from {events} event{'s' * int(events > 1)} "
+        f"at {stations} station{'s' * int(stations > 1)}"
     )
 
 

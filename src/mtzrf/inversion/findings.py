@@ -172,7 +172,7 @@ def about_the_structure(
 
 
 def about_the_layers(verdicts: pd.DataFrame) -> Iterator[Finding]:
-    """Each candidate layer that is not plainly absent."""
+    """Each candidate layer for which there is evidence."""
     for row in verdicts[verdicts["verdict"].isin(["found", "possible", "multiple"])].to_dict("records"):
         code = (
             "slow_layer"

@@ -226,7 +226,7 @@ class _Contest:
     def _verdict(self, layers: Layers, added: Ramp) -> _Verdict:
         screened, _ = self._screen(layers, added)
         if screened <= _WORTH_SAMPLING:
-            return _Verdict(added.name, "absent", screened)
+            return _Verdict(added.name, "not found", screened)
         odds, (fit, _) = self.odds(layers, added), self._pair(layers, added)
         depth_km, contrast_pct = (
             fit.estimate[f"depth_{added.name}_km"],
@@ -236,7 +236,7 @@ class _Contest:
         by_moveout = Evidence(
             log_odds_of_conversion(self._stack, linear, depth_km, np.sign(contrast_pct)), 0
         ).factor
-        word = "absent"
+        word = "not found"
         if odds.factor > _PRIOR_ODDS:
             word = "found" if self._detected(layers | {added}, added.name, odds) else "possible"
             if by_moveout < _BY_MOVEOUT:

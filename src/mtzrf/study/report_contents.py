@@ -60,7 +60,7 @@ _TABLES = {
     "budget.csv": "The error budget: how far each estimate moves when an assumption is changed, or half of the data is "
     "used. A shift times “counted” is one standard deviation of systematic error.",
 }
-_NAMES = {"station", "network", "array", "arrays", "event", "reason", "cause", "note"}
+_NAMES = {"station", "network", "array", "arrays", "event", "reason", "cause", "note", "layer", "verdict"}
 _FEW_ARRAYS, _MANY_ARRAYS = 10, 100
 _ABSOLUTE_FOLDER = re.compile(r"(?<![\w.:/)])(?:/|[A-Za-z]:\\)(?:[^\s/\\:][^/\\:;\n]*[/\\])+")
 
