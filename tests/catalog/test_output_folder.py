@@ -130,11 +130,16 @@ def test_a_figure_that_fails_costs_no_table_and_leaves_no_stale_one(run, monkeyp
     assert not Path("out/faults.png").exists()
     assert Path("out/failures.txt").exists() == (status == 1)
     run("faults events.csv --config small.toml")
-    assert {name for name in contents() if name[0] != "."} == {"faults.csv", "faults.png", "settings.toml"}
+    assert {name for name in contents() if name[0] != "."} == {
+        "faults.csv",
+        "strands.csv",
+        "faults.png",
+        "settings.toml",
+    }
 
 
 def test_an_unchanged_command_is_skipped_and_says_the_same(run, monkeypatch):
-    calls = counting(monkeypatch, faults, "fault_strikes")
+    calls = counting(monkeypatch, faults, "fit_faults")
     first, written = run("faults events.csv --config small.toml"), times_written()
     os.utime("events.csv")
     again = run("faults events.csv --config small.toml")

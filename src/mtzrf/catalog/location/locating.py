@@ -103,7 +103,8 @@ class Network:
     def locate(self, survey: Survey, work: Work) -> Located:
         """A row for every event that has a pick or a start, by time. One with too few picks has no place."""
         settings, given = self.settings, survey.model
-        judged = self._judged(survey, self.terms_s, may_refine=not settings.hold_model)
+        # Station terms suit only their own model.
+        judged = self._judged(survey, self.terms_s, not (settings.hold_model or settings.station_terms))
         if (refined := judged and judged.refined) is not None:
             survey = self.survey(refined)
         events, picks = self._located(survey, self.terms_s, judged, work)
@@ -134,11 +135,11 @@ class Network:
         return Located(events, picks, joint.model if joint else refined, joint and joint.station_terms)
 
     def _judged(self, survey: Survey, terms_s: Floats, may_refine: bool) -> Judged | None:
-        """Station terms hide what the model lacks, so it is judged without them. And they suit only their own model."""
+        """Station terms hide what the model lacks, so it is judged without them."""
         if not len(self.sample):
             return None
         if terms_s.any():
-            survey, may_refine = self.survey(survey.model, np.zeros_like(terms_s)), False
+            survey = self.survey(survey.model, np.zeros_like(terms_s))
         return judge_model(self.sample, survey, len(self.stations), self.settings, may_refine)
 
     def _located(
