@@ -70,6 +70,16 @@ def test_known_shifts_are_found_to_a_twentieth_of_a_sample(swarm, rates_hz):
     assert times["correlation"].between(0.95, 1).all()
 
 
+def test_of_a_stations_two_sensors_the_live_one_is_used(swarm):
+    case = swarm(4, 0.05)
+    stream = records(case)
+    for trace in stream.select(station="S0"):
+        trace.stats.location = "10"
+    times = measured(case, stream + records(case, gain=lambda *_: 0).select(station="S0"))
+    assert len(times) == 6 * 14
+    assert times["error_s"].max() < 0.0005
+
+
 def test_unpicked_arrivals_are_used_only_if_asked_and_above_the_noise(swarm):
     case = swarm(3, 0.05)
     stream, picks = records(case), picks_of(case)

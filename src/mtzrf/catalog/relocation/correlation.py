@@ -52,6 +52,15 @@ class Windows(NamedTuple):
     clock_s: Floats
 
 
+class _Cut(NamedTuple):
+    """From the usual sensor of each time. A clear window stands out from the noise before it."""
+
+    windows: tuple[Windows, Windows]
+    channels: set[Channel]
+    n_windows: int
+    n_clear: int
+
+
 def sampling(settings: RelocateSettings) -> tuple[float, int]:
     """The one rate to which all records are brought, and the largest lag in samples."""
     rate_hz = _SAMPLES_PER_CYCLE * settings.band_hz[1]
@@ -98,12 +107,31 @@ def _stretches(
 def cut_windows(
     waveforms: Waveforms, station: str, arrivals: Arrivals, settings: RelocateSettings
 ) -> tuple[Windows, Windows]:
-    """P on the vertical and S on each horizontal. Without horizontals, a picked S is cut from the vertical."""
+    """P on the vertical and S on each horizontal. Without horizontals, a picked S is cut from the vertical.
+
+    Where most windows of a station's usual sensor show nothing, another that shows more takes its place: a dead one
+    records only its digitiser.
+    """
+    best = cut = _cut(waveforms, station, arrivals, settings)
+    while best.n_clear <= best.n_windows / 2 and (waveforms := waveforms.without(cut.channels)).channels(
+        station
+    ):
+        cut = _cut(waveforms, station, arrivals, settings)
+        if not cut.channels:
+            break
+        best = max(best, cut, key=lambda one: one.n_clear)
+    return best.windows
+
+
+def _cut(waveforms: Waveforms, station: str, arrivals: Arrivals, settings: RelocateSettings) -> _Cut:
     rate_hz, lag = sampling(settings)
     both = _blank(arrivals, 0, settings), _blank(arrivals, 1, settings)
     instruments: dict[tuple[object, ...], int] = {}
+    tried: set[Channel] = set()
+    n_windows = n_clear = 0
     for index, start_s, end_s, events in readings(waveforms, arrivals, settings):
         east, north, vertical = index.components(station, start_s, end_s)
+        tried.update(filter(None, (east, north, vertical)))
         # Whole samples of the clock, on which most records lie already.
         start_s = math.floor(start_s * rate_hz) / rate_hz
         count = math.ceil((end_s - start_s) * rate_hz) + 1
@@ -128,15 +156,16 @@ def cut_windows(
                     continue
                 cuts = np.where(clear, records[channel][firsts[:, None] + sample], 0)
                 peaks = np.abs(cuts).max(axis=1)
-                usable = arrivals.picked[phase, events]
+                usable, stands_out = arrivals.picked[phase, events], _stands_out(cuts, clear, onset)
                 if settings.unpicked and not (phase and channel == vertical):
-                    usable = usable | _stands_out(cuts, clear, onset)
+                    usable = usable | stands_out
                 usable &= (peaks > 0) & (windows.limits[events, 0] <= onset)
                 usable &= windows.limits[events, 1] >= onset + _LEAST_CYCLES_AFTER * _SAMPLES_PER_CYCLE
                 windows.samples[events[usable], component] = cuts[usable] / peaks[usable, None]
                 number = instruments.setdefault(_instrument(channel), len(instruments))
                 windows.instrument[events[usable], component] = number
-    return both
+                n_windows, n_clear = n_windows + usable.sum(), n_clear + stands_out[usable].sum()
+    return _Cut(both, tried, n_windows, n_clear)
 
 
 def _blank(arrivals: Arrivals, phase: int, settings: RelocateSettings) -> Windows:

@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 Indices = NDArray[np.int32]
 
-ALGORITHM = 1
+ALGORITHM = 2
 
 _MEASURING = {"band_hz", "p_window_s", "s_window_s", "max_lag_s", "unpicked", "min_correlation"}
 _LEAST_PICKS_FOR_TERM = 5  # fewer give no sure median
