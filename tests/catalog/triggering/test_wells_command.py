@@ -124,7 +124,9 @@ def test_distances_are_geodesic_and_know_which_wells_had_begun():
 
 
 def test_a_site_may_straddle_the_dateline():
-    [site] = wells(field(("A", 10, 179.9995, 1, 1), ("B", 10, -179.9995, 2, 2)), ONE).wells.itertuples()
+    [site] = wells(
+        field(("A", 10, 179.9995, 1, 1), ("B", 10, -179.9995, 2, 2)), ONE, unit="bbl"
+    ).wells.itertuples()
     assert (abs(site.longitude), site.radius_km) == pytest.approx((180, 0.055), abs=1e-3)
 
 

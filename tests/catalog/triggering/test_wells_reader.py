@@ -99,6 +99,14 @@ def test_a_name_is_the_same_however_a_spreadsheet_saved_it(tmp_path, caplog):
     assert "not taken for monthly volumes: Febry vol" in caplog.text
 
 
+def test_volumes_with_no_unit_are_barrels_only_in_the_united_states(tmp_path):
+    oklahoma, alberta = (f"api,lat,lon,2015-01\n1,{place},100\n" for place in ("36,-97", "54.4,-117"))
+    assert read(tmp_path, oklahoma)["volume_bbl"].tolist() == [100]
+    with pytest.raises(InputError, match="volumes have no unit"):
+        read(tmp_path, alberta)
+    assert read(tmp_path, alberta, unit="m3")["volume_bbl"].tolist() == pytest.approx([629], abs=0.1)
+
+
 def test_cubic_metres_become_barrels(tmp_path):
     plain = long("month", "2015-01", "2015-02")
     for found in (

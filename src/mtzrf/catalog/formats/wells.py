@@ -72,11 +72,9 @@ def read_wells(source: Source, unit: str | None = None, mend_positions: bool = T
     if not any(np.isfinite(volumes).any() for *_, volumes in parts):
         raise reading.error("lists no volume; add a row for each well")
     rows = pd.concat([rows for rows, *_ in parts], ignore_index=True)
-    if unit is None and rows["unit_assumed"].any():
-        reading.note(
-            'volumes are taken to be in barrels; set unit = "bbl" or "m3" under [wells] to settle it'
-        )
     rows = _checked_positions(reading, rows, mend_positions)
+    if unit is None and rows["unit_assumed"].any():
+        _assume_barrels(reading, rows[rows["unit_assumed"]])
     # Of rows that repeat one another, one with a position is the one to keep.
     by_merit = rows.iloc[np.argsort(rows["latitude"].isna().to_numpy(), kind="stable")]
     rows["repeated"] = by_merit.duplicated(["well", "date", "content"])
@@ -103,6 +101,23 @@ def read_wells(source: Source, unit: str | None = None, mend_positions: bool = T
     )
     reports.attrs = {"quirks": reading.skipped}
     return reports
+
+
+def _assume_barrels(reading: Reading, rows: pd.DataFrame) -> None:
+    """Wells in the United States are reported in barrels. Elsewhere cubic metres are as likely."""
+    remedy = 'set unit = "bbl" or "m3" under [wells]'
+    placed = rows.dropna(subset=["latitude", "longitude"])
+    latitude, longitude = placed["latitude"], placed["longitude"]
+    in_states = (latitude.between(24, 49) & longitude.between(-125, -66)) | (
+        (latitude > 51) & (longitude < -141)
+    )
+    if in_states.mean() < 0.5:
+        raise reading.error(
+            f"the volumes have no unit, and the wells lie outside the United States; {remedy}"
+        )
+    reading.note(
+        f"volumes are taken to be in barrels, as is usual in the United States; {remedy} to settle it"
+    )
 
 
 def _rows(sheet: Sheet, unit: str | None) -> tuple[pd.DataFrame, Floats, Floats]:
