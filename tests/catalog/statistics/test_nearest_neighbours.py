@@ -85,8 +85,14 @@ def test_one_sequence_is_all_clustered_and_a_steady_field_as_dense_is_not():
     sequence = events[near & events["time"].between("2024-07-19", "2024-07-24")]
     summary, table = split(sequence)
     assert (summary["threshold_method"], table["clustered"].mean()) == ("usual", pytest.approx(1, abs=0.05))
-    days = np.sort(np.random.default_rng(0).uniform(0, 5, len(sequence)))
-    steady = sequence.assign(time=sequence["time"].iloc[0] + pd.to_timedelta(days, "D"))
-    summary, table = split(steady[steady["magnitude"] < 4])
-    assert summary["threshold_method"] == "shuffled"
-    assert table["clustered"].mean() < 0.1  # the 1% point of a hundred values is rough
+    shares = []
+    for seed in range(1, 21):
+        # In another order too, or each aftershock would still follow its parent.
+        days = np.random.default_rng(seed).uniform(0, 5, len(sequence))
+        steady = sequence.assign(time=sequence["time"].iloc[0] + pd.to_timedelta(days, "D")).sort_values(
+            "time"
+        )
+        summary, table = split(steady[steady["magnitude"] < 4])
+        assert summary["threshold_method"] == "shuffled"
+        shares.append(table["clustered"].mean())
+    assert np.mean(shares) < 0.02  # 1% by design

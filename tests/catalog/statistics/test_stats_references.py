@@ -8,6 +8,8 @@ import pytest
 from seismostats import analysis, utils
 
 from mtzrf.catalog import read_events, stats
+from mtzrf.catalog.formats.settings import ReadSettings
+from mtzrf.catalog.statistics.selection import earthquakes_of
 
 MIYAGI_PERIOD = {"mc": 2.5, "start": 0.01, "end": 18.68}
 
@@ -164,6 +166,42 @@ def test_a_wide_catalog_has_no_blasts_no_decay_and_a_b_near_1(as_typed, name, n_
     assert found["b"] == pytest.approx(1, abs=0.25)
 
 
-def test_events_that_two_agencies_list_are_told_of(shared_data):
-    found = stats(shared_data / "local/catalog_formats/zmap_10_columns.csv").summary
-    assert any("two sources list one earthquake" in text for text in found["warnings"])
+@pytest.mark.parametrize("name", ["zmap_10_columns.csv", "zmap_9_columns.dat"])
+def test_events_that_two_agencies_list_count_once(as_typed, name):
+    found, said = as_typed(f"catalog_formats/{name}")
+    assert "second listings" in said
+    assert found["b_positive"] == pytest.approx(found["b"], abs=0.15)  # as listed, it is 1.5
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "catalog_statistics/switzerland_2023.csv",
+        "catalog_statistics/miyagi2003.csv",
+        "ridgecrest_catalogs/catalog_scsn.csv",
+        "spanish_springs_catalog/out.growclust_cat",
+    ],
+)
+@pytest.mark.parametrize("step", ["us", "min", "D"])
+def test_a_catalog_of_one_agency_loses_no_event_however_its_times_are_rounded(shared_data, name, step):
+    events = read_events(shared_data / "local" / name).assign(event_type="")
+    events["time"] = events["time"].dt.floor(step)
+    assert len(earthquakes_of(events, True, ReadSettings())) == len(events)
+
+
+def test_a_catalog_merged_with_another_agencys_gives_each_earthquake_once(catalogs):
+    events, rng = (
+        read_events(catalogs / "switzerland_2023.csv").assign(event_type=""),
+        np.random.default_rng(0),
+    )
+    other = events.assign(
+        time=events["time"] + pd.to_timedelta(rng.normal(0, 1, len(events)), "s"),
+        latitude=events["latitude"] + rng.normal(0, 0.05, len(events)),
+        magnitude=np.nan,
+    )
+    merged = pd.concat([events, other]).sort_values("time", ignore_index=True)
+    found = earthquakes_of(merged, True, ReadSettings())
+    # Earthquakes that truly follow so closely cannot be told from doubles.
+    assert len(found) == pytest.approx((~(events["time"].diff() < pd.Timedelta(seconds=6))).sum(), abs=5)
+    assert found["magnitude"].notna().mean() > 0.995
+    assert len(earthquakes_of(merged, False, ReadSettings())) == len(merged)

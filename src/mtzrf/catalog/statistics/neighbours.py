@@ -20,6 +20,7 @@ from mtzrf.workflow.kernels import kernel
 
 NO_PARENT = -1
 
+_SHUFFLED_EVENTS = 2000  # at least, so that their 1% point rests on twenty
 _YEAR_DAYS = 365.25
 _FEWEST_EVENTS = 50  # to fit the five parameters of two Gaussians
 _BINS = 200  # of the histogram that they are fitted to
@@ -166,10 +167,13 @@ def clustering(
         threshold, method = np.nan, "none"
         warn(f"the split into background and clustered needs {_FEWEST_EVENTS} events, or log10_eta_threshold")
     elif threshold is None:
-        steady = np.sort(rng.uniform(years[0], years[-1], len(years)))
-        latitude, longitude = rng.permutation(marks[:2], axis=1)
-        shuffled = nearest_neighbours(steady, latitude, longitude, rng.permutation(marks[2]), *constants)
-        threshold, modes = _threshold(found.log10_eta[linked], shuffled.log10_eta[1:])
+        shuffled = []
+        for _ in range(1 + _SHUFFLED_EVENTS // len(years)):
+            steady = np.sort(rng.uniform(years[0], years[-1], len(years)))
+            latitude, longitude = rng.permutation(marks[:2], axis=1)
+            links = nearest_neighbours(steady, latitude, longitude, rng.permutation(marks[2]), *constants)
+            shuffled.append(links.log10_eta[1:])
+        threshold, modes = _threshold(found.log10_eta[linked], np.concatenate(shuffled))
         method = "mixture" if modes else "shuffled"
         # Both take the upper mode for the background, and a catalog that is all one sequence has none.
         usual, loose = (

@@ -28,7 +28,6 @@ from mtzrf.catalog.tables import Floats
 _RARE = 1e-3  # the chance below which a check warns
 # Real α are 0.5 to 3.5. One known no better than this, or larger, says only that one event triggered most others.
 _LOOSE_ALPHA, _MOST_ALPHA = 1.0, 4.0
-_DOUBLE_S = 4.0  # within which origins of one event by different agencies lie
 _MOST_SIMULATED = 20_000_000  # events, to bound the memory
 
 
@@ -36,17 +35,6 @@ def coefficient_of_variation(days: Floats) -> float:
     """The standard deviation of the times between events, over their mean."""
     gaps = np.diff(days)
     return float(gaps.std() / gaps.mean()) if len(gaps) > 1 and gaps.any() else np.nan
-
-
-def check_doubles(days: Floats, warn: Warn) -> None:
-    """Two agencies' origins of one event lie seconds apart. Real aftershocks are as common a little later."""
-    gaps_s = 86_400 * np.diff(days)
-    doubles, later = np.histogram(gaps_s, np.array([0, 1, 4]) * _DOUBLE_S)[0]
-    if doubles > max(3 * later + 10, 0.01 * len(days)) and np.median(gaps_s) > 100 * _DOUBLE_S:
-        warn(
-            f"events within {_DOUBLE_S:g} s of the one before: {doubles:,}. If two sources list one earthquake, "
-            "keep one of them: doubles raise b-positive and pass for aftershocks"
-        )
 
 
 def etas_results(

@@ -14,6 +14,7 @@ from mtzrf.catalog.formats.settings import ReadSettings
 from mtzrf.catalog.statistics.rate_models import Exposure
 from mtzrf.catalog.statistics.settings import Box, StatsSettings
 from mtzrf.catalog.tables import Flags, Floats
+from mtzrf.earth.geodesy import arc_km
 from mtzrf.errors import InputError
 from mtzrf.formats.columns import STATION, Column
 from mtzrf.formats.table_cells import parse_times
@@ -37,6 +38,11 @@ _NO_EARTHQUAKE = re.compile(
     # The codes of the ISC's bulletins, and of the Californian and Antelope databases
     r"|^([ks][mhxn]|ls|qb|ex|nt)$"
 )
+
+# Two agencies' origins of one event lie this close, as in a merged Swiss catalog. Without seconds, they may
+# fall in successive minutes.
+_DOUBLE_S, _DOUBLE_KM, _NEXT_MINUTE_S = 6.0, 100.0, 61.0
+_SPARSE_S = 600.0  # the least median time between events at which chance makes next to no such pairs
 
 DAY = pd.Timedelta(days=1).as_unit("us")
 
@@ -74,9 +80,38 @@ def inside(region: Box, table: pd.DataFrame) -> Flags:
 
 
 def earthquakes_of(events: pd.DataFrame, only: bool, read: ReadSettings) -> pd.DataFrame:
-    """Without what the catalog marks as something else, unless the user has chosen the types."""
-    if not only or read.event_types or "event_type" not in events:
+    """Each once, and without what the catalog marks as something else unless the user has chosen the types."""
+    if not only:
         return events
+    return _without_doubles(events if read.event_types or "event_type" not in events else _not_marked(events))
+
+
+def _without_doubles(events: pd.DataFrame) -> pd.DataFrame:
+    """For sorted events. Of an earthquake's listings the first with a magnitude stays: the largest would lower b.
+
+    Real aftershocks are as common a little later as in the first seconds, so a catalog is taken to be merged from
+    several only if it has far more events that close, and is otherwise sparse.
+    """
+    time = events["time"]
+    within_s = _NEXT_MINUTE_S if (time == time.dt.floor("min")).all() else _DOUBLE_S
+    gaps_s = time.diff().dt.total_seconds()
+    places = events[["latitude", "longitude"]]
+    is_far = arc_km(*places.to_numpy(float).T, *places.shift().to_numpy(float).T) > _DOUBLE_KM
+    # A whole hour is mostly a time that is not known.
+    near_s = gaps_s.mask(is_far | (time == time.dt.floor("h")))
+    is_double, n_later = near_s < within_s, near_s.between(within_s, 4 * within_s).sum()
+    is_sparse = gaps_s[gaps_s >= within_s].median() > _SPARSE_S
+    if not is_sparse or is_double.sum() <= 3 * n_later + 10:
+        return events
+    logger.warning(
+        "Events within %g s and %g km of the one before are taken for second listings of it, and left out: %s",
+        *(within_s, _DOUBLE_KM, f"{is_double.sum():,}"),
+    )
+    first = events["magnitude"].isna().groupby((~is_double).cumsum()).idxmin()
+    return events.loc[first]
+
+
+def _not_marked(events: pd.DataFrame) -> pd.DataFrame:
     types = events["event_type"].fillna("").str.lower().str.replace(r"[\s_-]+", " ", regex=True).str.strip()
     other = types.isin([name for name in types.unique() if _NO_EARTHQUAKE.search(name)])
     if other.all() and len(events):

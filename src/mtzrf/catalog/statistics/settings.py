@@ -36,7 +36,8 @@ Time = Annotated[str, BeforeValidator(_as_text)]
 McMethod = Literal["through_time", "maximum_curvature", "goodness_of_fit", "best_combination", "b_stability"]
 
 _ONLY_EARTHQUAKES = Field(
-    True, description="Leave out blasts and other events marked as no earthquakes, unless event_types is set."
+    True,
+    description="Leave out second listings of an event and, unless event_types is set, blasts and the like.",
 )
 _CUTOFF = Field(
     None, ge=-10, le=10, description="Count only events of this magnitude or more. By default, Mc."

@@ -20,7 +20,7 @@ from mtzrf.catalog.statistics.completeness import Completeness, completeness_of
 from mtzrf.catalog.statistics.neighbours import clustering
 from mtzrf.catalog.statistics.omori import main_shock_of, omori_summary, quoted
 from mtzrf.catalog.statistics.rate_models import Exposure, Sequence
-from mtzrf.catalog.statistics.rates import check_doubles, coefficient_of_variation, etas_results
+from mtzrf.catalog.statistics.rates import coefficient_of_variation, etas_results
 from mtzrf.catalog.statistics.selection import DAY, Period, in_region, period_of
 from mtzrf.catalog.statistics.settings import StatsSettings
 from mtzrf.errors import InputError
@@ -108,7 +108,6 @@ def _statistics(
     found = completeness_of(
         events, settings.mc, settings.mc_method, settings.magnitude_bin, for_magnitudes, warn
     )
-    check_doubles(events["days"].to_numpy(), warn)
     law, magnitudes = magnitude_law(events["magnitude"].to_numpy(float), found, for_magnitudes, warn)
     b_windows = b_through_time(events, found, settings.b_window)
     b = np.nan_to_num(law["b"], nan=1.0)
