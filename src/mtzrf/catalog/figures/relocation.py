@@ -59,10 +59,10 @@ def faults_figure(events: pd.DataFrame, faults: pd.DataFrame) -> Figure:
     """A map, a rose of the strikes, and the largest strands seen along their strikes."""
     accepted = faults[faults["accepted"].to_numpy(bool)]
     shown = accepted[accepted["depth_km"].notna()][:_MOST_SECTIONS]
-    title = f"Faults: {len(accepted):,} accepted of {len(faults):,} strands"
-    figure = new_figure(10, 9 if len(shown) else 6, title)
+    title = f"Fault strands: {len(accepted):,} of {len(faults):,} accepted"
+    figure = new_figure(10, 9.5 if len(shown) else 6, title)
     above, *below = (
-        figure.subfigures(2, squeeze=False, height_ratios=(2, 1))[:, 0] if len(shown) else [figure]
+        figure.subfigures(2, squeeze=False, height_ratios=(6, 3.5))[:, 0] if len(shown) else [figure]
     )
     grid = above.add_gridspec(1, 2, width_ratios=(2, 1))
     ax = plot_faults(above.add_subplot(grid[0]), events, accepted)
