@@ -1,11 +1,13 @@
 """Made-up posteriors to the summary's olivine and temperature."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import mtzrf
 from mtzrf.figures.report import flags
+from mtzrf.inversion.across_arrays import measurements
 from mtzrf.inversion.findings import about_the_depths, too_few_records
 from mtzrf.inversion.summary import LAYER_COLUMNS, PICKS, in_words, summarize_nothing
 from mtzrf.inversion.wording import sentence
@@ -159,3 +161,8 @@ def test_no_number_hangs_on_the_words_of_a_warning():
     tree, other = posterior(), posterior(covered=0.5)
     tree.attrs["warnings"], other.attrs["warnings"] = "Depths are partly apparent", ""
     assert np.isnan([row_of(tree)[DRY], row_of(other)[DRY]]).tolist() == [False, True]
+
+
+def test_arrays_are_compared_by_the_contrast_that_is_net_of_a_slow_layer():
+    summary = pd.DataFrame({"contrast_410_pct": [9.1, 5.5], "net_contrast_410_pct": [5.1, np.nan]})
+    assert measurements(summary)["contrast_410_pct"].tolist() == [5.1, 5.5]

@@ -11,7 +11,7 @@ from mtzrf.workflow.settings import parse_settings, read_toml, to_toml
 
 def test_own_layers_join_the_usual_ones_and_replace_their_namesakes(tmp_path):
     own = [
-        {"name": "lvl", "depth_km": [300, 390], "contrast_pct": [-8, -1]},
+        {"name": "lvl", "depth_km": [300, 390]},
         {"name": 560, "depth_km": [540, 580]},
     ]
     (tmp_path / "study.toml").write_text(
@@ -20,12 +20,14 @@ def test_own_layers_join_the_usual_ones_and_replace_their_namesakes(tmp_path):
     settings = parse_settings(StudySettings, read_toml(tmp_path / "study.toml"), "study.toml").inversion
     depths_km = {one.name: one.depth_km for one in settings.candidates()}
     assert depths_km == {"lvl": (300, 390), "720": (680, 740), "560": (540, 580)}
+    assert settings.own_layers[0].contrast_pct == (-10, -1)
 
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
         ({"layers": ["560"]}, "define it in own_layers"),
+        ({"own_layers": [{"name": "lvl", "contrast_pct": [1, 5]}]}, "is a drop above the 410"),
         ({"own_layers": [{"name": "a"}]}, "needs depth_km"),
         ({"own_layers": [{"name": 410, "depth_km": [400, 420]}]}, "other than 410"),
         ({"own_layers": [{"name": "a", "depth_km": [800, 900]}]}, "from 250 to 740"),
@@ -38,12 +40,12 @@ def test_layers_that_cannot_be_tested_are_refused(settings, cause):
         InversionSettings(**settings)
 
 
-def test_a_layer_never_outgrows_the_660():
+def test_a_layer_never_dwarfs_the_660():
     settings = InversionSettings(layers=["720"])
     model = settings.ramps_in(reference_profile(), ramps=[*settings.prior.ramps(), *settings.candidates()])
     for one in (model, model.without("660")):
         draws = one.describe(one.draw(np.random.default_rng(0), 200))
-        assert (draws["contrast_720_pct"] <= draws["contrast_660_pct"]).all()
+        assert (draws["contrast_720_pct"] <= 2 * draws["contrast_660_pct"]).all()
     assert draws["contrast_660_pct"].max() <= 0.2
 
 

@@ -84,6 +84,31 @@ def test_two_layers_and_one_of_the_users_own_are_found_together(noisy_stack):
     assert dict(found["depth_km"]) == pytest.approx({"lvl": 365, "720": 706, "560": 570}, abs=8)
 
 
+@pytest.mark.parametrize(
+    ("upper_pct", "lower"), [(3.5, (700, 10, 4.5)), (3, (715, 10, 5)), (3, (700, 10, 5))]
+)
+def test_a_second_step_that_is_the_larger_does_not_pass_for_the_660(noisy_stack, upper_pct, lower):
+    profile = mantle(*USUAL[:2], Discontinuity(660, 10, upper_pct), Discontinuity(*lower))
+    choice = choose(added(noisy_stack, profile), InversionSettings(layers=["720"]))
+    found = choice.density.describe(choice.density.centre)
+    assert (found["depth_660_km"], found["depth_720_km"]) == pytest.approx((660, lower[0]), abs=7)
+    assert (found["contrast_660_pct"], found["contrast_720_pct"]) == pytest.approx(
+        (upper_pct, lower[2]), abs=1
+    )
+    assert all(odds.log < 200 and odds.sd < 1 for odds in choice.odds.values())
+
+
+def test_a_slow_layer_is_found_on_a_410_that_seems_deep(noisy_stack):
+    profile = mantle(Discontinuity(440, 10, 9), *USUAL[1:], Discontinuity(408, 8, -4))
+    assert verdicts(added(noisy_stack, profile), layers=["lvl"]).loc["lvl", "verdict"] == "found"
+
+
+def test_a_window_that_the_user_has_narrowed_is_not_widened(stack_over):
+    choice = choose(stack_over("x"), InversionSettings(window_km=(360, 720)))
+    assert choice.verdicts.set_index("layer").loc["x", "verdict"] == "not tested"
+    assert stack_over("x")["depth_km"][choice.density.window].min() == 360
+
+
 def test_the_bayes_factor_of_the_screen_is_near_the_sampled_one(noisy_stack, monkeypatch):
     stack = added(noisy_stack, with_layers(drop=Discontinuity(590, 10, -1.0)))
     sampled = verdicts(stack, layers=["590"]).loc["590"]

@@ -62,7 +62,10 @@ def any_profile(given: Profile | pd.DataFrame | str | PathLike[str], reference: 
     rows = rows.reindex(columns=[*COLUMNS, "qp", "qs"]).apply(pd.to_numeric, errors="coerce")
     if rows[["depth_km", "vs_km_s"]].isna().to_numpy().any() or not rows["depth_km"].is_monotonic_increasing:
         raise InputError(f"{source}: needs depth_km and vs_km_s in every row, from the top down")
-    vp, vs, density = reference.at(rows["depth_km"])
+    above_a_jump = rows["depth_km"].duplicated(keep="last").to_numpy()
+    vp, vs, density = np.where(
+        above_a_jump, *(reference.at(rows["depth_km"], side) for side in ("above", "below"))
+    )
     factor = (rows["vs_km_s"] / vs) ** _AS_VS
     own = _mantle(source, rows.fillna({"vp_km_s": vp * factor, "density_g_cm3": density * factor}), reference)
     if (top_km := own.depth_km[0]) > _DEEPEST_MOHO_KM:

@@ -11,7 +11,7 @@ from mtzrf.errors import InputError
 from mtzrf.mineral_physics.elasticity import Floats
 from mtzrf.mineral_physics.relations import predicted_slope
 from mtzrf.mineral_physics.settings import MineralSettings
-from mtzrf.models.quantities import DISCONTINUITIES, ROCK, VS_ANOMALY, known
+from mtzrf.models.quantities import DISCONTINUITIES, NET_CONTRAST, ROCK, VS_ANOMALY, known
 
 SEISMIC = (
     *(name.format(d) for d in DISCONTINUITIES for name in ("contrast_{}_pct", "depth_{}_km", "width_{}_km")),
@@ -28,9 +28,12 @@ def measurements(summary: pd.DataFrame) -> pd.DataFrame:
     """Every quantity and its `_sd`, as numbers; NaN where missing, not detected or flagged as unreliable.
 
     Arrays that have not converged are NaN too, unless none has. A table with no column for a verdict is
-    taken at its word.
+    taken at its word. Under a slow layer the 410's contrast is the net one, which is that of the rock.
     """
     summary = summary.reset_index(drop=True)
+    for end in (end for end in ("", "_sd") if NET_CONTRAST + end in summary):
+        whole = f"contrast_410_pct{end}"
+        summary[whole] = summary[NET_CONTRAST + end].fillna(summary[whole])
     table = pd.DataFrame(index=summary.index)
     # The thesis's chains are too short ever to pass, and its tables must still be had.
     counted = converged(summary) | (not converged(summary).any())

@@ -101,7 +101,8 @@ class LogProbability:
             scale = np.sqrt((_SCALE_DEGREES + residuals[0] @ residuals[0]) / (_SCALE_DEGREES + len(target)))
             strains = np.hstack([residuals / scale, [model.strain(point) for point in points]])
             covariances.append(np.linalg.inv(slopes(strains) @ slopes(strains).T))
-            means.append(np.clip(x - covariances[-1] @ slopes(strains) @ strains[0], *model.bounds.T))
+            stepped = np.clip(x - covariances[-1] @ slopes(strains) @ strains[0], *model.bounds.T)
+            means.append(stepped if model.log_prior(stepped) > -math.inf else x)
         return Mixture(
             np.full(len(starts), 1 / len(starts)), np.array(means), np.linalg.cholesky(covariances)
         )

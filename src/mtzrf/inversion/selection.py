@@ -27,9 +27,9 @@ from mtzrf.inversion.likelihood import (
 )
 from mtzrf.inversion.linearised import Linearised
 from mtzrf.inversion.multiples import log_odds_of_conversion
-from mtzrf.inversion.settings import InversionSettings
+from mtzrf.inversion.settings import WINDOW_KM, InversionSettings
 from mtzrf.models import Model, Ramp
-from mtzrf.models.quantities import MAIN, NET_CONTRAST
+from mtzrf.models.quantities import DISCONTINUITIES, MAIN, NET_CONTRAST, of_discontinuities
 from mtzrf.sampling.evidence import Evidence, explore
 from mtzrf.sampling.metropolis import Draws, anneal
 from mtzrf.stacking import join_of, reference_of
@@ -69,6 +69,8 @@ class _Verdict(NamedTuple):
 
     @property
     def probability(self) -> float:
+        if np.isnan(self.log_sd):
+            return 0.0
         return 1 / (1 + _PRIOR_ODDS / self.bayes_factor + 1 / self.odds_against_multiple)
 
 
@@ -76,7 +78,10 @@ def choose(stack: xr.Dataset, settings: InversionSettings, model_in: ModelIn | N
     """The settings' three ramps, with the layers that the evidence asks for; or just the model that is given."""
     require_stack(stack)
     contest, named = _Contest(stack, settings, model_in), [] if model_in else settings.candidates()
-    reach_km = stack["depth_km"].values[0] + _MARGIN_KM, settings.window_km[1] - _MARGIN_KM / 2
+    first_km, last_km = settings.window_km
+    if first_km <= WINDOW_KM[0]:  # a top that the user has lowered is never raised
+        first_km = stack["depth_km"].values[0]
+    reach_km = first_km + _MARGIN_KM, last_km - _MARGIN_KM / 2
     clipped = (one._replace(depth_km=tuple(np.clip(one.depth_km, *reach_km).tolist())) for one in named)
     candidates = [one for one in clipped if one.depth_km[0] < one.depth_km[1]]
     if candidates and not (has_enough(stack) and any(contest.stands_out(name) for name in MAIN)):
@@ -262,12 +267,17 @@ class _Contest:
         gain = log_likelihood(misfit, len(linear.rows)) - log_likelihood(linear.misfit, len(linear.rows))
         best = [axis[n] for axis, n in zip(axes, np.unravel_index(gain.argmax(), _GRID), strict=True)]
         names = f"depth_{added.name}_km", f"width_{added.name}_km", f"contrast_{added.name}_pct"
-        # A 520 that has strayed to where a rise would be leaves nothing for the screen to see.
-        found = self.fit(layers, self.top_km(layers)).estimate
-        is_taken = contrast_pct[-1] > 0 and depth_km[0] < found["depth_520_km"] < depth_km[-1]
-        return math.inf if is_taken else math.exp(logsumexp(gain)) / gain.size, dict(
-            zip(names, best, strict=True)
-        )
+        factor = math.inf if self._strayed(layers, added) else math.exp(logsumexp(gain)) / gain.size
+        return factor, dict(zip(names, best, strict=True))
+
+    def _strayed(self, layers: Layers, added: Ramp) -> list[str]:
+        """The ramps that lie where this rise would, and so leave nothing for the screen to see."""
+        found, (top_km, bottom_km) = self.fit(layers, self.top_km(layers)).estimate, added.depth_km
+        return [
+            d
+            for d in DISCONTINUITIES
+            if added.contrast_pct[1] > 0 and top_km < found[f"depth_{d}_km"] < bottom_km
+        ]
 
     def _model(self, layers: Layers, top_km: float) -> Model:
         reference, join_km = reference_of(self._stack), min(join_of(self._stack), top_km)
@@ -309,5 +319,9 @@ class _Contest:
             return
         for added in sorted(layers):
             if (rest := layers - {added}, self.top_km(rest)) in self._fits:
-                known = self.fit(rest, self.top_km(rest)).estimate | self._screen(rest, added)[1]
-                yield np.array([known.get(name, 0.0) for name in self.model(layers, top_km).names])
+                found, best = self.fit(rest, self.top_km(rest)).estimate, self._screen(rest, added)[1]
+                for name in self._strayed(rest, added):
+                    # The layer takes that ramp's place, and the ramp goes back above it.
+                    best = dict(zip(best, (found[key] for key in of_discontinuities(name)), strict=True))
+                    best[f"depth_{name}_km"] = added.depth_km[0] - _MARGIN_KM
+                yield np.array([(found | best).get(name, 0.0) for name in self.model(layers, top_km).names])

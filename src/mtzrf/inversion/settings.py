@@ -38,7 +38,7 @@ class InversionSettings(Settings):
         description="Which of the usual further steps are tested for. The thesis's recipe has none.",
     )
     own_layers: Annotated[tuple[LayerSettings, ...], OPTIONAL_IN_FINGERPRINTS] = Field(
-        (), description="Other steps to test for, each a section. One with a usual name replaces that one."
+        (), description="Other steps to test for, each a section. One with a usual name changes that one."
     )
     prior: PriorSettings = Field(PriorSettings(), description="Bounds and the prior.")
 

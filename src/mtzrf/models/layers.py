@@ -1,6 +1,6 @@
 """Steps in Vs that some mantles have beside the 410, 520 and 660, and that a stack is tested for."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,15 @@ _DEPTH_KM = (250.0, 740.0)  # a pulse's width inside the stack's top and the low
 _WIDEST_KM = 30.0  # anything wider is a gradient
 # Less than 1% may be no more than a bend in a gradient, or the error of the prediction.
 _RISE_PCT, _DROP_PCT = (1.0, 10.0), (-10.0, -1.0)
+_USUAL = {
+    "x": {"depth_km": (250, 350)},
+    SLOW_LAYER: {
+        "depth_km": (330, 425),
+        "contrast_pct": _DROP_PCT,
+    },  # and above the 410, however deep that seems
+    "590": {"depth_km": (550, 630), "contrast_pct": _DROP_PCT},
+    "720": {"depth_km": (680, 740)},
+}
 
 
 class LayerSettings(Settings):
@@ -25,6 +34,11 @@ class LayerSettings(Settings):
         _RISE_PCT, description="Bounds on its Vs contrast, which is negative for a drop."
     )
     width_km: Range = Field((0.1, _WIDEST_KM), description="Bounds on its width.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_its_namesake(cls, values: Any) -> Any:
+        return _USUAL.get(str(values.get("name")), {}) | values if isinstance(values, dict) else values
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -39,18 +53,12 @@ class LayerSettings(Settings):
                 )
         if "depth_km" not in self.model_fields_set:
             raise ValueError(f"layer {self.name} needs depth_km, such as [540, 580]")
+        if self.name == SLOW_LAYER and not (self.contrast_pct[1] <= 0 and sum(self.depth_km) / 2 < 410):
+            raise ValueError(f"layer {SLOW_LAYER} is a drop above the 410: give any other step another name")
         return self
 
     def ramp(self) -> Ramp:
         return Ramp(self.name, self.depth_km, self.contrast_pct, self.width_km, is_layer=True)
 
 
-USUAL_LAYERS = {
-    layer.name: layer
-    for layer in (
-        LayerSettings(name="x", depth_km=(250, 350)),
-        LayerSettings(name=SLOW_LAYER, depth_km=(330, 400), contrast_pct=_DROP_PCT),
-        LayerSettings(name="590", depth_km=(550, 630), contrast_pct=_DROP_PCT),
-        LayerSettings(name="720", depth_km=(680, 740)),
-    )
-}
+USUAL_LAYERS = {name: LayerSettings(name=name) for name in _USUAL}

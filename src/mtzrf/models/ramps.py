@@ -35,6 +35,9 @@ _SHARED_GRADIENT_SD_PER_S = 0.0005  # lets the contrasts add up to the reference
 # differ most in how they divide that rise between it and the jump.
 _DEEP_PARTS = 3.0
 _GRADIENT_BOUNDS = (-6.0, 6.0)  # standard deviations, which cut nothing
+_MOST_OVER_MAIN = (
+    2.0  # a rise that is larger still is the 660 itself, under one of the weak steps of akimotoite
+)
 _DEPTH, _WIDTH, _VS, _CONTRAST = range(4)  # the rows of a ramp's ranges, as the kernels take them
 
 
@@ -108,7 +111,9 @@ class PriorSettings(Settings):
                 contrast_pct=getattr(self, f"contrast_{name}_pct"),
                 width_km=getattr(self, f"width_{name}_km") or self.width_km,
                 vs_km_s=self.vs_km_s,
-                usual_km=int(name),
+                usual_km=int(name)
+                if name in MAIN
+                else np.clip(int(name), *getattr(self, f"depth_{name}_km")),
                 in_reference=name in MAIN,
             )
             for name in DISCONTINUITIES
@@ -243,7 +248,7 @@ class EarthLikeRamps(Ramps):
         return bounds | {f"gradient_{k + 1}": _GRADIENT_BOUNDS for k in range(len(self.ramps))}
 
     def _ceiling(self, k: int) -> int:
-        """The ramp whose contrast a layer may not pass, lest it take the place of the 410 or the 660; or itself."""
+        """The ramp whose contrast limits a layer's, lest it take the place of the 410 or the 660; or itself."""
         low, high = self.ramps[k].depth_km
         overlapped = (
             n
@@ -447,6 +452,6 @@ def _earth_like(
     for k in range(len(x)):
         allowed &= bounds[k, 0] <= x[k] <= bounds[k, 1]
     for k in range(count):
-        allowed &= x[3 * k + 2] <= x[3 * ceilings[k] + 2]
+        allowed &= ceilings[k] == k or x[3 * k + 2] <= _MOST_OVER_MAIN * x[3 * ceilings[k] + 2]
     log_prior = -0.5 * (squares + (shift / _SHARED_GRADIENT_SD_PER_S) ** 2)
     return log_prior if allowed else -math.inf, _knots(corners, joins, lines, ratios)

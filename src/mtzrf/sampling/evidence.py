@@ -37,20 +37,23 @@ def explore(
 ) -> tuple[Draws, Evidence]:
     """A few draws [chain, draw, ...] and the evidence, in some 5,000 evaluations times the effort.
 
-    `guess` must cover each mode roughly. It is refitted by adaptive importance sampling, in which every point so far
-    is weighted against the sum of all the mixtures (Cornuet and others, 2012).
+    `guess` must cover each mode roughly, from means at which the density is not zero. It is refitted by adaptive
+    importance sampling, in which every point so far is weighted against the sum of all the mixtures.
     """
-    mixture, tried = guess.widened(_WIDER), []
-    points, log_density = np.empty((0, len(target.bounds))), np.empty(0)
+    mixture, tried, points = guess.widened(_WIDER), [], guess.mean
+    log_density = np.array([target.log_density(x) for x in points])
     for _ in range(_ROUNDS):
         tried.append(Density(mixture))
         fresh = mixture.draw(random, effort * _POINTS)
         points = np.vstack([points, fresh])
         log_density = np.append(log_density, [target.log_density(x) for x in fresh])
         log_weight = log_density - np.logaddexp.reduce([density(points) for density in tried])
-        most = np.sort(log_weight[np.isfinite(log_weight)])[-_HEAVIEST:][0]
-        resampled = random.choice(points, effort * _POINTS, p=softmax(np.minimum(log_weight, most)))
-        mixture = Mixture.fit(resampled, _COMPONENTS, random).widened(_WIDER)
+        heaviest = np.sort(log_weight[np.isfinite(log_weight)])[-_HEAVIEST:]
+        resampled = random.choice(points, effort * _POINTS, p=softmax(np.minimum(log_weight, heaviest[0])))
+        if len(heaviest) < _HEAVIEST:  # it reaches far beyond a narrow prior
+            mixture = mixture.widened(0.5)
+        else:
+            mixture = Mixture.fit(resampled, _COMPONENTS, random).widened(_WIDER)
     chains = [sample(target, start, mixture, effort * _STEPS, random) for start in resampled[:_CHAINS]]
     draws = Draws.side_by_side(chains)
     return draws, bridge(target, draws, mixture, random)

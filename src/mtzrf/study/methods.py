@@ -124,7 +124,7 @@ def _inversion(settings: StudySettings) -> str:
     layers = ", ".join(layer.name for layer in inversion.candidates())
     tested = (
         f"Further steps ({layers}) are tested for, and kept if they are detected so and have the moveout of a "
-        "conversion. "
+        "conversion. One that is kept above the fitted depths raises their top. "
     ) * bool(layers)
     return (
         "The 410, 520 and 660 are each a linear ramp in Vs, with a depth, a width and a contrast: the difference "
