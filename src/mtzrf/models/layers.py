@@ -14,7 +14,7 @@ _DEPTH_KM = (250.0, 740.0)  # a pulse's width inside the stack's top and the low
 _WIDEST_KM = 30.0  # anything wider is a gradient
 # Less than 1% may be no more than a bend in a gradient, or the error of the prediction.
 _RISE_PCT, _DROP_PCT = (1.0, 10.0), (-10.0, -1.0)
-_USUAL = {
+_USUAL: dict[str, dict[str, Range]] = {
     "x": {"depth_km": (250, 350)},
     SLOW_LAYER: {
         "depth_km": (330, 425),
