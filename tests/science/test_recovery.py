@@ -97,7 +97,9 @@ def test_both_modes_of_a_split_520_are_found_by_every_chain(noisy_stack):
 
 def test_an_arrival_that_no_model_has_widens_the_errors_and_is_warned_of(noisy_stack, noisy_posterior):
     pulse = 0.03 * np.exp(-(((noisy_stack["depth_km"] - 350) / 7) ** 2))
-    row = summary(noisy_stack.assign(amplitude=noisy_stack["amplitude"] - pulse), **QUICK, max_steps=10_000)
+    row = summary(
+        noisy_stack.assign(amplitude=noisy_stack["amplitude"] - pulse), **QUICK, max_steps=10_000, layers=[]
+    )
     assert "fits badly" in row["warnings"]
     assert row["contrast_410_pct_sd"] > 1.5 * mtzrf.summarize(noisy_posterior)["contrast_410_pct_sd"].item()
 

@@ -32,7 +32,8 @@ def test_run_finds_the_mantle_and_writes_the_whole_folder(finished):
     assert row["n_rf"] + len(pd.read_csv(folder / "rejected.csv")) == 5 * 8
     assert len(pd.read_csv(folder / "arrays.csv")) == 5
     figures = ("stack", "checks", "crust", "splitting", "fit", "profile", "traces", "pairs", "predictive")
-    files = {"stack.nc", "posterior.nc", "crust.csv", "budget.csv", *(f"{name}.png" for name in figures)}
+    tables = ("crust.csv", "budget.csv", "layers.csv")
+    files = {"stack.nc", "posterior.nc", *tables, *(f"{name}.png" for name in figures)}
     assert {path.name for path in (folder / "arrays/SY").iterdir()} == files
 
 
