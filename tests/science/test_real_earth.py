@@ -161,9 +161,13 @@ def test_the_budget_foretells_what_another_inversion_gives(clean_stack, true_man
     # With less attenuation, more of the pulse's breadth must be width; 2% of Vs over 265 km is 0.8 s, or 8 km.
     assert budget.loc["Q", "width_410_km"].iloc[0] > 1 > -1 > budget.loc["Q", "width_410_km"].iloc[1]
     assert budget.loc["reference above 300 km", "depth_410_km"] == pytest.approx(-8, abs=1)
-    # The Earth's unknowns matter less to the thickness. The prior's matter more.
-    of_earth = systematic_sd(budget.drop(["sum of the contrasts", "prior on gradients"]).reset_index())
-    assert of_earth["depth_410_km"] > 2 * of_earth["thickness_km"] > 2
+    # Unknowns above the transition zone matter less to the thickness. Those within it, and the prior's, more.
+    within = ["reference below 300 km", "Vp/Vs below 300 km"]
+    others = systematic_sd(budget.drop([*within, "sum of the contrasts", "prior on gradients"]).reset_index())
+    assert others["depth_410_km"] > 2 * others["thickness_km"] > 0
+    # 1% of Vs and 0.7% of Vp each add 1.35 times as much to the delay across 251 km.
+    thickness_km = systematic_sd(budget.loc[within].reset_index())["thickness_km"]
+    assert thickness_km == pytest.approx(np.hypot(1, 0.7) * 0.0135 * 251, rel=0.15)
 
 
 def test_halves_disagree_over_a_410_that_differs_by_direction(true_mantle, functions_of, noisy_posterior):
@@ -189,5 +193,5 @@ def test_an_arrival_that_the_model_lacks_is_named(noisy_stack, depth_km, contras
     )
     extra = predict(noisy_stack, with_step) - predict(noisy_stack, without)
     assert re.search(
-        words, summary(noisy_stack.assign(amplitude=noisy_stack["amplitude"] + extra))["warnings"]
+        words, summary(noisy_stack.assign(amplitude=noisy_stack["amplitude"] + extra), layers=[])["warnings"]
     )
